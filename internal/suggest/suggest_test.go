@@ -1,0 +1,26 @@
+package suggest
+
+import "testing"
+
+func TestNearest(t *testing.T) {
+	dialects := []string{"agui", "hermes", "kdcube", "koder", "superchat"}
+	for _, c := range []struct {
+		word  string
+		known []string
+		want  string
+	}{
+		{"hermse", dialects, "hermes"},
+		{"KODER", dialects, "koder"},
+		{"ag-ui", dialects, "agui"},
+		{"ulr", []string{"user", "url"}, "url"},
+		{"cafe", []string{"cake-mix", "café"}, "café"},
+		{"Name", []string{"name", "Name"}, "Name"},
+		{"zzzzzzzz", []string{"listen"}, "listen"},
+		{"", []string{"long", "a"}, "a"},
+		{"anything", nil, ""},
+	} {
+		if got := Nearest(c.word, c.known); got != c.want {
+			t.Errorf("Nearest(%q, %q) = %q, want %q", c.word, c.known, got, c.want)
+		}
+	}
+}
