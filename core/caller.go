@@ -1,0 +1,11 @@
+package core
+
+// Caller is what a request brought along that may travel on to an upstream.
+// It lives in memory only: it is never stored and never logged.
+type Caller struct {
+	// Token and IDToken are the caller's credentials. Only an upstream that is
+	// set to forward them receives them.
+	Token, IDToken string
+	// Headers holds the time zone and trace headers, which every upstream receives.
+	Headers map[string]string
+}
