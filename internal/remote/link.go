@@ -7,6 +7,8 @@ import (
 	"net"
 	"net/url"
 	"time"
+
+	"github.com/dragoman/dragoman/internal/rawio"
 )
 
 // keepAlive notices within 15 seconds that a silent agent's machine is gone.
@@ -42,7 +44,7 @@ func (c *Client) dial(ctx context.Context, target *url.URL) (*link, error) {
 	if err != nil {
 		return nil, unreachable(ctx, err)
 	}
-	l := &link{socket: socket{Conn: conn}, ctx: ctx}
+	l := &link{socket: socket{Conn: rawio.Wrap(conn)}, ctx: ctx}
 	l.Conn = &l.socket
 	if target.Scheme == "https" {
 		secure := tls.Client(&l.socket, c.tls)
