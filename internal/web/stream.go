@@ -1,0 +1,113 @@
+package web
+
+import (
+	"bytes"
+	"cmp"
+	"time"
+
+	"github.com/gofiber/fiber/v2"
+
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/wire"
+)
+
+// SSEOptions configure an event stream.
+type SSEOptions struct {
+	// Keepalive is the silence after which a comment is sent. Default 15 s;
+	// negative means never.
+	Keepalive time.Duration
+	// Comment is that comment's text, without the colon. Default "keepalive".
+	Comment string
+}
+
+// SSE answers with an event stream. It sends the headers and calls open before
+// it returns, so open may use c; the stream lives on until either side ends
+// it. Then closed, which may be nil, is called once. A HEAD request gets the
+// headers and opens nothing.
+func SSE(c *fiber.Ctx, o SSEOptions, open func(wire.Conn) (closed func())) error {
+	comment := appendLine([]byte(": "), []byte(cmp.Or(o.Comment, "keepalive")))
+	return respondWithStream(c, "text/event-stream", open, wire.Options{
+		Frame:     AppendSSE,
+		Keepalive: cmp.Or(o.Keepalive, 15*time.Second),
+		Filler:    append(comment, '\n'),
+	})
+}
+
+// Lines is like SSE, but sends each frame's Data as one line, and no keepalive.
+func Lines(c *fiber.Ctx, contentType string, open func(wire.Conn) (closed func())) error {
+	return respondWithStream(c, contentType, open, wire.Options{
+		Frame: func(dst []byte, frame *event.Frame) []byte { return appendLine(dst, frame.Data) },
+	})
+}
+
+func respondWithStream(c *fiber.Ctx, contentType string, open func(wire.Conn) func(), options wire.Options) error {
+	t, ok := c.Context().Conn().(transport)
+	if !ok {
+		return errNoServer
+	}
+	c.Set(fiber.HeaderContentType, contentType)
+	c.Set(fiber.HeaderCacheControl, c.GetRespHeader(fiber.HeaderCacheControl, "no-cache"))
+	c.Set("X-Accel-Buffering", "no")
+	if c.Context().IsHead() {
+		return nil
+	}
+	e := exchangeOf(c.Context())
+	e.hold()
+	opened := make(chan func(), 1)
+	outbox := t.stream(c.Context(), options, func() {
+		defer e.release()
+		if closed := <-opened; closed != nil {
+			e.run(closed)
+		}
+	})
+	returned := false
+	defer func() {
+		if !returned { // open panicked
+			outbox.Abort()
+			close(opened)
+		}
+	}()
+	opened <- open(outbox)
+	returned = true
+	return nil
+}
+
+// AppendSSE appends a frame as one server-sent event. Line breaks in the id or
+// name become spaces; in the data they start another data line.
+func AppendSSE(dst []byte, frame *event.Frame) []byte {
+	if len(frame.ID) > 0 {
+		dst = appendLine(append(dst, "id: "...), frame.ID)
+	}
+	if len(frame.Name) > 0 {
+		dst = appendLine(append(dst, "event: "...), frame.Name)
+	}
+	data := frame.Data
+	dst = append(dst, "data: "...)
+	if hasLineBreak(data) {
+		for i := bytes.IndexAny(data, "\r\n"); i >= 0; i = bytes.IndexAny(data, "\r\n") {
+			dst = append(append(dst, data[:i]...), "\ndata: "...)
+			if bytes.HasPrefix(data[i:], []byte("\r\n")) {
+				i++
+			}
+			data = data[i+1:]
+		}
+	}
+	return append(append(dst, data...), "\n\n"...)
+}
+
+// appendLine appends text and a line feed, with spaces for its own line breaks.
+func appendLine(dst, text []byte) []byte {
+	dst = append(dst, text...)
+	if hasLineBreak(text) {
+		for i := len(dst) - len(text); i < len(dst); i++ {
+			if dst[i] == '\r' || dst[i] == '\n' {
+				dst[i] = ' '
+			}
+		}
+	}
+	return append(dst, '\n')
+}
+
+func hasLineBreak(text []byte) bool {
+	return bytes.IndexByte(text, '\n') >= 0 || bytes.IndexByte(text, '\r') >= 0
+}
