@@ -112,10 +112,14 @@ func apiRequest(operation string, in stream, format string, values ...any) *nats
 	return &nats.Msg{Subject: "$JS.API." + operation + "." + in.name, Data: fmt.Appendf(nil, format, values...)}
 }
 
-// write stores a message that may safely be stored twice.
-func (s *Store) write(ctx context.Context, subject string, data []byte) (sequence uint64, err error) {
+func (s *Store) write(ctx context.Context, subject string, data []byte) (uint64, error) {
+	return s.publish(ctx, &nats.Msg{Subject: subject, Data: data})
+}
+
+// publish stores a message that may safely be stored twice.
+func (s *Store) publish(ctx context.Context, message *nats.Msg) (sequence uint64, err error) {
 	err = s.retry(ctx, func(ctx context.Context) error {
-		reply, err := s.send(ctx, &nats.Msg{Subject: subject, Data: data})
+		reply, err := s.send(ctx, message)
 		sequence = reply.Sequence
 		return err
 	})

@@ -32,12 +32,16 @@ type change struct {
 	inDoubt bool // an attempt went unanswered, and may have been stored
 }
 
-// commit stores value, and returns its sequence or [core.ErrConflict].
-func (s *Store) commit(ctx context.Context, c *change, value []byte) (uint64, error) {
-	message := &nats.Msg{Subject: c.subject, Data: value, Header: nats.Header{
+func (c *change) message(data []byte) *nats.Msg {
+	return &nats.Msg{Subject: c.subject, Data: data, Header: nats.Header{
 		nats.ExpectedLastSubjSeqHdr: {strconv.FormatUint(c.after, 10)},
 		headerWrite:                 {c.id},
 	}}
+}
+
+// commit stores value, and returns its sequence or [core.ErrConflict].
+func (s *Store) commit(ctx context.Context, c *change, value []byte) (uint64, error) {
+	message := c.message(value)
 	if c.in.name == s.docs.name {
 		// A document may be replaced before its writer can read it back; the
 		// server then still remembers the id.
@@ -92,7 +96,11 @@ func (s *Store) settle(ctx context.Context, c *change) (uint64, error) {
 	case newest.sequence == c.after:
 		return 0, errors.New("rejected by a server that is behind")
 	case c.inDoubt && newest.sequence > c.after:
-		if sequence, err := s.landed(ctx, c); sequence != 0 || err != nil {
+		sequence, err := s.landed(ctx, c)
+		if sequence == 0 && err == nil && c.in.name == s.docs.name {
+			sequence, err = s.remembered(ctx, c, newest.sequence)
+		}
+		if sequence != 0 || err != nil {
 			return sequence, err
 		}
 	}
@@ -106,4 +114,18 @@ func (s *Store) landed(ctx context.Context, c *change) (uint64, error) {
 		return 0, err
 	}
 	return found.sequence, nil
+}
+
+// remembered returns the sequence at which a document's change was stored before
+// its successor, or 0. An unreplicated stream rejects a repeat before it looks
+// at the id, so this asks by sending the id again without a condition.
+func (s *Store) remembered(ctx context.Context, c *change, successor uint64) (uint64, error) {
+	sequence, err := s.publish(ctx, &nats.Msg{Subject: c.in.root + ".probe", Header: nats.Header{nats.MsgIdHdr: {c.id}}})
+	switch {
+	case err != nil:
+		return 0, final{err} // the id may now stand for the question, so it must not be sent again
+	case sequence > successor:
+		return 0, nil
+	}
+	return sequence, nil
 }

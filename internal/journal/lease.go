@@ -40,6 +40,12 @@ func (r *renewals) horizon() uint64 {
 	return r.sequences[0]
 }
 
+func (r *renewals) newest() uint64 {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.sequences[leaseBeats-1]
+}
+
 func (s *Store) leases() string { return s.meta.root + ".lease" }
 
 // Self implements [core.Cluster].
@@ -111,12 +117,6 @@ func (s *Store) leave() {
 	if _, err := s.purge(ctx, s.meta, s.leases()+"."+s.self, 0); err != nil {
 		s.options.Logger.Warn().Err(err).Msg("could not give up the lease")
 	}
-}
-
-func (r *renewals) newest() uint64 {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.sequences[leaseBeats-1]
 }
 
 func (s *Store) sweepLeases(ctx context.Context) (err error) {

@@ -27,7 +27,14 @@ func (s *Store) Append(ctx context.Context, log core.Key, batch []byte, after ui
 	} else {
 		c.id = s.newWriteID()
 	}
-	position, err := s.commit(ctx, &c, batch)
+	var position uint64
+	var err error
+	if repeated { // look first, or its parts would be stored twice
+		position, err = s.landed(ctx, &c)
+	}
+	if position == 0 && err == nil {
+		position, err = s.commit(ctx, &c, batch)
+	}
 	switch decided := err == nil || errors.Is(err, core.ErrConflict); {
 	case decided && repeated:
 		s.doubts.Remove(c.subject)
