@@ -63,7 +63,7 @@ func (s *Store) ensureStream(ctx context.Context, in stream, settings string) er
 		return err
 	})
 	if err != nil {
-		return fmt.Errorf("set up stream %s: %w", in.name, err)
+		return fmt.Errorf("stream %s: %w", in.name, err)
 	}
 	return nil
 }
