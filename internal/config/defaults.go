@@ -20,7 +20,7 @@ func Default() *Config {
 			Leeway:     30 * time.Second,
 		}},
 		Cluster:   Cluster{Replicas: 1, Name: "dragoman"},
-		Storage:   Storage{SyncInterval: time.Second},
+		Storage:   Storage{SyncInterval: 5 * time.Second},
 		Retention: Retention{Completed: 90 * day, Failed: 30 * day},
 		Timeouts: Timeouts{
 			Abandon:    3 * time.Second,

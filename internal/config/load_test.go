@@ -171,7 +171,7 @@ func TestMistakesAreNamed(t *testing.T) {
 }
 
 func TestAllMistakesComeAtOnceInOrder(t *testing.T) {
-	_, err := parse("d.yaml", []byte("listen: x\nlog: {levle: info}\nshaping: [kodr]\nlimits: {runs: many}"), environment{}.lookup)
+	_, err := parse("d.yaml", []byte("listen: x\nlog: {lvl: info}\nshaping: [kodr]\nlimits: {runs: many}"), environment{}.lookup)
 	if err == nil {
 		t.Fatal("no error")
 	}
