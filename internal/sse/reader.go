@@ -62,7 +62,7 @@ func (r *Reader) Next(frame *event.Frame) error {
 		r.err = err
 		if r.firstLine > 0 {
 			r.line = r.firstLine
-		} else if err != io.EOF {
+		} else if !errors.Is(err, io.EOF) {
 			r.line = r.lines.count + 1
 		}
 		return err
