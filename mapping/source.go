@@ -1,0 +1,217 @@
+package mapping
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/dragoman/dragoman/internal/suggest"
+)
+
+// source is one table file while it is compiled. It collects every mistake.
+type source struct {
+	name     string
+	keys     map[string]*yaml.Node
+	problems []problem
+}
+
+type problem struct {
+	line int
+	text string
+}
+
+// maxNodes bounds what YAML aliases may expand to.
+const maxNodes = 200_000
+
+var (
+	tableKeys   = []string{"dialect", "request", "decode", "encode", "common", "ignore", "private", "peek", "mend", "envelope", "id", "vars"}
+	dialectName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_.-]*$`)
+	yamlLine    = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
+)
+
+func parseSource(name string, text []byte) (*source, error) {
+	var document yaml.Node
+	if err := yaml.Unmarshal(text, &document); err != nil {
+		line := "1"
+		if match := yamlLine.FindStringSubmatch(err.Error()); match != nil && match[1] != "" {
+			line = match[1]
+		}
+		return nil, fmt.Errorf("%s:%s: %s", name, line, yamlLine.ReplaceAllString(err.Error(), ""))
+	}
+	if len(document.Content) == 0 {
+		return nil, fmt.Errorf("%s:1: the file is empty; a table starts with \"dialect: NAME\"", name)
+	}
+	budget := maxNodes
+	root := expandAliases(document.Content[0], &budget, 0)
+	if budget < 0 {
+		return nil, fmt.Errorf("%s:1: the table is too large or too deep once its aliases are expanded", name)
+	}
+	s := &source{name: name}
+	s.keys = s.mapping(root, "key", tableKeys)
+	if node := s.keys["dialect"]; node == nil {
+		s.fail(root, `the key "dialect" is missing`)
+	} else if !dialectName.MatchString(s.scalar(node)) {
+		s.fail(node, "%q is no dialect name: use letters, digits, dots, dashes and underscores", node.Value)
+	}
+	return s, nil
+}
+
+func expandAliases(node *yaml.Node, budget *int, depth int) *yaml.Node {
+	if *budget--; depth > 64 {
+		*budget = -1
+	}
+	if *budget < 0 {
+		return node
+	}
+	if node.Kind == yaml.AliasNode {
+		return expandAliases(node.Alias, budget, depth+1)
+	}
+	expanded := *node
+	expanded.Content = make([]*yaml.Node, len(node.Content))
+	for i, child := range node.Content {
+		expanded.Content[i] = expandAliases(child, budget, depth+1)
+	}
+	return &expanded
+}
+
+func (s *source) dialect() string {
+	if node := s.keys["dialect"]; node != nil {
+		return node.Value
+	}
+	return ""
+}
+
+func (s *source) where(node *yaml.Node) string { return fmt.Sprintf("%s:%d", s.name, node.Line) }
+
+func (s *source) fail(node *yaml.Node, format string, args ...any) {
+	if found := (problem{node.Line, fmt.Sprintf(format, args...)}); !slices.Contains(s.problems, found) {
+		s.problems = append(s.problems, found)
+	}
+}
+
+func (s *source) unknown(node *yaml.Node, what, word string, known []string) {
+	if len(known) == 0 {
+		s.fail(node, "unknown %s %q", what, word)
+		return
+	}
+	s.fail(node, "unknown %s %q; did you mean %q?", what, word, suggest.Nearest(word, known))
+}
+
+func (s *source) err() error {
+	slices.SortStableFunc(s.problems, func(a, b problem) int { return a.line - b.line })
+	var all []error
+	for _, p := range s.problems {
+		all = append(all, fmt.Errorf("%s:%d: %s", s.name, p.line, p.text))
+	}
+	return errors.Join(all...)
+}
+
+type pair struct{ key, value *yaml.Node }
+
+func absent(node *yaml.Node) bool { return node == nil || node.Tag == "!!null" }
+
+func (s *source) pairs(node *yaml.Node) []pair {
+	if absent(node) {
+		return nil
+	}
+	if node.Kind != yaml.MappingNode {
+		s.fail(node, "expected {key: value} pairs, found %s", describe(node))
+		return nil
+	}
+	var all []pair
+	seen := map[string]bool{}
+	for i := 0; i+1 < len(node.Content); i += 2 {
+		key := node.Content[i]
+		if seen[s.scalar(key)] {
+			s.fail(key, "the key %q is given twice", key.Value)
+		}
+		seen[key.Value] = true
+		all = append(all, pair{key, node.Content[i+1]})
+	}
+	return all
+}
+
+func (s *source) mapping(node *yaml.Node, what string, known []string) map[string]*yaml.Node {
+	values := map[string]*yaml.Node{}
+	for _, p := range s.pairs(node) {
+		if !slices.Contains(known, p.key.Value) {
+			s.unknown(p.key, what, p.key.Value, known)
+		}
+		values[p.key.Value] = p.value
+	}
+	return values
+}
+
+func (s *source) list(node *yaml.Node) []*yaml.Node {
+	if absent(node) {
+		return nil
+	}
+	if node.Kind != yaml.SequenceNode {
+		s.fail(node, "expected a list, found %s", describe(node))
+		return nil
+	}
+	return node.Content
+}
+
+// oneOrMany reads a list, or one value in place of a list.
+func oneOrMany(node *yaml.Node) []*yaml.Node {
+	switch {
+	case node == nil:
+		return nil
+	case node.Kind == yaml.SequenceNode:
+		return node.Content
+	}
+	return []*yaml.Node{node}
+}
+
+func (s *source) scalar(node *yaml.Node) string {
+	if node == nil {
+		return ""
+	}
+	if node.Kind != yaml.ScalarNode {
+		s.fail(node, "expected one word, found %s", describe(node))
+	}
+	return node.Value
+}
+
+func (s *source) words(node *yaml.Node) []string {
+	var all []string
+	for _, item := range oneOrMany(node) {
+		all = append(all, s.scalar(item))
+	}
+	return all
+}
+
+func (s *source) flag(node *yaml.Node) bool {
+	if node != nil && node.Tag != "!!bool" {
+		s.fail(node, "expected true or false, found %s", describe(node))
+	}
+	return node != nil && strings.EqualFold(node.Value, "true")
+}
+
+// path splits a path, with or without its leading $. A lone $ is the empty path.
+func (s *source) path(node *yaml.Node) []string {
+	text := strings.TrimPrefix(s.scalar(node), "$")
+	if text == "" {
+		return nil
+	}
+	segments := strings.Split(text, ".")
+	if slices.Contains(segments, "") {
+		s.fail(node, "the path %q has an empty part", node.Value)
+	}
+	return segments
+}
+
+func describe(node *yaml.Node) string {
+	switch node.Kind {
+	case yaml.MappingNode:
+		return "{key: value} pairs"
+	case yaml.SequenceNode:
+		return "a list"
+	}
+	return fmt.Sprintf("%q", node.Value)
+}

@@ -1,0 +1,138 @@
+// Package mapping compiles the tables that turn a dialect's frames into events
+// and back, and runs them without allocating. docs/tables.md gives the format.
+//
+// Tables are immutable and goroutine-safe; a [Decoder] or [Encoder] serves one stream.
+package mapping
+
+import (
+	"embed"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/dragoman/dragoman/internal/textfile"
+)
+
+//go:embed tables/*.yaml
+var builtIn embed.FS
+
+// Set is the built-in tables with a user's tables laid over them.
+type Set struct {
+	tables map[string]*Table
+}
+
+// Table is one dialect's compiled rules.
+type Table struct {
+	name    string
+	builtIn bool
+	decoding
+	encoding
+	request *requestTemplate
+	counts  *counts
+}
+
+// Load compiles the built-in tables and the given files. Rules of a later file
+// are tried before those of an earlier one, and built-in rules last. The error
+// lists every mistake as FILE:LINE and a message.
+func Load(files ...string) (*Set, error) {
+	var sources []*source
+	var problems []error
+	for _, file := range files {
+		text, err := textfile.Read(file)
+		if err == nil {
+			var s *source
+			if s, err = parseSource(file, text); err == nil {
+				sources = append(sources, s)
+			}
+		}
+		problems = append(problems, err)
+	}
+	set, err := compile(sources, func(string) bool { return true })
+	if err := errors.Join(append(problems, err)...); err != nil {
+		return nil, err
+	}
+	return set, nil
+}
+
+// BuiltIn compiles one built-in table with no overlay. It panics on an unknown name.
+func BuiltIn(dialect string) *Table {
+	set, err := compile(nil, func(file string) bool { return file == dialect+".yaml" })
+	if err != nil || set.tables[dialect] == nil {
+		panic(fmt.Sprintf("mapping: no built-in table %q: %v", dialect, err))
+	}
+	return set.tables[dialect]
+}
+
+func compile(users []*source, wanted func(builtInFile string) bool) (*Set, error) {
+	set := &Set{tables: map[string]*Table{}}
+	entries, err := builtIn.ReadDir("tables")
+	if err != nil {
+		return nil, fmt.Errorf("built-in tables: %w", err)
+	}
+	layers := map[string][]*source{}
+	var all []*source
+	for _, entry := range entries {
+		if !wanted(entry.Name()) {
+			continue
+		}
+		text, err := builtIn.ReadFile("tables/" + entry.Name())
+		if err != nil {
+			return nil, fmt.Errorf("built-in tables: %w", err)
+		}
+		s, err := parseSource(entry.Name(), text)
+		if err != nil {
+			return nil, err
+		}
+		all, layers[s.dialect()] = append(all, s), []*source{s}
+	}
+	shipped := slices.Sorted(maps.Keys(layers))
+	for _, s := range users {
+		all, layers[s.dialect()] = append(all, s), slices.Insert(layers[s.dialect()], 0, s)
+	}
+	for name, sources := range layers {
+		table := &Table{name: name, builtIn: slices.Contains(shipped, name), counts: countsOf(name)}
+		table.compileDecoding(sources)
+		table.compileEncoding(sources)
+		table.compileRequest(sources)
+		if last := sources[len(sources)-1]; !table.builtIn && name != "" && len(table.decodeRules) == 0 && len(last.problems) == 0 {
+			last.unknown(last.keys["dialect"], `dialect (a new one needs "decode" rules)`, name, shipped)
+		}
+		set.tables[name] = table
+	}
+	var problems []error
+	for _, s := range all {
+		problems = append(problems, s.err())
+	}
+	return set, errors.Join(problems...)
+}
+
+// Table returns a dialect's table, or nil.
+func (s *Set) Table(dialect string) *Table { return s.tables[dialect] }
+
+// Dialects lists the names of the tables in order.
+func (s *Set) Dialects() []string { return slices.Sorted(maps.Keys(s.tables)) }
+
+// Name is the table's dialect.
+func (t *Table) Name() string { return t.name }
+
+// IsBuiltIn reports whether Go code stands behind the table, or it alone defines its dialect.
+func (t *Table) IsBuiltIn() bool { return t.builtIn }
+
+type counts struct{ decoding, encoding atomic.Uint64 }
+
+// countsByDialect outlives a reload of the tables, as counters must.
+var countsByDialect sync.Map
+
+func countsOf(dialect string) *counts {
+	stored, _ := countsByDialect.LoadOrStore(dialect, new(counts))
+	return stored.(*counts)
+}
+
+// Dropped counts the frames and the events that the dialect's rules have
+// dropped since the process started.
+func (t *Table) Dropped() (frames, events uint64) {
+	return t.counts.decoding.Load(), t.counts.encoding.Load()
+}
