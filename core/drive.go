@@ -1,0 +1,348 @@
+package core
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"time"
+
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/tidy"
+)
+
+const (
+	// startTimeout keeps the promise that an agent out of reach fails a run within 15 seconds.
+	startTimeout  = 12 * time.Second
+	uploadTimeout = 2 * time.Minute
+	// cancelTimeout bounds the call that cancels a turn at the agent.
+	cancelTimeout = 10 * time.Second
+	// unwindWait is how long a turn waits for the link of the turn before it to close.
+	unwindWait = 2 * time.Second
+	// lingerLimit is how long a link may go on reading after the agent's ending.
+	lingerLimit = 3 * time.Second
+)
+
+// linkage is a run's state toward its agent.
+type linkage struct {
+	current *connection
+	handle  Handle
+	// again asks for a new link, with the steers that have been applied.
+	again        bool
+	lastHeard    int64
+	silenceTimer *time.Timer
+	linkClosed   chan struct{}
+}
+
+// drive is the run's one goroutine. It calls the agent and reads it to the end.
+func (r *run) drive(session *sessionDoc, resume bool) {
+	defer r.driven()
+	defer func() {
+		if cause := recover(); cause != nil {
+			r.engine.log.Error().Str("run", r.doc.ID).Interface("panic", cause).Bytes("stack", debug.Stack()).Msg("a run panicked")
+			r.failUpstream(errors.New("internal error in the proxy"))
+		}
+	}()
+	turn, err := r.prepare(session, resume)
+	for giveUpAt, attempt := time.Now().Add(r.settings.Busy), 0; turn != nil; attempt++ {
+		var heard bool
+		heard, err = r.connect(turn, resume)
+		if r.takeAgain() {
+			turn.Key, turn.Session, turn.Files, turn.Prompt = mintID(""), r.currentHandle().Session, nil, r.lastApplied()
+			giveUpAt, attempt, resume = time.Now().Add(r.settings.Busy), -1, false
+			continue
+		}
+		later, retry := errors.AsType[*NotNow](err)
+		if !retry || heard || !r.waitToRetry(later, attempt, giveUpAt) {
+			if !heard && r.isLive() {
+				r.engine.breakers.failed(r.route.Name, r.settings)
+			}
+			break
+		}
+	}
+	if resume && err != nil {
+		r.interrupt(fmt.Sprintf("the run was cut off by a restart, and upstream %s could not replay it: %v", r.route.Name, err))
+	}
+	r.failUpstream(err)
+}
+
+func (r *run) driven() {
+	close(r.linkClosed)
+	e := r.engine
+	e.mu.Lock()
+	if key := r.doc.sessionKey(); e.unwinding[key] == r.linkClosed {
+		delete(e.unwinding, key)
+	}
+	e.mu.Unlock()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.ended {
+		r.cancel()
+	}
+}
+
+func (r *run) isLive() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.closing == nil && !r.broken
+}
+
+func (r *run) waitToRetry(later *NotNow, attempt int, giveUpAt time.Time) bool {
+	wait := later.After + backoff(attempt, 2*time.Second)
+	if time.Now().Add(wait).After(giveUpAt) {
+		return false
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return !r.awaitFor(r.ctx, wait, func() bool { return r.closing != nil || r.broken }) && r.ctx.Err() == nil
+}
+
+// prepare returns the turn for the agent, or nil if the run is not to reach it.
+func (r *run) prepare(session *sessionDoc, resume bool) (*Turn, error) {
+	if r.route.Upstream == nil {
+		return nil, errors.New("it is no longer configured")
+	}
+	stale := r.awaitUnwound()
+	var turn *Turn
+	var earlier []event.Message
+	ctx, cancel := context.WithTimeout(r.ctx, startTimeout)
+	defer cancel()
+	err := r.engine.persist(ctx, func(ctx context.Context) (err error) {
+		if stale {
+			if session, err = r.engine.loadSession(ctx, r.doc.sessionKey()); err != nil {
+				session = nil
+				return err
+			}
+		}
+		if earlier, err = r.engine.earlier(ctx, r.doc, session); err == nil {
+			turn, err = r.turn(ctx, session, earlier)
+		}
+		return err
+	})
+	if err != nil {
+		return nil, r.engine.explain(err, "session")
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.closing != nil {
+		return nil, nil
+	}
+	r.tidy = tidy.New(earlier, r.record)
+	// The stored start is the proof, for any later owner, that the agent may have the turn.
+	if !r.awaitStored(r.ctx) || !resume && !r.passGate() || r.closing != nil {
+		return nil, nil
+	}
+	return turn, nil
+}
+
+// awaitUnwound lets the cancel of the session's last turn reach the agent
+// first. It reports whether there was such a turn, which may have changed the session.
+func (r *run) awaitUnwound() bool {
+	e, key := r.engine, r.doc.sessionKey()
+	e.mu.Lock()
+	last := e.unwinding[key]
+	e.unwinding[key] = r.linkClosed
+	e.mu.Unlock()
+	if last == nil {
+		return false
+	}
+	timer := time.NewTimer(unwindWait)
+	defer timer.Stop()
+	select {
+	case <-last:
+	case <-timer.C:
+	case <-r.ctx.Done():
+	}
+	return true
+}
+
+func (r *run) turn(ctx context.Context, session *sessionDoc, earlier []event.Message) (turn *Turn, err error) {
+	request, traits := r.doc.Request, r.route.Upstream.Traits()
+	turn = &Turn{
+		Principal: r.doc.Principal, Caller: r.caller, Key: mintID(""), Session: session.Upstreams[r.route.Name],
+		Prompt: request.Prompt, Agent: request.Agent, State: request.State, Messages: r.messages,
+	}
+	if turn.State == nil {
+		turn.State = session.State
+	}
+	if request.Dialect == r.route.Dialect {
+		turn.Extra = request.Extra
+	}
+	if traits.Plans {
+		turn.Gate = request.Gate
+	}
+	if traits.Modes {
+		turn.Mode = request.Mode
+	}
+	if r.doc.Parent != "" && !traits.Stateless {
+		parent, err := r.engine.loadSession(ctx, scoped{r.doc.Principal, r.doc.Parent})
+		if err != nil {
+			return nil, err
+		}
+		if known := parent.Upstreams[r.route.Name]; traits.Modes && known != "" {
+			turn.Session = known
+		} else {
+			turn.Mode, turn.Prompt = "", quoted(earlier, turn.Prompt)
+		}
+	}
+	turn.Files, err = r.engine.withData(ctx, &r.doc.RunInfo, request.Files)
+	return turn, err
+}
+
+// connect makes one link and reads it to its end.
+func (r *run) connect(turn *Turn, resume bool) (heard bool, err error) {
+	ctx, hangUp := context.WithCancel(r.ctx)
+	defer hangUp()
+	link, err := r.dial(ctx, hangUp, turn, resume)
+	if err != nil {
+		return false, err
+	}
+	c := &connection{run: r, link: link, hangUp: hangUp}
+	r.saveHandle(link.Handle())
+	r.mu.Lock()
+	r.current, r.lastHeard = c, r.tick()
+	if r.closing != nil {
+		r.release(c)
+	} else {
+		r.watchSilence(r.settings.Silence)
+		r.redeliver()
+	}
+	r.broadcast()
+	r.mu.Unlock()
+
+	if err = link.Read(ctx, c); err == nil {
+		err = errors.New("its stream ended before the run did")
+	}
+	c.Flush()
+
+	r.mu.Lock()
+	_, retry := errors.AsType[*NotNow](err)
+	if heard = c.heard; c.agentEnded || retry && !heard && !c.released {
+		hangUp()
+		r.current = nil
+		if c.agentEnded {
+			err = nil
+		}
+	} else if !r.again {
+		r.mu.Unlock()
+		r.failAfterRead(err, heard, resume)
+		r.mu.Lock()
+		r.release(c)
+	}
+	r.mu.Unlock()
+	<-ctx.Done()
+	return heard, err
+}
+
+// failAfterRead ends the run before the wait for its cancel to reach the agent.
+func (r *run) failAfterRead(err error, heard, resume bool) {
+	if !heard && r.isLive() {
+		r.engine.breakers.failed(r.route.Name, r.settings)
+	}
+	if resume && !heard {
+		r.interrupt(fmt.Sprintf("the run was cut off by a restart, and upstream %s could not replay it: %v", r.route.Name, err))
+	}
+	r.failUpstream(err)
+}
+
+func (r *run) dial(ctx context.Context, hangUp func(), turn *Turn, resume bool) (link Link, err error) {
+	limit := startTimeout
+	if len(turn.Files) > 0 {
+		limit = uploadTimeout
+	}
+	timer := time.AfterFunc(limit, hangUp)
+	if resume {
+		link, err = r.route.Upstream.(Resumer).Resume(ctx, turn, r.currentHandle())
+	} else {
+		link, err = r.route.Upstream.Start(ctx, turn)
+	}
+	if !timer.Stop() {
+		return nil, fmt.Errorf("it did not answer within %v", limit)
+	}
+	return link, err
+}
+
+// release lets go of a link, after telling the agent to stop unless it has.
+func (r *run) release(c *connection) {
+	if c == nil || c.released {
+		return
+	}
+	c.released = true
+	switch {
+	case r.broken:
+		c.hangUp()
+	case c.agentEnded:
+		r.silenceTimer = time.AfterFunc(lingerLimit, c.hangUp)
+	default:
+		r.engine.spawn(func() {
+			defer c.hangUp()
+			ctx, cancel := context.WithTimeout(r.ctx, cancelTimeout)
+			defer cancel()
+			if err := c.link.Cancel(ctx); err != nil && r.ctx.Err() == nil {
+				r.engine.noisyLog.Warn().Str("run", r.doc.ID).Str("upstream", r.route.Name).Err(err).Msg("the cancel did not reach the agent")
+			}
+		})
+	}
+}
+
+func (r *run) currentHandle() Handle {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.handle
+}
+
+// saveHandle stores the agent's ids. If that fails the run goes on: it only
+// cannot be taken over, and its ending stores the session's id again.
+func (r *run) saveHandle(handle Handle) {
+	r.mu.Lock()
+	if handle.Session == "" {
+		handle.Session = r.handle.Session
+	}
+	same := handle == r.handle
+	r.handle = handle
+	r.mu.Unlock()
+	if same {
+		return
+	}
+	ctx, cancel := context.WithTimeout(r.ctx, storeTimeout)
+	defer cancel()
+	_, err := r.engine.changeSession(ctx, r.doc.sessionKey(), func(s *sessionDoc) error {
+		active := s.Active == r.doc.ID
+		if active {
+			s.Handle = handle
+		}
+		if handle.Session != "" && (active || s.Upstreams[r.route.Name] == "") {
+			s.setUpstream(r.route.Name, handle.Session)
+		} else if !active {
+			return errUnchanged
+		}
+		return nil
+	})
+	if err != nil && !isVerdict(err) && r.ctx.Err() == nil {
+		r.engine.storeFailed(err)
+	}
+}
+
+func (r *run) watchSilence(wait time.Duration) {
+	r.setTimer(&r.silenceTimer, wait, func() {
+		limit := r.settings.Silence
+		silent := time.Duration(r.tick()-r.lastHeard) * time.Millisecond
+		switch {
+		case len(r.open) > 0 || r.phase == StatePaused:
+			r.watchSilence(limit)
+		case silent < limit:
+			r.watchSilence(limit - silent)
+		default:
+			r.failWith("upstream_silent", fmt.Sprintf("upstream %s sent nothing for %v (timeouts.silence)", r.route.Name, limit))
+		}
+	})
+}
+
+// awaitLink returns the link, or nil if there is none within a moment.
+func (r *run) awaitLink(ctx context.Context, limit time.Duration) Link {
+	r.awaitFor(ctx, limit, func() bool { return r.current != nil || r.closing != nil || r.gated })
+	if r.current == nil {
+		return nil
+	}
+	return r.current.link
+}

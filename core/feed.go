@@ -1,0 +1,164 @@
+package core
+
+import (
+	"math"
+	"slices"
+	"sync"
+
+	"github.com/dragoman/dragoman/core/event"
+)
+
+// feed is a run's log as this replica has it, and the watchers that read it.
+// The recent records are in memory; a watcher that is further back reads the journal.
+type feed struct {
+	mu sync.Mutex
+	// window holds the records from the offset base on. The batch that ends at
+	// base is at basePosition in the journal.
+	window       []byte
+	base         int64
+	basePosition uint64
+	// Records before stored are in the journal, the last batch at storedPosition.
+	stored         int64
+	storedPosition uint64
+	// horizon is a time before which no further event will be stored.
+	horizon int64
+	// gates holds the offsets of unstored records that nobody may see yet.
+	gates []int64
+	// endingAt is the offset of the ending. It is shown once ended is true,
+	// which is when the session is free.
+	endingAt int64
+	ended    bool
+	// broken means that this replica can serve the run no further.
+	broken  bool
+	summary *event.Summary
+
+	// watchers is replaced, not changed, so that it can be read without the lock.
+	watchers []*Watcher
+	shaped   int
+	// wasWatched is true from the first watcher on.
+	wasWatched bool
+	// source is told of needs under the lock. It is nil for a finished run.
+	source source
+}
+
+type source interface {
+	// commitBy asks for stored and horizon to catch up by a time.
+	commitBy(millis int64)
+	unwatched()
+}
+
+const (
+	nowhere = math.MaxInt64
+	// A window's stored part is let go past trimAt once all watchers have read
+	// it, and past spillAt regardless.
+	trimAt  = 8 << 10
+	spillAt = 512 << 10
+)
+
+func newFeed() *feed { return &feed{endingAt: nowhere} }
+
+// storedFeed serves a finished run from the journal alone.
+func storedFeed() *feed {
+	return &feed{base: nowhere, stored: nowhere, horizon: nowhere, endingAt: nowhere, ended: true}
+}
+
+func (f *feed) end() int64 { return f.base + int64(len(f.window)) }
+
+// visible is the offset up to which a watcher may read.
+func (f *feed) visible(shaped bool) int64 {
+	limit := f.end()
+	if shaped {
+		limit = f.stored
+	} else if len(f.gates) > 0 {
+		limit = f.gates[0]
+	}
+	if !f.ended {
+		limit = min(limit, f.endingAt)
+	}
+	return limit
+}
+
+func (f *feed) add(w *Watcher) {
+	f.watchers, f.wasWatched = append(slices.Clip(f.watchers), w), true
+	if w.view.Shaped {
+		f.shaped++
+	}
+}
+
+func (f *feed) remove(w *Watcher) {
+	f.watchers = slices.DeleteFunc(slices.Clone(f.watchers), func(other *Watcher) bool { return other == w })
+	if w.view.Shaped {
+		f.shaped--
+	}
+	if len(f.watchers) == 0 && f.source != nil {
+		f.source.unwatched()
+	}
+}
+
+// wake lets each watcher send what is new. The caller does not hold the lock.
+func (f *feed) wake() {
+	f.mu.Lock()
+	watchers := f.watchers
+	f.mu.Unlock()
+	for _, w := range watchers {
+		w.wake()
+	}
+}
+
+// trim lets the stored part of the window go, and reuses its space.
+func (f *feed) trim() {
+	size := f.stored - f.base
+	if size < trimAt || f.endingAt != nowhere {
+		return
+	}
+	behind := func(w *Watcher) bool { return f.base <= w.offset && w.offset < f.stored }
+	if size < spillAt && slices.ContainsFunc(f.watchers, behind) {
+		return
+	}
+	for _, w := range f.watchers {
+		if behind(w) {
+			w.position = f.basePosition
+		}
+	}
+	used := len(f.window)
+	f.window = f.window[:copy(f.window, f.window[size:])]
+	if cap(f.window) > 4*max(used, trimAt) {
+		f.window = slices.Clone(f.window)
+	}
+	f.base, f.basePosition = f.stored, f.storedPosition
+}
+
+// extend adds records that are already stored, and reports whether they fit on.
+func (f *feed) extend(b batch, position uint64) bool {
+	if b.offset > f.end() {
+		return false
+	}
+	if b.end() < f.end() {
+		return true
+	}
+	var e event.Event
+	for records := b.records[f.end()-b.offset:]; len(records) > 0; {
+		size := readRecord(records, &e)
+		if size == 0 {
+			return false
+		}
+		if e.Kind.Ends() {
+			f.endingAt = f.end()
+		}
+		f.window, records = append(f.window, records[:size]...), records[size:]
+		f.horizon = max(f.horizon, e.Time)
+	}
+	f.stored, f.storedPosition = f.end(), position
+	return true
+}
+
+// fail cuts the watchers off, so that their clients resume elsewhere.
+func (f *feed) fail() {
+	f.mu.Lock()
+	f.broken = true
+	watchers := f.watchers
+	f.mu.Unlock()
+	for _, w := range watchers {
+		w.abort()
+	}
+}

@@ -1,0 +1,321 @@
+package core
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/dragoman/dragoman/core/event"
+)
+
+// close decides the run's ending. The first one counts.
+func (r *run) close(ending *event.Event) {
+	if r.closing != nil || r.broken {
+		return
+	}
+	if r.releaseHeld(false); r.closing != nil {
+		return // what was held passed the size limit
+	}
+	r.closing = ending
+	stopTimer(r.abandonTimer, r.questionTimer, r.pauseTimer, r.silenceTimer)
+	r.release(r.current)
+	r.broadcast()
+	r.engine.spawn(r.finish)
+}
+
+func (r *run) cancelFor(reason string) {
+	r.close(event.New(event.Cancelled).SetString(event.FieldMessage, reason))
+}
+
+func failure(code, message string) *event.Event {
+	return event.New(event.Error).SetString(event.FieldCode, code).SetString(event.FieldMessage, message)
+}
+
+func (r *run) failWith(code, message string) { r.close(failure(code, message)) }
+
+func (r *run) failUpstream(err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	switch {
+	case err == nil || r.ctx.Err() != nil:
+	case CodeOf(err) != "":
+		r.failWith(string(CodeOf(err)), err.Error())
+	default:
+		r.failWith("upstream_error", fmt.Sprintf("upstream %s: %v", r.doc.Upstream, err))
+	}
+}
+
+func (r *run) interrupt(message string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.ctx.Err() == nil {
+		r.failWith(event.CodeInterrupted, message)
+	}
+}
+
+// finish stores the ending, frees the session, and only then shows the ending.
+// A new owner repeats whatever of this a crash cut short.
+func (r *run) finish() {
+	r.mu.Lock()
+	if r.endingAt == nowhere {
+		r.returnSteers()
+		r.gate()
+		r.closing.Time = r.tick()
+		r.closingTidy().Event(r.closing)
+	}
+	stored := r.awaitStored(r.ctx)
+	r.mu.Unlock()
+	var done settlement
+	err := errLost
+	if stored {
+		err = r.engine.persist(r.ctx, func(ctx context.Context) error { return r.settle(ctx, &done) })
+	}
+	if err != nil {
+		if errors.Is(err, errDamaged) {
+			r.engine.log.Error().Str("run", r.doc.ID).Err(err).Msg("cannot finish a run")
+		}
+		done.releaseClaim()
+		r.giveUp()
+		return
+	}
+	r.showEnding(&done)
+}
+
+var errLost = fmt.Errorf("the run has another owner: %w", ErrConflict)
+
+// settlement is the result of settle, and what it keeps between attempts.
+type settlement struct {
+	final    runDoc
+	summary  event.Summary
+	session  *sessionDoc
+	title    string
+	next     *runDoc
+	released func()
+}
+
+func (s *settlement) releaseClaim() {
+	if s.released != nil {
+		s.released()
+		s.released = nil
+	}
+}
+
+func (r *run) settle(ctx context.Context, done *settlement) error {
+	e, key := r.engine, r.doc.sessionKey()
+	session, err := e.loadSession(ctx, key)
+	switch {
+	case err != nil:
+		return err
+	case session.Active != r.doc.ID && done.session != nil:
+		done.session = session // the last attempt's write did land
+		return nil
+	case session.Active != r.doc.ID || session.Owner != e.self:
+		return errLost
+	}
+	o, err := r.readOutcome(ctx, session)
+	if err != nil {
+		return err
+	}
+	h, err := e.addTurn(ctx, r.doc, session, slices.Concat(r.doc.input(), o.transcript.Messages()))
+	if err != nil {
+		return err
+	}
+	done.summary, _ = h.upTo(r.doc.ID)
+	requeued, err := r.requeue(ctx, o.requeued)
+	if err != nil {
+		return err
+	}
+	if err := r.storeFinal(ctx, done, o.aliases); err != nil {
+		return err
+	}
+	_, err = e.updateSession(ctx, key, func(s *sessionDoc) error {
+		if s.Active != r.doc.ID || s.Owner != e.self {
+			return errLost
+		}
+		r.applyOutcome(s, done, o, h)
+		s.Queue = slices.Concat(requeued, s.Queue)
+		done.session = s
+		return r.passOn(ctx, s, done)
+	})
+	return err
+}
+
+// hiddenRetention is how long a side question is kept: enough for its client to resume.
+const hiddenRetention = day
+
+func (r *run) storeFinal(ctx context.Context, done *settlement, aliases []string) error {
+	final := &done.final
+	*final = runDoc{RunInfo: r.doc.RunInfo, Aliases: aliases}
+	final.State, final.Finished = stateOf(r.closing.Kind), time.UnixMilli(r.closing.Time)
+	final.Interrupted = r.closing.Kind == event.Error && r.closing.Is(event.FieldCode, event.CodeInterrupted)
+	keep := r.settings.keepFor(final.Principal.Tenant, final.State)
+	if final.Mode == ModeAside {
+		keep = min(keep, hiddenRetention)
+	}
+	final.Expires = final.Finished.Add(keep)
+	if err := r.engine.mark(ctx, expiryKey(final.Expires, spaceRun, final.key())); err != nil {
+		return err
+	}
+	_, err := r.engine.put(ctx, final.key().key(spaceRun), final, AnyRevision)
+	return err
+}
+
+func (r *run) applyOutcome(s *sessionDoc, done *settlement, o *outcome, h *history) {
+	s.Active, s.Owner, s.Handle, s.Last = "", "", Handle{}, r.doc.ID
+	s.Updated, s.Transcript, s.State = done.final.Finished, h.position, o.state
+	s.Messages = len(done.summary.Earlier) + len(done.summary.Turn)
+	if done.final.Expires.After(s.Expires) {
+		s.Expires = done.final.Expires
+	}
+	if id := r.currentHandle().Session; id != "" {
+		s.setUpstream(r.doc.Upstream, id)
+	}
+	if s.Goal != nil && s.Goal.Status == goalActive {
+		s.Goal.Turns++
+	}
+	if o.title != "" && !s.Named {
+		done.title = shortened(o.title, maxTitle)
+	}
+	s.Title = cmp.Or(done.title, s.Title, shortened(r.doc.Request.Prompt, 60))
+}
+
+// requeue stores leftovers as turns. Their ids follow from the run's, so that doing it twice is harmless.
+func (r *run) requeue(ctx context.Context, leftovers []*event.Event) (ids []string, err error) {
+	for i, leftover := range leftovers {
+		doc := &runDoc{RunInfo: r.doc.RunInfo, Request: &Request{Prompt: leftover.Text(event.FieldText), Agent: r.doc.Request.Agent}}
+		doc.ID = shortened(r.doc.ID, maxID/4-8) + "_steer" + strconv.Itoa(i+1)
+		doc.Origin, doc.Mode, doc.State, doc.Created = leftover.Text(event.FieldOrigin), "", StateRunning, time.UnixMilli(leftover.Time)
+		if _, err := r.engine.put(ctx, doc.key().key(spaceRun), doc, 0); err != nil && !errors.Is(err, ErrConflict) {
+			return nil, err
+		}
+		ids = append(ids, doc.ID)
+	}
+	return ids, nil
+}
+
+// passOn makes the first queued run the active one, and claims it for this replica.
+func (r *run) passOn(ctx context.Context, s *sessionDoc, done *settlement) (err error) {
+	e := r.engine
+	done.releaseClaim()
+	for done.next = nil; done.next == nil && len(s.Queue) > 0 && !s.Deleting; s.Queue = s.Queue[1:] {
+		done.next, err = e.loadRun(ctx, scoped{r.doc.Principal, s.Queue[0]})
+		if err != nil && !errors.Is(err, ErrNotFound) {
+			return err
+		}
+		if done.next != nil && (done.next.Request == nil || done.next.Session != s.ID) {
+			done.next = nil
+		}
+	}
+	if done.next == nil {
+		return nil
+	}
+	s.Active, s.Owner = done.next.ID, e.self
+	if done.released, err = e.claim(ctx, done.next.key()); err != nil {
+		return err
+	}
+	return e.mark(ctx, done.next.key().ownedKey(e.self))
+}
+
+// keptWindow is the longest log that stays in memory after its run.
+const keptWindow = 16 << 10
+
+func (r *run) showEnding(done *settlement) {
+	e := r.engine
+	defer done.releaseClaim()
+	kept := &finishedRun{created: r.doc.Created, pin: r.settings.Pin}
+	r.mu.Lock()
+	if r.base == 0 && len(r.window) <= keptWindow {
+		kept.window = r.window
+	}
+	caller := *cmp.Or(r.nextCaller, &r.caller)
+	r.report.State, r.report.Code = done.final.State, r.closing.Text(event.FieldCode)
+	r.mu.Unlock()
+	e.finished.Add(r.doc.key(), kept)
+	r.retire()
+
+	r.mu.Lock()
+	r.ended, r.summary, r.source = true, &done.summary, nil
+	r.broadcast()
+	r.mu.Unlock()
+	r.wake()
+	select {
+	case <-r.linkClosed:
+		r.cancel()
+	default:
+	}
+
+	ended := Activity{Change: ChangeEnded, Run: done.final.RunInfo, Title: done.title}
+	passedOn := done.next != nil && done.session.Active == done.next.ID && done.session.Owner == e.self
+	if passedOn {
+		ended.Next = done.next.ID
+	}
+	e.announce(ended)
+	if passedOn {
+		e.newRun(done.next, e.Settings(), caller).begin(done.session)
+	}
+	ctx, cancel := context.WithTimeout(e.ctx, storeTimeout)
+	defer cancel()
+	if e.journal.Delete(ctx, r.doc.key().ownedKey(e.self)) != nil {
+		e.doubt(r.doc.key())
+	}
+}
+
+// retire takes the run off this replica's books, once.
+func (r *run) retire() {
+	e, key := r.engine, r.doc.key()
+	e.mu.Lock()
+	mine := e.live[key] == r
+	if mine {
+		delete(e.live, key)
+		e.countLocked(key.Principal, -1)
+	}
+	e.mu.Unlock()
+	r.mu.Lock()
+	report := r.report
+	r.mu.Unlock()
+	if mine && r.reported != nil {
+		report.State, report.Duration = cmp.Or(report.State, StateRunning), time.Since(r.began)
+		r.reported(report)
+	}
+}
+
+// giveUp leaves the run to another owner, without a word to the agent.
+func (r *run) giveUp() {
+	r.mu.Lock()
+	if r.ended {
+		r.mu.Unlock()
+		return
+	}
+	r.broken = true
+	stopTimer(r.commitTimer, r.abandonTimer, r.questionTimer, r.pauseTimer, r.silenceTimer)
+	r.broadcast()
+	r.mu.Unlock()
+	r.cancel()
+	r.retire()
+	r.engine.doubt(r.doc.key())
+	r.fail()
+}
+
+// leave prepares the run for this replica's exit.
+func (r *run) leave(ctx context.Context) {
+	_, canResume := r.route.Upstream.(Resumer)
+	r.mu.Lock()
+	r.awaitLink(ctx, time.Second)
+	if r.closing == nil && canResume && r.handle.Run != "" {
+		r.commitBy(0)
+		r.awaitStored(ctx)
+		r.mu.Unlock()
+		return
+	}
+	r.failWith(event.CodeInterrupted, "the proxy shut down before the run ended")
+	r.await(ctx, func() bool { return r.ended })
+	r.mu.Unlock()
+	select {
+	case <-r.linkClosed:
+	case <-ctx.Done():
+	}
+}

@@ -1,0 +1,226 @@
+package core
+
+import (
+	"context"
+	"errors"
+	"time"
+)
+
+// finishedRun keeps a short run in memory for the clients that come just after its end.
+type finishedRun struct {
+	created time.Time
+	pin     any
+	window  []byte
+}
+
+// attach finds the feed for a watcher: the live run's, a finished run's, or one
+// that follows the owner.
+func (e *Engine) attach(w *Watcher) (broken bool) {
+	key := w.info.key()
+	if r := e.liveRun(key); r != nil {
+		return r.join(w)
+	}
+	if done, ok := e.finished.Get(key); ok && done.created.Equal(w.info.Created) && done.window != nil {
+		f := storedFeed()
+		f.base, f.window, f.stored = 0, done.window, int64(len(done.window))
+		return f.join(w)
+	}
+	if w.info.State.Ended() {
+		return storedFeed().join(w)
+	}
+	for {
+		e.mu.Lock()
+		f := e.followers[key]
+		shared := f != nil && !w.view.Snapshot
+		e.mu.Unlock()
+		if !shared {
+			return e.startFollower(w)
+		}
+		if !f.join(w) {
+			return false
+		}
+		// It was winding down.
+		f.mu.Lock()
+		f.remove(w)
+		f.mu.Unlock()
+		e.forgetFollower(key, f)
+	}
+}
+
+func (e *Engine) forgetFollower(key scoped, f *feed) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.followers[key] == f {
+		delete(e.followers, key)
+	}
+}
+
+// follower fills a feed from a run that another replica owns, or that is still queued.
+type follower struct {
+	*feed
+	engine   *Engine
+	key      scoped
+	snapshot bool
+	ctx      context.Context
+	cancel   context.CancelFunc
+}
+
+func (e *Engine) startFollower(w *Watcher) (broken bool) {
+	f := &follower{feed: newFeed(), engine: e, key: w.info.key(), snapshot: w.view.Snapshot}
+	f.ctx, f.cancel = context.WithCancel(e.ctx)
+	f.source = f
+	f.join(w)
+	w.joinedAt = nowhere // until the follower has caught up
+	if !f.snapshot {
+		e.mu.Lock()
+		e.followers[f.key] = f.feed
+		e.mu.Unlock()
+	}
+	e.spawn(f.follow)
+	return false
+}
+
+// commitBy has nothing to do: an owner commits eagerly while it is followed.
+func (*follower) commitBy(int64) {}
+
+func (f *follower) unwatched() {
+	f.broken = true
+	f.cancel()
+}
+
+// followPatience is how long a follower bears a store that fails, before its clients must resume.
+const followPatience = 30 * time.Second
+
+func (f *follower) follow() {
+	defer f.cancel()
+	defer f.engine.forgetFollower(f.key, f.feed)
+	progress := time.Now()
+	for attempt := 0; ; attempt++ {
+		done, err := f.round()
+		if done {
+			return
+		}
+		if err == nil {
+			progress, attempt = time.Now(), -1
+			continue
+		}
+		if errors.Is(err, errQueued) {
+			progress = time.Now()
+		}
+		if errors.Is(err, ErrNotFound) || errors.Is(err, errDamaged) || time.Since(progress) > followPatience ||
+			!sleep(f.ctx, backoff(attempt, 250*time.Millisecond)) {
+			f.fail()
+			return
+		}
+	}
+}
+
+var errQueued = errors.New("the run is queued")
+
+// round follows one owner for as long as it answers.
+func (f *follower) round() (done bool, err error) {
+	ctx, cancel := context.WithTimeout(f.ctx, storeTimeout)
+	at, err := f.engine.locate(ctx, f.key)
+	if err == nil && !at.info.State.Ended() && at.run == nil {
+		err = f.engine.rescue(ctx, at)
+	}
+	cancel()
+	switch {
+	case err != nil:
+		return false, err
+	case at.info.State.Ended():
+		return f.finish()
+	case at.info.State == StateQueued && !f.snapshot:
+		return false, errQueued
+	}
+	if err := f.readJournal(); err != nil {
+		return false, err
+	}
+	f.caughtUp()
+	if f.snapshot {
+		return true, nil
+	}
+	for synced := false; ; synced = true {
+		ended, err := f.sync(at)
+		if ended {
+			return f.finish()
+		}
+		if err != nil && synced && f.ctx.Err() == nil {
+			return false, nil
+		}
+		if err != nil {
+			return false, err
+		}
+	}
+}
+
+func (f *follower) sync(at location) (ended bool, err error) {
+	f.mu.Lock()
+	ask := command{Verb: verbSync, Principal: f.key.Principal, Run: f.key.id, Offset: f.end(), Horizon: f.horizon}
+	f.mu.Unlock()
+	answer, err := f.engine.send(f.ctx, at, ask)
+	if err != nil {
+		return false, err
+	}
+	if answer.Behind {
+		err = f.readJournal()
+	} else if len(answer.Records) > 0 {
+		err = f.take(batch{offset: ask.Offset, records: answer.Records}, answer.Position)
+	}
+	if err != nil {
+		return false, err
+	}
+	f.mu.Lock()
+	f.horizon = max(f.horizon, answer.Horizon)
+	f.mu.Unlock()
+	f.wake()
+	return answer.State.Ended(), nil
+}
+
+func (f *follower) take(b batch, position uint64) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.trim()
+	if !f.extend(b, position) {
+		return errDamaged
+	}
+	return nil
+}
+
+func (f *follower) readJournal() error {
+	ctx, cancel := context.WithTimeout(f.ctx, 2*storeTimeout)
+	defer cancel()
+	var damage error
+	err := f.engine.readLog(ctx, f.key, f.storedPosition, func(b batch, position uint64) bool {
+		damage = f.take(b, position)
+		f.wake()
+		return damage == nil
+	})
+	return errors.Join(err, damage)
+}
+
+// caughtUp gives the first watchers their live edge.
+func (f *follower) caughtUp() {
+	f.mu.Lock()
+	for _, w := range f.watchers {
+		w.joinedAt = min(w.joinedAt, f.end(), f.endingAt)
+	}
+	f.mu.Unlock()
+	f.wake()
+}
+
+func (f *follower) finish() (done bool, err error) {
+	if f.endingAt == nowhere {
+		if err := f.readJournal(); err != nil {
+			return false, err
+		}
+	}
+	if f.endingAt == nowhere {
+		return false, ErrNotFound
+	}
+	f.mu.Lock()
+	f.ended, f.source = true, nil
+	f.mu.Unlock()
+	f.wake()
+	return true, nil
+}

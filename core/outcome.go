@@ -1,0 +1,115 @@
+package core
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"slices"
+
+	jsonpatch "github.com/evanphx/json-patch/v5"
+
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/transcript"
+)
+
+// outcome is what a run's log means for its session. It is read from the log,
+// so that a live run keeps none of it, and a new owner comes to the same.
+type outcome struct {
+	transcript transcript.Builder
+	title      string
+	state      json.RawMessage
+	aliases    []string
+	// requeued holds the leftovers that are to be the session's next turns.
+	requeued []*event.Event
+}
+
+func (o *outcome) add(e *event.Event) {
+	o.transcript.Add(e)
+	if e.Kind <= event.ToolEnd || e.Has(event.FieldChild) {
+		return
+	}
+	switch e.Kind {
+	case event.Title:
+		o.title = e.Text(event.FieldText)
+	case event.State:
+		o.state = slices.Clone(e.Get(event.FieldValue))
+	case event.StatePatch:
+		o.patch(e.Get(event.FieldPatch))
+	case event.Answer:
+		if alias := e.Text(event.FieldOrigin); alias != "" && !slices.Contains(o.aliases, alias) {
+			o.aliases = append(o.aliases, alias)
+		}
+	case event.Leftover:
+		if e.Has(event.FieldOrigin) {
+			o.requeued = append(o.requeued, e.Clone())
+		}
+	}
+}
+
+// patch leaves the state as it is if the patch does not apply, as clients do.
+func (o *outcome) patch(operations []byte) {
+	patch, err := jsonpatch.DecodePatch(operations)
+	if err != nil {
+		return
+	}
+	state := o.state
+	if state == nil {
+		state = json.RawMessage("{}")
+	}
+	options := jsonpatch.NewApplyOptions()
+	options.AccumulatedCopySizeLimit, options.EscapeHTML = 16<<20, false
+	if patched, err := patch.ApplyWithOptions(state, options); err == nil {
+		o.state = patched
+	}
+}
+
+// readOutcome folds the log so far: from the journal, then from memory.
+func (r *run) readOutcome(ctx context.Context, session *sessionDoc) (*outcome, error) {
+	o := &outcome{state: r.doc.Request.State}
+	if o.state == nil {
+		o.state = session.State
+	}
+	r.mu.Lock()
+	base, window := r.base, slices.Clone(r.window)
+	r.mu.Unlock()
+	if base > 0 {
+		var damage error
+		var end int64
+		err := r.engine.readLog(ctx, r.doc.key(), 0, func(b batch, _ uint64) bool {
+			damage, end = eachRecord(b.records, o.add), b.end()
+			return damage == nil && end < base
+		})
+		if err = errors.Join(err, damage); err != nil {
+			return nil, err
+		}
+		if end != base {
+			return nil, errDamaged
+		}
+	}
+	return o, eachRecord(window, o.add)
+}
+
+// messages is [Turn.Messages].
+func (r *run) messages(ctx context.Context) (all []event.Message, err error) {
+	e := r.engine
+	defer func() { err = e.explain(err, "session") }()
+	session, err := e.loadSession(ctx, r.doc.sessionKey())
+	if err != nil {
+		return nil, err
+	}
+	earlier, err := e.earlier(ctx, r.doc, session)
+	if err != nil {
+		return nil, err
+	}
+	o, err := r.readOutcome(ctx, session)
+	if err != nil {
+		return nil, err
+	}
+	all = slices.Concat(earlier, r.doc.input(), o.transcript.Messages())
+	for i := range all {
+		if all[i].Files, err = e.withData(ctx, &r.doc.RunInfo, all[i].Files); err != nil {
+			return nil, err
+		}
+	}
+	return all, nil
+}

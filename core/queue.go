@@ -1,0 +1,50 @@
+package core
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/dragoman/dragoman/core/event"
+)
+
+// cancelQueued gives a run that never started a log of its own, and takes it
+// off the queue. If the run is being started at that moment, the first append
+// wins: a starter that loses gives up before it calls the agent.
+func (e *Engine) cancelQueued(ctx context.Context, at location) error {
+	key := at.info.key()
+	doc, err := e.loadRun(ctx, key)
+	if err != nil || doc.Request == nil {
+		return errNotHere
+	}
+	start := event.New(event.Start).SetString(event.FieldText, doc.Request.Prompt).SetString(event.FieldDialect, doc.UpstreamDialect)
+	ending := event.New(event.Cancelled).SetString(event.FieldMessage, "cancelled by the user")
+	start.Time, ending.Time = nowMillis(), nowMillis()
+	log := batch{writer: e.self, records: appendRecord(appendRecord(nil, start), ending)}
+	if _, err := e.journal.Append(ctx, key.key(spaceLog), log.appendTo(nil), 0); isVerdict(err) {
+		return errNotHere // it has just started
+	} else if err != nil {
+		return err
+	}
+	final := runDoc{RunInfo: doc.RunInfo}
+	final.State, final.Finished = StateCancelled, time.UnixMilli(ending.Time)
+	final.Expires = final.Finished.Add(e.Settings().keepFor(key.Tenant, StateCancelled))
+	if err := e.mark(ctx, expiryKey(final.Expires, spaceRun, key)); err != nil {
+		return err
+	}
+	if _, err := e.put(ctx, key.key(spaceRun), final, AnyRevision); err != nil {
+		return err
+	}
+	_, err = e.changeSession(ctx, doc.sessionKey(), func(s *sessionDoc) error {
+		s.Queue = slices.DeleteFunc(s.Queue, func(id string) bool { return id == key.id })
+		s.Withdrawn = append(s.Withdrawn[max(0, len(s.Withdrawn)-maxWithdrawn):], key.id)
+		return nil
+	})
+	if err == nil {
+		e.announce(Activity{Change: ChangeEnded, Run: final.RunInfo})
+	}
+	return err
+}
+
+// maxWithdrawn bounds [sessionDoc.Withdrawn]. Older ones are left to expire.
+const maxWithdrawn = 256

@@ -1,0 +1,274 @@
+package core
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"time"
+	"unicode/utf8"
+
+	"github.com/oklog/ulid/v2"
+
+	"github.com/dragoman/dragoman/core/event"
+)
+
+// Session describes a conversation.
+type Session struct {
+	ID    string `json:"-"`
+	Title string `json:"title,omitempty"`
+	// Named is true once a user has set the title, which an agent then leaves alone.
+	Named bool `json:"named,omitempty"`
+	// Agent is the last choice of upstream or model.
+	Agent   string    `json:"agent,omitempty"`
+	Created time.Time `json:"created"`
+	Updated time.Time `json:"updated"`
+	// Parent is set on a hidden session.
+	Parent   string `json:"parent,omitempty"`
+	Messages int    `json:"messages,omitempty"`
+	// Active is the live run, and Queue the runs that wait behind it.
+	Active string   `json:"active,omitempty"`
+	Queue  []string `json:"queue,omitempty"`
+	// Last is the run that ended last.
+	Last string `json:"last,omitempty"`
+	Goal *Goal  `json:"goal,omitempty"`
+}
+
+// maxID bounds the ids that clients choose.
+const maxID = 256
+
+func checkID(what, id string) error {
+	if len(id) > maxID || !utf8.ValidString(id) {
+		return refuse(CodeInvalid, "the %s id must be valid UTF-8 of at most %d bytes", what, maxID)
+	}
+	return nil
+}
+
+func mintID(prefix string) string { return prefix + ulid.Make().String() }
+
+// CreateSession makes an empty session. An empty id is minted.
+func (e *Engine) CreateSession(ctx context.Context, who Principal, id, agent string) (Session, error) {
+	if err := checkID("session", id); err != nil {
+		return Session{}, err
+	}
+	ctx, cancel := e.bounded(ctx, storeTimeout)
+	defer cancel()
+	key, now := scoped{who, cmp.Or(id, mintID("ses_"))}, time.Now()
+	doc := &sessionDoc{Session: Session{ID: key.id, Agent: agent, Created: now, Updated: now}}
+	doc.Expires = now.Add(e.Settings().keepFor(who.Tenant, StateCancelled))
+	err := e.mark(ctx, expiryKey(doc.Expires, spaceSession, key))
+	if err == nil {
+		_, err = e.put(ctx, key.key(spaceSession), doc, 0)
+	}
+	if errors.Is(err, ErrConflict) {
+		return Session{}, refuse(CodeExists, "the session exists")
+	}
+	return doc.Session, e.explain(err, "session")
+}
+
+func (e *Engine) existingSession(ctx context.Context, key scoped) (*sessionDoc, error) {
+	if checkID("session", key.id) != nil {
+		return nil, ErrNotFound
+	}
+	doc, err := e.loadSession(ctx, key)
+	if err == nil && (!doc.exists() || doc.Deleting) {
+		err = ErrNotFound
+	}
+	return doc, err
+}
+
+// Session looks a session up.
+func (e *Engine) Session(ctx context.Context, who Principal, id string) (Session, error) {
+	ctx, cancel := e.bounded(ctx, storeTimeout)
+	defer cancel()
+	doc, err := e.existingSession(ctx, scoped{who, id})
+	if err != nil {
+		return Session{}, e.explain(err, "session")
+	}
+	return doc.Session, nil
+}
+
+// Sessions lists a user's sessions, newest first, without the hidden ones.
+func (e *Engine) Sessions(ctx context.Context, who Principal) ([]Session, error) {
+	ctx, cancel := e.bounded(ctx, 3*storeTimeout)
+	defer cancel()
+	keys, err := e.journal.List(ctx, Key{spaceSession, who.Tenant, who.User})
+	if err != nil {
+		return nil, e.explain(err, "session")
+	}
+	var all []Session
+	for _, key := range keys {
+		doc, err := e.existingSession(ctx, scopedAt(key))
+		if err != nil && !errors.Is(err, ErrNotFound) {
+			return nil, e.explain(err, "session")
+		}
+		if err == nil && doc.Parent == "" {
+			all = append(all, doc.Session)
+		}
+	}
+	slices.SortFunc(all, func(a, b Session) int { return cmp.Or(b.Updated.Compare(a.Updated), cmp.Compare(a.ID, b.ID)) })
+	return all, nil
+}
+
+// Transcript is a session's finished turns.
+type Transcript struct {
+	Session
+	Messages []event.Message
+	// Runs are the ids of the turns, oldest first. The oldest may have expired.
+	Runs []string
+	// Pending is the prompt of the active run.
+	Pending string
+}
+
+// Transcript reads a session's conversation.
+func (e *Engine) Transcript(ctx context.Context, who Principal, id string) (Transcript, error) {
+	ctx, cancel := e.bounded(ctx, storeTimeout)
+	defer cancel()
+	doc, err := e.existingSession(ctx, scoped{who, id})
+	if err != nil {
+		return Transcript{}, e.explain(err, "session")
+	}
+	h, err := e.loadHistory(ctx, scoped{who, id}, doc, true)
+	if err != nil {
+		return Transcript{}, e.explain(err, "session")
+	}
+	result := Transcript{Session: doc.Session, Messages: h.messages()}
+	for _, turn := range h.turns {
+		result.Runs = append(result.Runs, turn.Run)
+	}
+	if doc.Active != "" {
+		if active, err := e.loadRun(ctx, scoped{who, doc.Active}); err == nil && active.Request != nil {
+			result.Pending = active.Request.Prompt
+		}
+	}
+	return result, nil
+}
+
+// changeSession updates a session that must exist.
+func (e *Engine) changeSession(ctx context.Context, key scoped, change func(*sessionDoc) error) (*sessionDoc, error) {
+	if checkID("session", key.id) != nil {
+		return nil, ErrNotFound
+	}
+	return e.updateSession(ctx, key, func(doc *sessionDoc) error {
+		if !doc.exists() {
+			return ErrNotFound
+		}
+		return change(doc)
+	})
+}
+
+// RenameSession sets a session's title.
+func (e *Engine) RenameSession(ctx context.Context, who Principal, id, title string) (Session, error) {
+	ctx, cancel := e.bounded(ctx, storeTimeout)
+	defer cancel()
+	doc, err := e.changeSession(ctx, scoped{who, id}, func(doc *sessionDoc) error {
+		doc.Title, doc.Named = shortened(title, maxTitle), true
+		return nil
+	})
+	if err != nil {
+		return Session{}, e.explain(err, "session")
+	}
+	return doc.Session, nil
+}
+
+const maxTitle = 200
+
+func shortened(text string, runes int) string {
+	for i := range text {
+		if runes--; runes < 0 {
+			return text[:i]
+		}
+	}
+	return text
+}
+
+// DeleteSession cancels a session's runs and removes it with its runs, files and hidden sessions.
+func (e *Engine) DeleteSession(ctx context.Context, who Principal, id string) error {
+	ctx, cancel := e.bounded(ctx, time.Minute)
+	defer cancel()
+	return e.explain(e.deleteSession(ctx, scoped{who, id}, func(*sessionDoc) bool { return true }), "session")
+}
+
+// deleteSession marks the session first, so that no run starts in it, and so
+// that whoever meets it after a crash finishes the job.
+func (e *Engine) deleteSession(ctx context.Context, key scoped, due func(*sessionDoc) bool) error {
+	doc, err := e.changeSession(ctx, key, func(doc *sessionDoc) error {
+		if doc.Deleting || !due(doc) {
+			return errUnchanged
+		}
+		doc.Deleting = true
+		return nil
+	})
+	if err != nil || !doc.Deleting {
+		return err
+	}
+	if doc.Active != "" {
+		if _, err := e.call(ctx, command{Verb: verbCancel, Principal: key.Principal, Run: doc.Active}); err != nil && !isVerdict(err) || CodeOf(err) == CodeUnavailable {
+			return err
+		}
+	}
+	h, err := e.loadHistory(ctx, key, doc, false)
+	if err != nil {
+		return err
+	}
+	runs := slices.Concat(doc.Queue, doc.Withdrawn)
+	for _, turn := range h.turns {
+		runs = append(runs, turn.Run)
+	}
+	for _, id := range runs {
+		if err := e.deleteRun(ctx, scoped{key.Principal, id}, func(run *runDoc) bool { return run.Session == key.id }); err != nil {
+			return err
+		}
+	}
+	return e.deleteRemains(ctx, key, doc.Parent)
+}
+
+func (e *Engine) deleteRemains(ctx context.Context, key scoped, parent string) error {
+	for _, space := range []string{spaceHidden, spaceFile} {
+		keys, err := e.journal.List(ctx, key.key(space))
+		if err != nil {
+			return err
+		}
+		for _, entry := range keys {
+			if space == spaceHidden {
+				err = e.deleteSession(ctx, scoped{key.Principal, entry[len(entry)-1]}, func(*sessionDoc) bool { return true })
+			}
+			if err == nil || errors.Is(err, ErrNotFound) {
+				err = e.journal.Delete(ctx, entry)
+			}
+			if err != nil {
+				return err
+			}
+		}
+	}
+	if parent != "" {
+		if err := e.journal.Delete(ctx, scoped{key.Principal, parent}.key(spaceHidden, key.id)); err != nil {
+			return err
+		}
+	}
+	e.turns.Remove(key)
+	if err := e.journal.Drop(ctx, key.key(spaceTranscript)); err != nil {
+		return err
+	}
+	return e.journal.Delete(ctx, key.key(spaceSession))
+}
+
+func (e *Engine) deleteRun(ctx context.Context, key scoped, due func(*runDoc) bool) error {
+	doc, err := e.loadRun(ctx, key)
+	if errors.Is(err, ErrNotFound) || err == nil && !due(doc) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	e.finished.Remove(key)
+	for _, alias := range doc.Aliases {
+		if err := e.deleteRun(ctx, scoped{key.Principal, alias}, func(other *runDoc) bool { return other.AliasOf == key.id }); err != nil {
+			return err
+		}
+	}
+	if err := e.journal.Drop(ctx, key.key(spaceLog)); err != nil {
+		return err
+	}
+	return e.journal.Delete(ctx, key.key(spaceRun))
+}

@@ -1,0 +1,131 @@
+package core
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/rs/zerolog"
+)
+
+// Options is what an [Engine] is built from.
+type Options struct {
+	Journal  Journal
+	Cluster  Cluster
+	Settings Settings
+	Log      zerolog.Logger
+	// Health, if set, reports a store that is known to be failing. New runs are then refused at once.
+	Health func() error
+	// Observe, if set, is told of each run that this replica drives. It may
+	// add trace headers to the caller. What it returns is called once.
+	Observe func(run RunInfo, caller *Caller) func(Report)
+}
+
+// Settings is what can be replaced while runs are live. A run keeps those it
+// started with. Where a number is 0, the default in its comment holds.
+type Settings struct {
+	// Routes are the upstreams. The first is the default.
+	Routes []Route
+	// Pin is handed back in [RunInfo], so that a run's clients can use the tables that it started with.
+	Pin any
+
+	// Abandon is how long an attached run may go unwatched: 3 s.
+	Abandon time.Duration
+	// Question is how long a prompt or a pause may wait: 1 h.
+	Question time.Duration
+	// Silence is how long an agent may send nothing: 10 min.
+	Silence time.Duration
+	// Busy is how long an agent that says "not now" is tried again: 1 min.
+	Busy time.Duration
+
+	// RunSize bounds a run's log: 64 MiB.
+	RunSize int64
+	// Attachments bounds the files of a turn: 20. AttachmentSize bounds each: 25 MiB.
+	Attachments, AttachmentSize int
+	// Followups bounds a session's queue, and a run's held steers: 16.
+	Followups int
+	// Runs and RunsPerUser bound the live runs on this replica: no bound.
+	Runs, RunsPerUser int
+	// After BreakerFailures turns in a row that an agent never answered, its
+	// new runs are refused for BreakerCooldown: no breaker.
+	BreakerFailures int
+	BreakerCooldown time.Duration
+
+	// Retention applies to tenants that TenantRetention does not name.
+	Retention       Retention
+	TenantRetention map[string]Retention
+}
+
+// Retention is how long finished runs are kept: 90 days if completed, else 30.
+type Retention struct{ Completed, Failed time.Duration }
+
+// Route is a named upstream.
+type Route struct {
+	Name string
+	// Dialect is the name of the table that decodes the agent's frames.
+	Dialect  string
+	Upstream Upstream
+	Steer    SteerPolicy
+}
+
+// SteerPolicy says what becomes of a steer that the agent cannot take.
+type SteerPolicy string
+
+// The policies. The zero value is SteerLeftover.
+const (
+	// SteerLeftover holds the text and returns it when the run ends.
+	SteerLeftover SteerPolicy = "leftover"
+	// SteerReprompt asks a stateless agent again, with the text, at the next tool result.
+	SteerReprompt SteerPolicy = "reprompt"
+	// SteerRefuse refuses it at once.
+	SteerRefuse SteerPolicy = "refuse"
+)
+
+const day = 24 * time.Hour
+
+func (s Settings) withDefaults() *Settings {
+	s.Abandon = cmp.Or(s.Abandon, 3*time.Second)
+	s.Question = cmp.Or(s.Question, time.Hour)
+	s.Silence = cmp.Or(s.Silence, 10*time.Minute)
+	s.Busy = cmp.Or(s.Busy, time.Minute)
+	s.RunSize = cmp.Or(s.RunSize, 64<<20)
+	s.Attachments = cmp.Or(s.Attachments, 20)
+	s.AttachmentSize = cmp.Or(s.AttachmentSize, 25<<20)
+	s.Followups = cmp.Or(s.Followups, 16)
+	return &s
+}
+
+func (s *Settings) keepFor(tenant string, ending State) time.Duration {
+	own := s.TenantRetention[tenant]
+	if ending == StateDone {
+		return cmp.Or(own.Completed, s.Retention.Completed, 90*day)
+	}
+	return cmp.Or(own.Failed, s.Retention.Failed, 30*day)
+}
+
+func (s *Settings) route(name string) (Route, bool) {
+	for _, route := range s.Routes {
+		if route.Name == name {
+			return route, true
+		}
+	}
+	return Route{}, false
+}
+
+// choose picks a request's route, and the agent name that is passed on to it.
+func (s *Settings) choose(upstream, agent string) (Route, string, error) {
+	route, named := s.route(agent)
+	if named {
+		agent = ""
+	}
+	switch {
+	case upstream != "":
+		if route, named = s.route(upstream); !named {
+			return route, "", refuse(CodeInvalid, "there is no upstream named %q", upstream)
+		}
+	case len(s.Routes) == 0:
+		return route, "", refuse(CodeUnavailable, "the proxy has no upstream agent configured")
+	case !named:
+		route = s.Routes[0]
+	}
+	return route, agent, nil
+}

@@ -1,0 +1,91 @@
+package core
+
+import (
+	"context"
+
+	"github.com/dragoman/dragoman/core/event"
+)
+
+// connection is one link to the agent, and the [Sink] of its Read. Once it is
+// no longer its run's current one, what it reads is ignored.
+type connection struct {
+	run  *run
+	link Link
+	// hangUp ends the link's context.
+	hangUp context.CancelFunc
+
+	// These belong to the run's lock.
+	heard, agentEnded, released bool
+	dirty                       bool
+}
+
+func (c *connection) Event(e *event.Event) {
+	r := c.run
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	ends := e.Kind.Ends() && !e.Has(event.FieldChild)
+	if c != r.current || r.closing != nil || c.agentEnded {
+		return
+	}
+	if !c.heard {
+		c.heard = true
+		r.engine.breakers.answered(r.route.Name)
+	}
+	if !c.dirty {
+		c.dirty, r.lastHeard = true, r.tick()
+	}
+	c.agentEnded = ends
+	switch {
+	case r.replay.remaining > 0 && !ends:
+		r.replayed(e)
+	case r.holding:
+		r.hold(e)
+	default:
+		r.take(e)
+	}
+}
+
+func (c *connection) Flush() {
+	r := c.run
+	r.mu.Lock()
+	if !c.dirty {
+		r.mu.Unlock()
+		return
+	}
+	c.dirty = false
+	r.scheduleCommit()
+	watchers, full := r.watchers, r.end()-r.stored > unstoredLimit
+	r.mu.Unlock()
+	for _, w := range watchers {
+		w.wake()
+	}
+	if full {
+		r.mu.Lock()
+		r.await(r.ctx, func() bool { return r.end()-r.stored <= unstoredLimit || r.closing != nil })
+		r.lastHeard = r.tick()
+		r.mu.Unlock()
+	}
+}
+
+func (c *connection) Session(id string) {
+	c.run.saveHandle(Handle{Session: id, Run: c.link.Handle().Run})
+}
+
+func (c *connection) Malformed(err error) {
+	r := c.run
+	r.engine.counts.malformed.Add(1)
+	r.engine.noisyLog.Warn().Str("run", r.doc.ID).Str("upstream", r.route.Name).Err(err).Msg("skipped a malformed frame")
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.report.Malformed++
+}
+
+func (c *connection) Reconnecting(err error) {
+	c.Flush()
+	r := c.run
+	r.engine.counts.reconnects.Add(1)
+	r.engine.noisyLog.Warn().Str("run", r.doc.ID).Str("upstream", r.route.Name).Err(err).Msg("reconnecting to the agent")
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.report.Reconnects++
+}

@@ -1,0 +1,161 @@
+package core
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/bytedance/sonic"
+)
+
+// The first segment of each key. docs/storage.md describes what they hold.
+const (
+	spaceSession    = "session"
+	spaceRun        = "run"
+	spaceLog        = "log"
+	spaceTranscript = "transcript"
+	spaceFile       = "file"
+	spaceHidden     = "hidden"
+	spaceReplica    = "replica"
+	spaceOwned      = "owned"
+	spaceExpiry     = "expiry"
+)
+
+func (s scoped) key(space string, more ...string) Key {
+	return append(Key{space, s.Tenant, s.User, s.id}, more...)
+}
+
+func (s scoped) ownedKey(replica string) Key { return Key{spaceOwned, replica, s.Tenant, s.User, s.id} }
+
+// scopedAt reads the tenant, user and id that end a key.
+func scopedAt(key Key) scoped {
+	tail := key[len(key)-3:]
+	return scoped{Principal{tail[0], tail[1]}, tail[2]}
+}
+
+func (i *RunInfo) key() scoped        { return scoped{i.Principal, i.ID} }
+func (i *RunInfo) sessionKey() scoped { return scoped{i.Principal, i.Session} }
+
+type sessionDoc struct {
+	Session
+	// Owner drives the Active run, and Handle is the agent's name for it.
+	Owner  string `json:"owner,omitempty"`
+	Handle Handle `json:"handle,omitzero"`
+	// Upstreams holds each agent's own id of this conversation.
+	Upstreams map[string]string `json:"upstreams,omitempty"`
+	// Transcript is the last position of the transcript's log.
+	Transcript uint64          `json:"transcript,omitempty"`
+	State      json.RawMessage `json:"state,omitempty"`
+	Expires    time.Time       `json:"expires,omitzero"`
+	Deleting   bool            `json:"deleting,omitempty"`
+	// Withdrawn holds the runs that were cancelled in the queue, and so are in no transcript.
+	Withdrawn []string `json:"withdrawn,omitempty"`
+
+	revision uint64
+}
+
+func (s *sessionDoc) exists() bool { return s.revision != 0 }
+
+func (s *sessionDoc) setUpstream(name, id string) {
+	if s.Upstreams == nil {
+		s.Upstreams = map[string]string{}
+	}
+	s.Upstreams[name] = id
+}
+
+type runDoc struct {
+	RunInfo
+	// Request is kept until the run has ended.
+	Request *Request  `json:"request,omitempty"`
+	Expires time.Time `json:"expires,omitzero"`
+	// AliasOf makes the document another name for that run, from AfterPrompts prompts on.
+	AliasOf      string   `json:"alias_of,omitempty"`
+	AfterPrompts int      `json:"after_prompts,omitempty"`
+	Aliases      []string `json:"aliases,omitempty"`
+}
+
+var codec = sonic.Config{CopyString: true, ValidateString: true, CompactMarshaler: true}.Froze()
+
+// errUnchanged makes an update write nothing.
+var errUnchanged = errors.New("unchanged")
+
+// isVerdict tells an answer from the store from a failure to reach it.
+func isVerdict(err error) bool {
+	return errors.Is(err, ErrConflict) || errors.Is(err, ErrNotFound) || errors.Is(err, errDamaged) || CodeOf(err) != ""
+}
+
+func (e *Engine) get(ctx context.Context, key Key, into any) (revision uint64, err error) {
+	data, revision, err := e.journal.Get(ctx, key)
+	if err != nil {
+		return 0, err
+	}
+	if err := codec.Unmarshal(data, into); err != nil {
+		return 0, fmt.Errorf("a %s document: %w", key[0], errDamaged)
+	}
+	return revision, nil
+}
+
+func (e *Engine) put(ctx context.Context, key Key, doc any, revision uint64) (uint64, error) {
+	data, err := codec.Marshal(doc)
+	if err != nil {
+		return 0, refuse(CodeInvalid, "the request holds malformed JSON")
+	}
+	return e.journal.Put(ctx, key, data, revision)
+}
+
+// mark writes an index entry, whose key is all that it says.
+func (e *Engine) mark(ctx context.Context, key Key) error {
+	_, err := e.journal.Put(ctx, key, []byte("{}"), AnyRevision)
+	return err
+}
+
+// loadSession returns a blank document for a session that does not exist.
+func (e *Engine) loadSession(ctx context.Context, key scoped) (*sessionDoc, error) {
+	doc := &sessionDoc{}
+	revision, err := e.get(ctx, key.key(spaceSession), doc)
+	if err != nil && !errors.Is(err, ErrNotFound) {
+		return nil, err
+	}
+	doc.ID, doc.revision = key.id, revision
+	return doc, nil
+}
+
+// updateSession applies change by compare-and-set, again after each conflict.
+func (e *Engine) updateSession(ctx context.Context, key scoped, change func(*sessionDoc) error) (*sessionDoc, error) {
+	for {
+		doc, err := e.loadSession(ctx, key)
+		if err != nil {
+			return nil, err
+		}
+		if err := change(doc); errors.Is(err, errUnchanged) {
+			return doc, nil
+		} else if err != nil {
+			return doc, err
+		}
+		if doc.revision, err = e.put(ctx, key.key(spaceSession), doc, doc.revision); !errors.Is(err, ErrConflict) {
+			return doc, err
+		}
+	}
+}
+
+func (e *Engine) loadRun(ctx context.Context, key scoped) (*runDoc, error) {
+	doc := &runDoc{}
+	if _, err := e.get(ctx, key.key(spaceRun), doc); err != nil {
+		return nil, err
+	}
+	doc.Principal = key.Principal
+	return doc, nil
+}
+
+// readLog visits the batches past a position until visit returns false.
+func (e *Engine) readLog(ctx context.Context, run scoped, after uint64, visit func(b batch, position uint64) bool) error {
+	var damage error
+	err := e.journal.Read(ctx, run.key(spaceLog), after, func(data []byte, position uint64) bool {
+		var b batch
+		b, damage = parseBatch(data)
+		return damage == nil && visit(b, position)
+	})
+	return errors.Join(err, damage)
+}

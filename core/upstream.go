@@ -1,0 +1,136 @@
+package core
+
+import (
+	"context"
+	"encoding/json"
+	"time"
+
+	"github.com/dragoman/dragoman/core/event"
+)
+
+// Upstream is a client of one agent. It is goroutine-safe.
+type Upstream interface {
+	Traits() Traits
+	// Start submits a turn, at most once. ctx lasts as long as the link is
+	// wanted, and its end must release everything. A user's cancel does not
+	// end it early, so that a turn on its way can still be cancelled properly.
+	// Start has a few seconds: an agent whose reply is the stream itself
+	// should be called from [Link.Read].
+	Start(ctx context.Context, turn *Turn) (Link, error)
+}
+
+// Traits says what an agent can do, so that the core can supply or refuse the rest.
+type Traits struct {
+	// Stateless agents keep no session, and read [Turn.Messages].
+	Stateless bool
+	// Files is true if the agent takes attachments, and FileURLs if it takes them by URL too.
+	Files, FileURLs bool
+	// Plans is true if the agent honours a planning gate.
+	Plans bool
+	// Modes is true if the agent has side questions, background tasks and goals of its own.
+	Modes bool
+}
+
+// Resumer is an [Upstream] whose agent can replay a run.
+type Resumer interface {
+	// Resume returns a link to a run that another process started. It submits
+	// nothing, and reads the run from its first event.
+	Resume(ctx context.Context, turn *Turn, handle Handle) (Link, error)
+}
+
+// GoalKeeper is an [Upstream] that keeps goals itself.
+type GoalKeeper interface {
+	// Goal passes on status, pause, resume or clear, and returns the goal after it, or nil.
+	Goal(ctx context.Context, turn *Turn, action string) (*Goal, error)
+}
+
+// Turn is what an agent is asked.
+type Turn struct {
+	Principal Principal
+	Caller    Caller
+	// Key is unique to this turn, and minted by the proxy.
+	Key string
+	// Session is the agent's own id of the conversation, as an earlier
+	// [Handle] gave it, and empty at first. With a Mode other than chat and
+	// [Traits.Modes], it is the parent's.
+	Session string
+	Prompt  string
+	// Agent is the model, bundle or agent that the client asked for, if that names no upstream.
+	Agent string
+	Files []event.File
+	Mode  Mode
+	// Gate is the planning gate: empty, preview or required.
+	Gate string
+	// State is the client's, or else the session's. It may be nil.
+	State json.RawMessage
+	// Extra is [Request.Extra] if the client speaks the agent's dialect.
+	Extra json.RawMessage
+	// Messages returns the whole conversation: earlier turns, this turn's
+	// input, and what the run has produced so far. Files come with their data.
+	Messages func(context.Context) ([]event.Message, error)
+}
+
+// Handle is the agent's names for a conversation and a run.
+type Handle struct {
+	Session string `json:"session,omitempty"`
+	// Run is empty if the run cannot be resumed.
+	Run string `json:"run,omitempty"`
+}
+
+// Link is one turn at an agent. Its other methods may be called while Read runs.
+type Link interface {
+	Handle() Handle
+	// Read is called once, with the context of Start. It passes the run's
+	// events to the sink, each once, reconnecting where the agent can replay,
+	// and returns after the ending; it may linger a moment for the agent to
+	// settle. If it returns without an ending, the run fails with its error,
+	// whose text the user sees.
+	Read(ctx context.Context, sink Sink) error
+	// Cancel asks the agent to stop. It is called at most once, and only if
+	// the agent has sent no ending. Read's context ends when it returns.
+	Cancel(ctx context.Context) error
+}
+
+// Steerer is a [Link] that takes text in mid-run. After an error the core
+// holds the text and returns it as leftover.
+type Steerer interface {
+	Steer(ctx context.Context, text string) error
+}
+
+// Answerer is a [Link] whose agent asks questions. It gets the answers to one
+// group of prompts together. A [NotNow] error is retried; any other fails the run.
+type Answerer interface {
+	Answer(ctx context.Context, answers []Answer) error
+}
+
+// Pauser is a [Link] whose agent can pause, and reports its own phases.
+type Pauser interface {
+	Pause(ctx context.Context, paused bool) error
+}
+
+// Sink takes what a [Link] reads. It is used from Read's goroutine only.
+type Sink interface {
+	// Event adds an event. Clients get it at the next Flush.
+	Event(e *event.Event)
+	// Flush sends what has been added. Call it just before each wait on the
+	// network, so that a burst is one write and a lone token is not delayed.
+	// It blocks while the store is too far behind.
+	Flush()
+	// Session reports that the agent has named, or renamed, the conversation.
+	Session(id string)
+	// Malformed reports a frame that was skipped.
+	Malformed(err error)
+	// Reconnecting reports a lost connection that is being made again.
+	Reconnecting(err error)
+}
+
+// NotNow is the error of a call that the agent certainly did not act on, and
+// may take later: it is busy, limiting or draining. The core tries again.
+type NotNow struct {
+	// After is the wait that the agent asked for, or 0.
+	After time.Duration
+	Cause error
+}
+
+func (n *NotNow) Error() string { return n.Cause.Error() }
+func (n *NotNow) Unwrap() error { return n.Cause }
