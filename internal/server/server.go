@@ -4,6 +4,7 @@ package server
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"io"
 	"net"
@@ -18,10 +19,11 @@ import (
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/gate"
 	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/internal/telemetry"
 	"github.com/dragoman/dragoman/internal/web"
 )
 
-// Store is a journal with its cluster.
+// Store is a journal with its cluster. If it has the method Health() error, readiness follows that.
 type Store interface {
 	core.Journal
 	core.Cluster
@@ -38,7 +40,13 @@ type Options struct {
 	Routes []core.Route
 	// Store, if set, replaces the one that Config describes. The server closes it.
 	Store Store
-	Log   zerolog.Logger
+	// RefusalBody, if set, gives the body for a refusal that no route rendered, or nil for the usual one.
+	RefusalBody func(path string, refusal *gate.Refusal) any
+	// OnRunEnd, if set, hears of each run that has ended on this replica or left it. It must not block.
+	OnRunEnd func(core.RunInfo)
+	// Version goes into metrics and traces.
+	Version string
+	Log     zerolog.Logger
 }
 
 // Server is one replica of the proxy.
@@ -50,6 +58,9 @@ type Server struct {
 	host    *plug.Host
 	web     *web.Server
 
+	telemetry   *telemetry.Telemetry
+	certificate atomic.Pointer[tls.Certificate]
+
 	mu        sync.Mutex
 	onClose   []func()
 	upstreams []io.Closer
@@ -59,31 +70,56 @@ type Server struct {
 func New(ctx context.Context, o Options) (*Server, error) {
 	s := &Server{options: o, store: o.Store, health: func() error { return nil }}
 	s.config.Store(o.Config)
-	settings, err := s.settings(o.Config)
-	if err != nil {
-		return nil, err
+	if err := s.build(ctx); err != nil {
+		return nil, errors.Join(err, s.release(ctx))
 	}
-	admission, err := gate.New(o.Config, o.Log)
-	if err != nil {
-		return nil, err
+	return s, nil
+}
+
+func (s *Server) build(ctx context.Context) error {
+	o := &s.options
+	settings, err := o.settings(o.Config)
+	s.upstreams = o.closers(settings)
+	certificate, certificateErr := readCertificate(o.Config)
+	admission, gateErr := gate.New(o.Config, o.Log)
+	if err := errors.Join(err, certificateErr, gateErr); err != nil {
+		return err
 	}
-	serverTLS, err := o.Config.TLS.Build()
-	if err != nil {
-		return nil, err
+	s.certificate.Store(certificate)
+	if s.telemetry, err = telemetry.New(telemetry.Options{Version: o.Version, Tracing: o.Config.Tracing, Log: o.Log}); err != nil {
+		return err
 	}
 	if s.store == nil {
-		if s.store, s.health, err = openStore(ctx, o.Config, o.Log); err != nil {
-			return nil, err
+		if s.store, err = openStore(ctx, o.Config, o.Log); err != nil {
+			return err
 		}
 	}
-	engine, err := core.New(core.Options{Journal: s.store, Cluster: s.store, Settings: settings, Log: o.Log, Health: s.health})
-	if err != nil {
-		return nil, errors.Join(err, s.store.Close())
+	if store, ok := s.store.(interface{ Health() error }); ok {
+		s.health = store.Health
 	}
-	rpc := grpc.NewServer()
+	engine, err := core.New(core.Options{Journal: s.store, Cluster: s.store, Settings: settings, Log: o.Log, Health: s.health, Observe: s.observe})
+	if err == nil {
+		s.mount(engine, admission)
+	}
+	return err
+}
+
+func (s *Server) observe(run core.RunInfo, caller *core.Caller) func(core.Report) {
+	reported := s.telemetry.Observe(run, caller)
+	if s.options.OnRunEnd == nil {
+		return reported
+	}
+	return func(report core.Report) {
+		reported(report)
+		s.options.OnRunEnd(run)
+	}
+}
+
+func (s *Server) mount(engine *core.Engine, admission *gate.Gate) {
+	o, rpc := &s.options, grpc.NewServer()
 	limits, timeouts := o.Config.Limits, o.Config.Timeouts
 	webOptions := web.Options{
-		TLS: serverTLS, GRPC: rpc, BodyLimit: int(limits.BodySize), Logger: o.Log,
+		TLS: s.serverTLS(), GRPC: rpc, BodyLimit: int(limits.BodySize), Logger: o.Log, ErrorHandler: s.refuse,
 		HeaderTimeout: timeouts.ReadHeader, BodyTimeout: timeouts.ReadBody, Stall: timeouts.Stall,
 	}
 	s.host = &plug.Host{
@@ -91,14 +127,14 @@ func New(ctx context.Context, o Options) (*Server, error) {
 		Log: o.Log, Config: s.config.Load, OnClose: func(f func()) { s.onClose = append(s.onClose, f) },
 	}
 	s.host.App.Use(admission.CORS)
-	s.mountProbes()
+	s.mountProbes() // first, so that a failing probe is not counted as a refusal
+	s.host.App.Use(s.countRefusals)
 	for _, dialect := range o.Dialects {
 		if dialect.Mount != nil {
 			dialect.Mount(s.host)
 		}
 	}
 	s.web = web.NewServer(s.host.App, webOptions)
-	return s, nil
 }
 
 // Host gives access to the engine and the routes. Add routes before Serve.
@@ -107,21 +143,8 @@ func (s *Server) Host() *plug.Host { return s.host }
 // Serve answers on a listener until Shutdown.
 func (s *Server) Serve(listener net.Listener) error { return s.web.Serve(listener) }
 
-// Reload switches tables, upstreams, auth and limits for what starts from now
-// on. After an error nothing has changed.
-func (s *Server) Reload(cfg *config.Config) error {
-	settings, err := s.settings(cfg)
-	if err == nil {
-		err = s.host.Gate.Reload(cfg)
-	}
-	if err == nil {
-		s.host.Engine.Configure(settings)
-		s.config.Store(cfg)
-	}
-	return err
-}
-
-// flushTime is what clients get to read their endings before the port closes.
+// flushTime is what clients get to read their endings before the port closes,
+// and then what the collector gets to take the last spans.
 const flushTime = 2 * time.Second
 
 // Shutdown refuses new work and keeps the port open until the live runs have
@@ -137,11 +160,21 @@ func (s *Server) Shutdown(ctx context.Context) error {
 	defer cancel()
 	_ = s.web.Shutdown(flushing) // a client that is still there is cut, and can resume
 	s.host.GRPC.Stop()
+	return s.release(ctx)
+}
+
+// release closes whatever build has opened.
+func (s *Server) release(ctx context.Context) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	var errs []error
-	for _, upstream := range s.upstreams {
-		errs = append(errs, upstream.Close())
+	err := closeAll(s.upstreams)
+	if s.store != nil {
+		err = errors.Join(err, s.store.Close())
 	}
-	return errors.Join(append(errs, s.store.Close())...)
+	if s.telemetry != nil {
+		flushing, cancel := context.WithTimeout(context.WithoutCancel(ctx), flushTime)
+		defer cancel()
+		s.telemetry.Close(flushing)
+	}
+	return err
 }

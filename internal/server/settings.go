@@ -16,8 +16,8 @@ import (
 )
 
 // settings compiles the tables and makes the upstreams that a configuration names.
-func (s *Server) settings(cfg *config.Config) (core.Settings, error) {
-	tables, err := mapping.Load(cfg.Mappings...)
+func (o *Options) settings(cfg *config.Config) (core.Settings, error) {
+	tables, err := loadTables(cfg)
 	if err != nil {
 		return core.Settings{}, err
 	}
@@ -35,14 +35,27 @@ func (s *Server) settings(cfg *config.Config) (core.Settings, error) {
 	}
 	var problems []error
 	for _, upstream := range cfg.Upstreams {
-		route, err := s.route(cfg, upstream, tables)
+		route, err := o.route(cfg, upstream, tables)
 		if err != nil {
 			problems = append(problems, fmt.Errorf("%s: %w", upstream.Source, err))
+			continue
 		}
 		settings.Routes = append(settings.Routes, route)
 	}
-	settings.Routes = append(settings.Routes, s.options.Routes...)
+	settings.Routes = append(settings.Routes, o.Routes...)
 	return settings, errors.Join(problems...)
+}
+
+// loadTables blames a missing file on the line that names it.
+func loadTables(cfg *config.Config) (*mapping.Set, error) {
+	var missing []error
+	for i, file := range cfg.Mappings {
+		missing = append(missing, atKey(cfg, fmt.Sprintf("mappings[%d]", i), checkExists(file)))
+	}
+	if err := errors.Join(missing...); err != nil {
+		return nil, err
+	}
+	return mapping.Load(cfg.Mappings...)
 }
 
 type upstreamKind struct {
@@ -50,14 +63,14 @@ type upstreamKind struct {
 	new   plug.NewUpstream
 }
 
-func (s *Server) upstreamKinds(tables *mapping.Set) map[string]upstreamKind {
+func (o *Options) upstreamKinds(tables *mapping.Set) map[string]upstreamKind {
 	kinds := map[string]upstreamKind{}
 	for _, name := range tables.Dialects() {
-		if !tables.Table(name).IsBuiltIn() && s.options.TableUpstream != nil {
-			kinds[name] = upstreamKind{name, s.options.TableUpstream}
+		if !tables.Table(name).IsBuiltIn() && o.TableUpstream != nil {
+			kinds[name] = upstreamKind{name, o.TableUpstream}
 		}
 	}
-	for _, dialect := range s.options.Dialects {
+	for _, dialect := range o.Dialects {
 		for name, newUpstream := range dialect.Upstreams {
 			kinds[name] = upstreamKind{dialect.Name, newUpstream}
 		}
@@ -65,8 +78,8 @@ func (s *Server) upstreamKinds(tables *mapping.Set) map[string]upstreamKind {
 	return kinds
 }
 
-func (s *Server) route(cfg *config.Config, upstream config.Upstream, tables *mapping.Set) (core.Route, error) {
-	kinds := s.upstreamKinds(tables)
+func (o *Options) route(cfg *config.Config, upstream config.Upstream, tables *mapping.Set) (core.Route, error) {
+	kinds := o.upstreamKinds(tables)
 	kind, known := kinds[upstream.Dialect]
 	if !known {
 		nearest := suggest.Nearest(upstream.Dialect, slices.Sorted(maps.Keys(kinds)))
@@ -74,7 +87,7 @@ func (s *Server) route(cfg *config.Config, upstream config.Upstream, tables *map
 	}
 	clientTLS, err := upstream.TLS.Build()
 	if err != nil {
-		return core.Route{}, err
+		return core.Route{}, fmt.Errorf("tls of the upstream %q: %w", upstream.Name, err)
 	}
 	client, err := remote.New(remote.Options{
 		URL: upstream.URL, Headers: upstream.Headers, ForwardToken: upstream.ForwardToken, TLS: clientTLS, EventSize: int(cfg.Limits.EventSize),
@@ -84,23 +97,25 @@ func (s *Server) route(cfg *config.Config, upstream config.Upstream, tables *map
 	}
 	agent, err := kind.new(plug.UpstreamOptions{
 		Config: upstream, Client: client, Table: tables.Table(kind.table), Reconnect: cfg.Timeouts.Reconnect,
-		Log: s.options.Log.With().Str("upstream", upstream.Name).Logger(),
+		Log: o.Log.With().Str("upstream", upstream.Name).Logger(),
 	})
-	if closer, ok := agent.(io.Closer); ok && err == nil {
-		s.mu.Lock()
-		s.upstreams = append(s.upstreams, closer)
-		s.mu.Unlock()
-	}
 	return core.Route{Name: upstream.Name, Dialect: kind.table, Upstream: agent, Steer: core.SteerPolicy(upstream.Steer)}, err
 }
 
-// Check reports what would keep a configuration from being served, and opens nothing.
-func Check(o Options) error {
-	s := &Server{options: o}
-	_, err := s.settings(o.Config)
-	_, tlsErr := o.Config.TLS.Build()
-	for _, upstream := range s.upstreams {
-		_ = upstream.Close() // it was never used
+// closers picks the upstreams that settings made and that hold something.
+func (o *Options) closers(settings core.Settings) (all []io.Closer) {
+	for _, route := range settings.Routes[:max(0, len(settings.Routes)-len(o.Routes))] {
+		if closer, ok := route.Upstream.(io.Closer); ok {
+			all = append(all, closer)
+		}
 	}
-	return errors.Join(err, tlsErr)
+	return all
+}
+
+func closeAll(closers []io.Closer) error {
+	var errs []error
+	for _, closer := range closers {
+		errs = append(errs, closer.Close())
+	}
+	return errors.Join(errs...)
 }

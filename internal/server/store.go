@@ -9,11 +9,11 @@ import (
 	"github.com/dragoman/dragoman/internal/journal"
 )
 
-func openStore(ctx context.Context, cfg *config.Config, log zerolog.Logger) (store Store, health func() error, err error) {
+func openStore(ctx context.Context, cfg *config.Config, log zerolog.Logger) (Store, error) {
 	cluster := cfg.Cluster
 	clusterTLS, err := cluster.TLS.Build()
 	if err != nil {
-		return nil, nil, err
+		return nil, atKey(cfg, "cluster.tls", err)
 	}
 	opened, err := journal.Open(ctx, journal.Options{
 		Dir: cfg.Data, URL: cluster.URL, CredsFile: cluster.Credentials, User: cluster.User, Password: cluster.Password,
@@ -21,7 +21,7 @@ func openStore(ctx context.Context, cfg *config.Config, log zerolog.Logger) (sto
 		SyncInterval: cfg.Storage.SyncInterval, MaxBytes: int64(cfg.Storage.MaxSize), Logger: log,
 	})
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	return opened, opened.Health, nil
+	return opened, nil
 }
