@@ -28,7 +28,7 @@ const (
 	// ToolEnd is a call's result; duration is in milliseconds. In a log it has id and name.
 	ToolEnd
 	// Step reports progress: status is started, running, completed, error or
-	// skipped, text is Markdown, and type is the dialect's class of step.
+	// skipped, text is Markdown, and type and subtype are the dialect's class of step.
 	Step
 	// ChildStart begins the child run named by child; text is its task.
 	ChildStart
@@ -108,7 +108,7 @@ var kinds = [kindCount]struct {
 	ToolArgs:    {"tool.args", []Field{FieldID, FieldDelta}},
 	ToolStart:   {"tool.start", []Field{FieldID, FieldName, FieldArgs, FieldPreview, FieldSkill, FieldParent, FieldImplied}},
 	ToolEnd:     {"tool.end", []Field{FieldID, FieldName, FieldResult, FieldFailed, FieldCode, FieldMessage, FieldDuration, FieldBlob, FieldParent}},
-	Step:        {"step", []Field{FieldName, FieldStatus, FieldTitle, FieldText, FieldType, FieldIndex, FieldCheckpoint, FieldData}},
+	Step:        {"step", []Field{FieldName, FieldStatus, FieldTitle, FieldText, FieldType, FieldSubtype, FieldIndex, FieldCheckpoint, FieldData}},
 	ChildStart:  {"child.start", []Field{FieldName, FieldText, FieldTools, FieldParent, FieldTool, FieldImplied}},
 	ChildEnd:    {"child.end", []Field{FieldStatus, FieldResult, FieldCode, FieldMessage, FieldImplied}},
 	Plan:        {"plan", []Field{FieldPlan}},
