@@ -44,10 +44,13 @@ func (r *run) commitBy(millis int64) {
 }
 
 func (r *run) armCommit() {
-	wait := time.Duration(max(r.due-r.tick(), 0)) * time.Millisecond
-	if r.commitTimer == nil {
+	switch wait := time.Duration(r.due-r.tick()) * time.Millisecond; {
+	case r.due <= r.clock:
+		stopTimer(r.commitTimer)
+		go r.commit()
+	case r.commitTimer == nil:
 		r.commitTimer = time.AfterFunc(wait, r.commit)
-	} else {
+	default:
 		r.commitTimer.Reset(wait)
 	}
 }

@@ -128,7 +128,7 @@ func (r *run) execute(ctx context.Context, c command) (answer reply, err error) 
 	default:
 		err = refuse(CodeUnsupported, "the run's replica does not know the command %q", c.Verb)
 	}
-	if r.broken {
+	if r.broken || c.Verb == verbSync && ctx.Err() != nil {
 		return reply{}, errNotHere
 	}
 	return answer, err

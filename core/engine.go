@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -26,6 +27,9 @@ type Engine struct {
 	noisyLog zerolog.Logger
 	counts   counters
 	breakers breakers
+	// deposed is set when another replica has taken one of this one's runs.
+	deposed     atomic.Bool
+	unsubscribe func()
 
 	ctx   context.Context
 	stop  context.CancelFunc
@@ -80,6 +84,9 @@ func New(o Options) (*Engine, error) {
 	if err == nil {
 		err = e.cluster.Serve(e.answerCall)
 	}
+	if err == nil {
+		e.unsubscribe, err = e.cluster.Subscribe(deposedTopic(e.self), func([]byte) { e.deposed.Store(true) })
+	}
 	if err != nil {
 		e.stop()
 		return nil, fmt.Errorf("joining the cluster: %w", err)
@@ -129,6 +136,7 @@ func (e *Engine) Close() {
 	e.closed = true
 	e.mu.Unlock()
 	e.stop()
+	e.unsubscribe()
 	for _, r := range e.liveRuns() {
 		r.giveUp()
 	}

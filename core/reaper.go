@@ -11,6 +11,8 @@ import (
 
 const (
 	reapEvery = time.Second
+	// outOfTouch is a gap between rounds in which this replica's lease may have lapsed.
+	outOfTouch = 3 * reapEvery
 	// reapAtOnce bounds the takeovers that are under way together.
 	reapAtOnce = 16
 )
@@ -26,16 +28,40 @@ func (e *Engine) doubt(run scoped) {
 
 // reapForever takes up the runs of dead replicas, so that none waits for a client to come by.
 func (e *Engine) reapForever() {
-	for {
+	for inTouch := time.Now(); ; {
 		ctx, cancel := context.WithTimeout(e.ctx, 2*storeTimeout)
-		if err := errors.Join(e.reapOthers(ctx), e.reapOwn(ctx)); err != nil && !isVerdict(err) {
-			e.storeFailed(err)
+		err := errors.Join(e.reapOthers(ctx), e.reapOwn(ctx))
+		if e.deposed.Swap(false) || time.Since(inTouch) > outOfTouch {
+			err = errors.Join(err, e.checkOwnership(ctx))
 		}
 		cancel()
+		if err == nil || isVerdict(err) {
+			inTouch = time.Now()
+		} else {
+			e.storeFailed(err)
+		}
 		if !sleep(e.ctx, reapEvery) {
 			return
 		}
 	}
+}
+
+func deposedTopic(replica string) Key { return Key{"deposed", replica} }
+
+// checkOwnership gives up the runs that were taken over while this replica was
+// away. A run that appends finds that out by itself; an idle one would not.
+func (e *Engine) checkOwnership(ctx context.Context) error {
+	for _, r := range e.liveRuns() {
+		session, err := e.loadSession(ctx, r.doc.sessionKey())
+		if err != nil {
+			e.deposed.Store(true)
+			return err
+		}
+		if (session.Active != r.doc.ID || session.Owner != e.self) && r.isLive() {
+			r.giveUp()
+		}
+	}
+	return nil
 }
 
 func (e *Engine) reapOthers(ctx context.Context) error {

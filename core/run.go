@@ -70,7 +70,11 @@ func (r *run) goLive() {
 	e.mu.Lock()
 	e.live[r.doc.key()] = r
 	e.countLocked(r.doc.Principal, 1)
+	closed := e.closed
 	e.mu.Unlock()
+	if closed {
+		r.giveUp()
+	}
 	r.mu.Lock()
 	r.unwatched()
 	r.mu.Unlock()
@@ -259,7 +263,7 @@ func (r *run) unwatched() {
 func (r *run) setTimer(slot **time.Timer, wait time.Duration, action func()) {
 	stopTimer(*slot)
 	var timer *time.Timer
-	timer = time.AfterFunc(wait, func() {
+	timer = time.AfterFunc(max(wait, time.Millisecond), func() {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		if *slot == timer && r.closing == nil && !r.broken {

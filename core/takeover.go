@@ -93,6 +93,9 @@ func (e *Engine) adopt(ctx context.Context, key scoped, from string) error {
 		return err
 	}
 	e.counts.takeovers.Add(1)
+	if from != e.self {
+		_ = e.cluster.Publish(deposedTopic(from), nil) // it also checks by itself after any long absence
+	}
 	e.log.Info().Str("run", key.id).Str("from", from).Msg("took over a run")
 	r.carryOn(session)
 	return nil
