@@ -5,8 +5,6 @@ import (
 	"errors"
 	"net"
 	"os"
-	"os/signal"
-	"syscall"
 
 	"github.com/rs/zerolog"
 	"github.com/spf13/pflag"
@@ -15,6 +13,7 @@ import (
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/gate"
 	"github.com/dragoman/dragoman/internal/server"
+	"github.com/dragoman/dragoman/internal/telemetry"
 	"github.com/dragoman/dragoman/upstreams/table"
 )
 
@@ -24,12 +23,13 @@ func init() {
 		summary: "Run the proxy",
 		setup: func(flags *pflag.FlagSet) func(streams, []string) error {
 			var f serveFlags
-			flags.StringVar(&f.config, "config", "", "YAML `FILE` of settings")
+			flags.StringVar(&f.config, "config", os.Getenv("DRAGOMAN_CONFIG"), "YAML `FILE` of settings")
 			flags.StringVar(&f.listen, "listen", "", "`ADDR` to serve on (default 127.0.0.1:8080)")
 			flags.StringArrayVar(&f.upstreams, "upstream", nil, "an agent, as `DIALECT=URL`; the first is the default")
 			flags.StringArrayVar(&f.mappings, "mapping", nil, "`FILE` with a mapping table")
 			flags.StringVar(&f.data, "data", "", "`DIR` of the embedded store (default: the user's state folder)")
 			flags.StringVar(&f.cluster, "cluster", "", "`NATS_URL` of a JetStream cluster, in place of the embedded store")
+			flags.BoolVar(&f.demo, "demo", false, "add a simulated agent of each dialect")
 			return f.serve
 		},
 	}
@@ -38,9 +38,27 @@ func init() {
 type serveFlags struct {
 	config, listen, data, cluster string
 	upstreams, mappings           []string
+	demo                          bool
 }
 
+// proxyOptions gives a configuration the dialects that ship.
+func proxyOptions(cfg *config.Config, log zerolog.Logger) server.Options {
+	return server.Options{
+		Config: cfg, Dialects: dialects.All(), TableUpstream: table.New, RefusalBody: dialects.RefusalBody,
+		Version: thisBuild().version, Log: log,
+	}
+}
+
+// load reads the file and the variables, and lays the flags over them.
 func (f *serveFlags) load() (*config.Config, error) {
+	var added []config.Upstream
+	for _, text := range f.upstreams {
+		upstream, err := config.ParseUpstream(text)
+		if err != nil {
+			return nil, usagef("--upstream: %w", err)
+		}
+		added = append(added, upstream)
+	}
 	cfg, err := config.Load(f.config)
 	if err != nil {
 		return nil, err
@@ -50,44 +68,135 @@ func (f *serveFlags) load() (*config.Config, error) {
 			*key = *flag
 		}
 	}
-	var added []config.Upstream
-	for _, text := range f.upstreams {
-		upstream, err := config.ParseUpstream(text)
-		if err != nil {
-			return nil, usageError{err}
-		}
-		added = append(added, upstream)
-	}
 	cfg.AddUpstreams(added...)
 	cfg.Mappings = append(cfg.Mappings, f.mappings...)
-	return cfg, errors.Join(cfg.Validate(), gate.CheckListen(cfg))
+	if err := cfg.Validate(); err != nil {
+		return nil, usageError{err} // Load has passed everything but the flags
+	}
+	if len(cfg.Upstreams) == 0 && !f.demo {
+		return nil, usagef("there is no agent to talk to: name one with --upstream DIALECT=URL or under upstreams in --config FILE, or try --demo")
+	}
+	return cfg, gate.CheckListen(cfg)
 }
 
-func (f *serveFlags) serve(env streams, args []string) error {
+func (f *serveFlags) serve(env streams, args []string) (err error) {
 	if len(args) > 0 {
 		return usagef("serve takes no argument, but got %q", args[0])
 	}
+	signals := catchSignals()
+	defer signals.release()
 	cfg, err := f.load()
 	if err != nil {
 		return err
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	listener, err := net.Listen("tcp", cfg.Listen)
+	p := &proxy{flags: f, log: telemetry.NewLogger(env.err, cfg.Log.Format)}
+	setLogLevel(cfg)
+	listener, err := f.bind(cfg)
 	if err != nil {
 		return err
 	}
-	s, err := server.New(ctx, server.Options{Config: cfg, Dialects: dialects.All(), TableUpstream: table.New, Log: zerolog.New(env.err)})
-	if err != nil {
+	defer listener.Close()
+	if f.demo {
+		if p.demo, err = startDemo(signals.stopping, f.data == "" && cfg.Source("data") == ""); err != nil {
+			return err
+		}
+		defer func() { err = errors.Join(err, p.demo.stop()) }()
+		p.demo.addTo(cfg)
+	}
+	if p.Server, err = server.New(signals.stopping, proxyOptions(cfg, p.log)); err != nil {
 		return err
 	}
+	p.announce(cfg, listener)
+	if f.demo {
+		printDemoHints(env.out, cfg, baseURL(cfg, listener))
+	}
+	return p.run(listener, signals)
+}
+
+// bind lets a demo that was given no address make way for whatever has the default port.
+func (f *serveFlags) bind(cfg *config.Config) (net.Listener, error) {
+	listener, err := listen(cfg.Listen)
+	if err != nil && f.demo && f.listen == "" && cfg.Source("listen") == "" {
+		return listen("127.0.0.1:0")
+	}
+	return listener, err
+}
+
+func setLogLevel(cfg *config.Config) {
+	if level, err := zerolog.ParseLevel(cfg.Log.Level); err == nil {
+		zerolog.SetGlobalLevel(level)
+	}
+}
+
+// proxy is a server with what its process adds: reload and drain.
+type proxy struct {
+	*server.Server
+	flags *serveFlags
+	demo  *demo // nil without --demo
+	log   zerolog.Logger
+}
+
+func (p *proxy) announce(cfg *config.Config, listener net.Listener) {
+	store := cfg.Data
+	if cfg.Cluster.URL != "" {
+		store = "NATS cluster" // its URL may hold a password
+	}
+	p.log.Info().Str("url", baseURL(cfg, listener)).Strs("upstreams", upstreamNames(cfg)).Str("store", store).
+		Bool("auth", cfg.Auth.Enabled()).Str("version", thisBuild().version).Msg("listening")
+}
+
+func upstreamNames(cfg *config.Config) (names []string) {
+	for _, upstream := range cfg.Upstreams {
+		names = append(names, upstream.Name)
+	}
+	return names
+}
+
+func (p *proxy) run(listener net.Listener, signals *signals) error {
 	served := make(chan error, 1)
-	go func() { served <- s.Serve(listener) }()
-	select {
-	case err = <-served:
-	case <-ctx.Done():
+	go func() { served <- p.Serve(listener) }()
+	for {
+		select {
+		case <-signals.reload:
+			p.reload()
+		case err := <-served:
+			p.drain(signals.hurrying)
+			return err
+		case <-signals.stopping.Done():
+			p.drain(signals.hurrying)
+			return <-served
+		}
 	}
-	draining, cancel := context.WithTimeout(context.Background(), cfg.Timeouts.Drain)
+}
+
+func (p *proxy) reload() {
+	cfg, err := p.flags.load()
+	if err == nil {
+		if p.demo != nil {
+			p.demo.addTo(cfg)
+		}
+		err = p.Reload(cfg)
+	}
+	if err != nil {
+		p.log.Error().Err(err).Msg("cannot reload; the old configuration stays")
+		return
+	}
+	setLogLevel(cfg)
+	if keys := p.NeedRestart(cfg); len(keys) > 0 {
+		p.log.Warn().Strs("keys", keys).Msg("these changes need a restart")
+	}
+	p.log.Info().Strs("upstreams", upstreamNames(cfg)).Msg("reloaded")
+}
+
+func (p *proxy) drain(hurrying context.Context) {
+	host := p.Host()
+	limit := host.Config().Timeouts.Drain
+	host.Gate.Drain() // before the log says so
+	p.log.Info().Int("runs", host.Engine.Stats().Runs).Stringer("limit", limit).Msg("draining; signal again to stop at once")
+	draining, cancel := context.WithTimeout(hurrying, limit)
 	defer cancel()
-	return errors.Join(err, s.Shutdown(draining))
+	if err := p.Shutdown(draining); err != nil {
+		p.log.Warn().Err(err).Msg("something did not close in good order")
+	}
+	p.log.Info().Msg("stopped")
 }
