@@ -1,5 +1,17 @@
 package dialects
 
-import "github.com/dragoman/dragoman/internal/plug"
+import (
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/mapping"
+	translator "github.com/dragoman/dragoman/translators/anthropic"
+	upstream "github.com/dragoman/dragoman/upstreams/anthropic"
+)
 
-func anthropic() plug.Dialect { return plug.Dialect{Name: "anthropic"} }
+func anthropic() plug.Dialect {
+	return plug.Dialect{
+		Name:      "anthropic",
+		Decoder:   func(t *mapping.Table) event.Decoder { return translator.NewDecoder(t) },
+		Upstreams: map[string]plug.NewUpstream{"anthropic": upstream.New},
+	}
+}

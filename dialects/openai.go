@@ -1,5 +1,22 @@
 package dialects
 
-import "github.com/dragoman/dragoman/internal/plug"
+import (
+	"github.com/dragoman/dragoman/core/event"
+	downstream "github.com/dragoman/dragoman/downstreams/openai"
+	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/mapping"
+	translator "github.com/dragoman/dragoman/translators/openai"
+	upstream "github.com/dragoman/dragoman/upstreams/openai"
+)
 
-func openai() plug.Dialect { return plug.Dialect{Name: "openai"} }
+func openai() plug.Dialect {
+	return plug.Dialect{
+		Name:    "openai",
+		Decoder: func(t *mapping.Table) event.Decoder { return translator.NewDecoder(t) },
+		Encoder: func(t *mapping.Table, run *event.Run) event.Encoder {
+			return translator.NewEncoder(t, run, translator.Options{Usage: true, Recording: true})
+		},
+		Mount:     downstream.Mount,
+		Upstreams: map[string]plug.NewUpstream{"openai": upstream.New},
+	}
+}

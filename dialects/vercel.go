@@ -1,5 +1,20 @@
 package dialects
 
-import "github.com/dragoman/dragoman/internal/plug"
+import (
+	"github.com/dragoman/dragoman/core/event"
+	downstream "github.com/dragoman/dragoman/downstreams/vercel"
+	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/mapping"
+	translator "github.com/dragoman/dragoman/translators/vercel"
+)
 
-func vercel() plug.Dialect { return plug.Dialect{Name: "vercel"} }
+func vercel() plug.Dialect {
+	return plug.Dialect{
+		Name:    "vercel",
+		Decoder: func(t *mapping.Table) event.Decoder { return translator.NewDecoder(t) },
+		Encoder: func(t *mapping.Table, run *event.Run) event.Encoder {
+			return translator.NewEncoder(t, run, "")
+		},
+		Mount: downstream.Mount,
+	}
+}

@@ -19,7 +19,7 @@ type Config struct {
 	CORS           CORS       `yaml:"cors" doc:"Pages on other origins."`
 	Hosts          []string   `yaml:"hosts" doc:"Host names served without auth, besides localhost and IP addresses. *.example.com and * are patterns."`
 	TrustedProxies []string   `yaml:"trusted_proxies" doc:"Addresses or CIDR ranges whose X-Forwarded-For names the client of a login."`
-	Shaping        []string   `yaml:"shaping" enum:"agui,hermes,kdcube,koder" doc:"Dialects whose streams are shaped by default."`
+	Shaping        []string   `yaml:"shaping" enum:"agui,hermes,kdcube,koder,openai,vercel" doc:"Dialects whose streams are shaped by default."`
 	Retention      Retention  `yaml:"retention" doc:"How long finished runs are kept."`
 	Timeouts       Timeouts   `yaml:"timeouts" doc:"How long dragoman waits."`
 	Limits         Limits     `yaml:"limits" doc:"Sizes, counts and rates."`

@@ -1,0 +1,42 @@
+package openai
+
+import (
+	"net/http"
+
+	"github.com/gofiber/fiber/v2"
+
+	"github.com/dragoman/dragoman/internal/gate"
+)
+
+type failure struct {
+	Message string  `json:"message"`
+	Type    string  `json:"type"`
+	Param   *string `json:"param"`
+	Code    string  `json:"code"`
+}
+
+func refuse(c *fiber.Ctx, refusal *gate.Refusal) error {
+	refusal.SetHeaders(c.Set)
+	body := struct {
+		Error  failure `json:"error"`
+		Status string  `json:"status,omitempty"`
+	}{Error: failure{Message: refusal.Message, Type: errorType(refusal.Status), Code: refusal.Code}}
+	if refusal.Code == gate.CodeDraining {
+		body.Status = refusal.Code
+	}
+	return c.Status(refusal.Status).JSON(body)
+}
+
+func errorType(status int) string {
+	switch {
+	case status == http.StatusUnauthorized:
+		return "authentication_error"
+	case status == http.StatusForbidden:
+		return "permission_error"
+	case status == http.StatusTooManyRequests:
+		return "rate_limit_error"
+	case status >= http.StatusInternalServerError:
+		return "server_error"
+	}
+	return "invalid_request_error"
+}

@@ -1,0 +1,117 @@
+package openai
+
+import (
+	"bytes"
+	"cmp"
+	"net/http"
+	"net/url"
+
+	"github.com/gofiber/fiber/v2"
+
+	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/chat"
+	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/internal/web"
+	"github.com/dragoman/dragoman/internal/wire"
+	"github.com/dragoman/dragoman/translators/openai"
+)
+
+func (r *routes) complete(c *fiber.Ctx, who gate.Identity) error {
+	body, err := web.Body(c)
+	if err != nil {
+		return err
+	}
+	var asked request
+	if err := r.Gate.Decode(body, &asked); err != nil {
+		return err
+	}
+	if err := r.CountStream(c, who); err != nil {
+		return err
+	}
+	info, err := r.begin(c, who, &asked, bytes.TrimPrefix(body, []byte("\ufeff")))
+	if err != nil {
+		return err
+	}
+	chat.Label(c, info)
+	view := r.view(info, openai.Options{
+		ID: info.Alias, Model: cmp.Or(asked.Model, info.Upstream), Usage: asked.StreamOptions.Usage || !asked.Stream, Tools: asked.offered(),
+	})
+	if !asked.Stream {
+		return r.respond(c, info, view)
+	}
+	view.Shaped = r.Shaped(dialect, plug.Detail(c))
+	return web.SSE(c, web.SSEOptions{}, func(conn wire.Conn) func() { return r.Engine.Watch(info, view, conn).Stop })
+}
+
+func (r *routes) view(info core.RunInfo, o openai.Options) core.View {
+	table := r.Table(dialect, info)
+	return core.View{Encoder: func(run *event.Run) event.Encoder { return openai.NewEncoder(table, run, o) }}
+}
+
+// begin starts the request's turn, or answers the prompt that its session waits on.
+func (r *routes) begin(c *fiber.Ctx, who gate.Identity, asked *request, body []byte) (core.RunInfo, error) {
+	route := chat.Route(r.Host, c, asked.Model)
+	messages, err := asked.conversation(route.Dialect == dialect)
+	if err != nil {
+		return core.RunInfo{}, err
+	}
+	turn, err := chat.NewRequest(chat.Split(messages))
+	if err != nil {
+		return core.RunInfo{}, err
+	}
+	turn.Dialect, turn.Agent, turn.Attached, turn.Extra = dialect, asked.Model, true, parameters(body)
+	if named := c.Get(chat.SessionHeader); named != "" {
+		if turn.Session, err = url.PathUnescape(named); err != nil {
+			return core.RunInfo{}, chat.Invalid("%s must be percent-encoded", chat.SessionHeader)
+		}
+		return r.proceed(c, who, turn, route)
+	}
+	ctx, t := c.UserContext(), thread{r, who.Principal, []string{route.Name, asked.Model, asked.User}}
+	found, err := t.claim(ctx, turn.History)
+	if err != nil {
+		return core.RunInfo{}, err
+	}
+	turn.Session = found.Session
+	info, err := r.proceed(c, who, turn, route)
+	if err == nil {
+		t.note(ctx, messages, response{info.Session, info.ID, info.Prompts})
+	} else if found.Session != "" {
+		t.note(ctx, turn.History[:len(turn.History)-1], found) // the client may try again
+	}
+	return info, err
+}
+
+func (r *routes) proceed(c *fiber.Ctx, who gate.Identity, turn core.Request, route core.Route) (info core.RunInfo, err error) {
+	ctx, active, known := c.UserContext(), "", false
+	if turn.Session != "" {
+		if active, known, err = chat.Active(ctx, r.Engine, who.Principal, turn.Session); err != nil {
+			return info, err
+		}
+	}
+	asking, err := chat.Ask(ctx, r.Engine, who.Principal, active)
+	switch {
+	case err != nil:
+		return info, err
+	case len(asking.Prompts) > 0:
+		return asking.Reply(ctx, r.Engine, who.Principal, turn)
+	case !known:
+		chat.Recap(&turn, route)
+	}
+	return r.Start(c, who, turn)
+}
+
+// respond answers a request that wants no stream.
+func (r *routes) respond(c *fiber.Ctx, info core.RunInfo, view core.View) error {
+	// The official clients repeat a failed request, and the agent has had this one.
+	c.Set("X-Should-Retry", "false")
+	var whole completion
+	if err := chat.Read(web.Context(c), r.Engine, info, view, whole.add); err != nil {
+		return err
+	}
+	if whole.failure != nil {
+		return &gate.Refusal{Status: http.StatusBadGateway, Code: cmp.Or(textAt(whole.failure, "code"), "upstream_error"), Message: textAt(whole.failure, "message")}
+	}
+	return c.JSON(whole.body())
+}

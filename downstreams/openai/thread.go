@@ -1,0 +1,202 @@
+package openai
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/bytedance/sonic"
+
+	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/chat"
+	"github.com/dragoman/dragoman/translators/openai"
+)
+
+// thread finds the session of a client that names none.
+//
+// Each request leaves a note, under a hash of its messages, of the response
+// that it got. The next request repeats those messages and that response, so it
+// finds the note, and uses it up. An edited or regenerated history finds none,
+// or one whose response differs, and so begins a new session.
+type thread struct {
+	*routes
+	who core.Principal
+	// scope is what else must stay the same within a conversation.
+	scope []string
+}
+
+// response is the part of a run that follows a number of its prompts.
+type response struct {
+	Session string `json:"session"`
+	Run     string `json:"run"`
+	Prompts int    `json:"prompts,omitempty"`
+}
+
+const (
+	// twins bounds a note's responses: those of conversations that are alike so far.
+	twins        = 16
+	noteAttempts = 8
+	noteTimeout  = 10 * time.Second
+	sweepEvery   = 6 * time.Hour
+)
+
+var notes = core.Key{dialect, "thread"}
+
+func (t thread) key(messages []event.Message) core.Key {
+	hash := sha256.New()
+	fmt.Fprintf(hash, "%q%q%q", t.who.Tenant, t.who.User, t.scope)
+	for _, m := range messages {
+		fmt.Fprintf(hash, "\n%q%q%q%q", m.Role, strings.TrimSpace(m.Text), m.CallID, m.Calls)
+		for _, file := range m.Files {
+			fmt.Fprintf(hash, "%q", file.URL)
+		}
+	}
+	return slices.Concat(notes, core.Key{t.who.Tenant, t.who.User, hex.EncodeToString(hash.Sum(nil))})
+}
+
+// note records a response. If that fails, the conversation only goes on in a new session.
+func (t thread) note(ctx context.Context, messages []event.Message, given response) {
+	ctx, cancel := context.WithTimeout(ctx, noteTimeout)
+	defer cancel()
+	err := t.update(ctx, t.key(messages), func(all []response) ([]response, error) {
+		return append(all[max(0, len(all)-twins+1):], given), nil
+	})
+	if err != nil {
+		t.Log.Warn().Err(err).Str("run", given.Run).Msg("could not note a conversation's session")
+	}
+}
+
+// claim returns the response that a history ends with, to one caller only. It is the zero value if there is none.
+func (t thread) claim(ctx context.Context, history []event.Message) (found response, err error) {
+	if len(history) == 0 {
+		return found, nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, noteTimeout)
+	defer cancel()
+	last := len(history) - 1
+	err = t.update(ctx, t.key(history[:last]), func(all []response) ([]response, error) {
+		found = response{}
+		for i, candidate := range slices.Backward(all) {
+			if same, err := t.matches(ctx, candidate, history[last]); err != nil {
+				return nil, err
+			} else if same {
+				found = candidate
+				return slices.Delete(all, i, i+1), nil
+			}
+		}
+		return all, nil
+	})
+	if err != nil && core.CodeOf(err) == "" {
+		t.Log.Warn().Err(err).Msg("could not look for a conversation's session")
+		err = &core.Error{Code: core.CodeUnavailable, Message: "the proxy's store is unavailable", RetryAfter: 2 * time.Second}
+	}
+	return found, err
+}
+
+// matches reports whether a response is its session's latest, and is the reply that the client has.
+func (t thread) matches(ctx context.Context, candidate response, reply event.Message) (bool, error) {
+	session, err := t.Engine.Session(ctx, t.who, candidate.Session)
+	if err != nil || cmp.Or(session.Active, session.Last) != candidate.Run {
+		return false, unlessGone(err)
+	}
+	info, err := t.Engine.Run(ctx, t.who, candidate.Run)
+	if err != nil {
+		return false, unlessGone(err)
+	}
+	var o openai.Options
+	for _, call := range reply.Calls {
+		o.Tools = append(o.Tools, call.Name)
+	}
+	view, sent := t.view(info, o), completion{}
+	view.Snapshot, info.Prompts = true, candidate.Prompts
+	if err := chat.Read(ctx, t.Engine, info, view, sent.add); err != nil {
+		return false, err
+	}
+	sameCalls := slices.EqualFunc(sent.calls, reply.Calls, func(ours json.RawMessage, theirs event.Call) bool { return textAt(ours, "id") == theirs.ID })
+	ours, theirs := strings.TrimSpace(string(sent.text)), strings.TrimSpace(reply.Text)
+	// A client that hung up has only the beginning.
+	cut := info.State == core.StateCancelled || sent.finish == nil && sent.failure == nil
+	return sameCalls && (ours == theirs || cut && theirs != "" && strings.HasPrefix(ours, theirs)), nil
+}
+
+func unlessGone(err error) error {
+	if core.CodeOf(err) == core.CodeNotFound {
+		return nil
+	}
+	return err
+}
+
+// update changes a note, and removes one that is left empty.
+func (r *routes) update(ctx context.Context, key core.Key, change func([]response) ([]response, error)) (err error) {
+	for range noteAttempts {
+		if err = r.updateOnce(ctx, key, change); !errors.Is(err, core.ErrConflict) {
+			break
+		}
+	}
+	return err
+}
+
+func (r *routes) updateOnce(ctx context.Context, key core.Key, change func([]response) ([]response, error)) error {
+	stored, revision, err := r.Journal.Get(ctx, key)
+	if err != nil && !errors.Is(err, core.ErrNotFound) {
+		return err
+	}
+	var before []response
+	_ = sonic.Unmarshal(stored, &before) // a missing or damaged note is an empty one
+	after, err := change(slices.Clone(before))
+	if err != nil {
+		return err
+	}
+	if !slices.Equal(before, after) {
+		data, _ := sonic.Marshal(after) // strings and numbers always marshal
+		if _, err := r.Journal.Put(ctx, key, data, revision); err != nil {
+			return err
+		}
+	}
+	if len(after) == 0 && revision != 0 {
+		return r.Journal.Delete(ctx, key)
+	}
+	return nil
+}
+
+func (r *routes) sweepForever(ctx context.Context) {
+	for wait := time.Minute; ; wait = sweepEvery {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(wait):
+		}
+		if err := r.sweep(ctx); err != nil && ctx.Err() == nil {
+			r.Log.Warn().Err(err).Msg("could not sweep the notes of conversations")
+		}
+	}
+}
+
+// sweep forgets the responses whose sessions have expired, been deleted or moved on.
+func (r *routes) sweep(ctx context.Context) error {
+	keys, err := r.Journal.List(ctx, notes)
+	if err != nil {
+		return err
+	}
+	for _, key := range keys {
+		who := core.Principal{Tenant: key[len(notes)], User: key[len(notes)+1]}
+		err := r.update(ctx, key, func(all []response) ([]response, error) {
+			return slices.DeleteFunc(all, func(given response) bool {
+				session, err := r.Engine.Session(ctx, who, given.Session)
+				return unlessGone(err) == nil && cmp.Or(session.Active, session.Last) != given.Run
+			}), nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
