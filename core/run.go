@@ -91,7 +91,11 @@ func (r *run) begin(session *sessionDoc) {
 }
 
 func (r *run) logStart() {
-	r.logOwn(event.New(event.Start).SetString(event.FieldText, r.doc.Request.Prompt).SetString(event.FieldDialect, r.doc.UpstreamDialect))
+	start := event.New(event.Start).SetString(event.FieldText, r.doc.Request.Prompt).SetString(event.FieldDialect, r.doc.UpstreamDialect)
+	if r.doc.Request.Gate != "" {
+		start.SetString(event.FieldStatus, string(StatePlanning))
+	}
+	r.logOwn(start)
 }
 
 func (r *run) tick() int64 {

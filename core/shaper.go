@@ -35,7 +35,7 @@ type merged struct {
 func (s *shaper) take(e *event.Event) {
 	s.reach(e.Time)
 	switch {
-	case e.Kind == event.Bookkeeping:
+	case runsAlongside(e.Kind):
 		s.out(e)
 	case e.Kind != event.Text && e.Kind != event.Reasoning:
 		s.flush()
@@ -46,6 +46,12 @@ func (s *shaper) take(e *event.Event) {
 	default:
 		s.hold(e)
 	}
+}
+
+// runsAlongside reports whether a kind streams beside the text, in pieces as
+// small. If each piece flushed the window, nothing would be merged.
+func runsAlongside(kind event.Kind) bool {
+	return kind == event.Bookkeeping || kind == event.ToolArgs || kind == event.Artifact || kind == event.Activity || kind == event.StatePatch
 }
 
 // reach is told that no event before a time is still to come.

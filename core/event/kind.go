@@ -7,6 +7,7 @@ type Kind uint8
 // child run that it belongs to) and agent (who produced it).
 const (
 	// Start opens every log: text is the user's message, dialect the agent's.
+	// status is planning if the turn has a planning gate.
 	Start Kind = iota + 1
 	// Text is a piece of the answer. In a log, a piece that begins a message is
 	// fresh and carries the message's id, if it has one; gap is then the line
@@ -100,7 +101,7 @@ var kinds = [kindCount]struct {
 	name   string
 	fields []Field
 }{
-	Start:       {"start", []Field{FieldText, FieldDialect}},
+	Start:       {"start", []Field{FieldText, FieldDialect, FieldStatus}},
 	Text:        {"text", []Field{FieldText, FieldID, FieldFresh, FieldGap}},
 	Reasoning:   {"reasoning", []Field{FieldText, FieldID, FieldFresh, FieldGap}},
 	Final:       {"final", []Field{FieldText, FieldID}},
