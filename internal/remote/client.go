@@ -28,7 +28,7 @@ const defaultConnectTimeout = 5 * time.Second
 // Options describes one agent.
 type Options struct {
 	// URL is the base of every request; its path and query are kept. The scheme
-	// is http, https, ws or wss. A user and password become Basic authorization.
+	// is http, ws or grpc, or one of those with s. A user and password become Basic authorization.
 	URL string
 	// Headers go with every request.
 	Headers map[string]string
@@ -93,9 +93,9 @@ func parseBase(raw string) (*url.URL, error) {
 		return nil, errors.New("the URL is malformed: write it like http://host:port/prefix")
 	}
 	switch base.Scheme {
-	case "http", "ws":
+	case "http", "ws", "grpc":
 		base.Scheme = "http"
-	case "https", "wss":
+	case "https", "wss", "grpcs":
 		base.Scheme = "https"
 	default:
 		return nil, errors.New("the URL must start with http:// or https://")
