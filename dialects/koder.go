@@ -1,5 +1,24 @@
 package dialects
 
-import "github.com/dragoman/dragoman/internal/plug"
+import (
+	"github.com/dragoman/dragoman/core/event"
+	downstream "github.com/dragoman/dragoman/downstreams/koder"
+	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/mapping"
+	translator "github.com/dragoman/dragoman/translators/koder"
+	upstream "github.com/dragoman/dragoman/upstreams/koder"
+)
 
-func koder() plug.Dialect { return plug.Dialect{Name: "koder"} }
+func koder() plug.Dialect {
+	return plug.Dialect{
+		Name:    "koder",
+		Decoder: func(table *mapping.Table) event.Decoder { return translator.NewDecoder(table) },
+		Encoder: func(table *mapping.Table, run *event.Run) event.Encoder {
+			encoder := translator.NewEncoder(table, run)
+			encoder.Recorded = true
+			return encoder
+		},
+		Upstreams: map[string]plug.NewUpstream{"koder": upstream.New, "koder+ws": upstream.NewWebSocket},
+		Mount:     downstream.Mount,
+	}
+}
