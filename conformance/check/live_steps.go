@@ -1,0 +1,220 @@
+package check
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/dragoman/dragoman/internal/remote"
+)
+
+var (
+	askedUser = skip("the agent asked a question, which the check does not answer; choose another prompt")
+	tooSoon   = skip("the turn ended too soon; choose a slow prompt that keeps the agent busy")
+)
+
+// start begins a turn in a new session, or flags why it cannot.
+func (p *probe) start(ctx context.Context, prompt string) (*turn, bool) {
+	t := p.newTurn("")
+	err := p.client.send(ctx, t, prompt)
+	if err != nil {
+		p.flag(liveTurn, "expected the server to start a turn, but %s", p.explain(err))
+	}
+	return t, err == nil
+}
+
+// startSlow returns a turn that is under way, or else the step's outcome.
+func (p *probe) startSlow(ctx context.Context) (*turn, outcome) {
+	t, ok := p.start(ctx, p.options.SlowPrompt)
+	switch {
+	case !ok || !t.await(t.working, liveTurn, "text or a tool call"):
+		return nil, broken
+	case t.asking:
+		return nil, askedUser
+	case t.ended():
+		return nil, tooSoon
+	}
+	return t, outcome{}
+}
+
+func (p *probe) wholeTurn(ctx context.Context) outcome {
+	t, ok := p.start(ctx, p.options.Prompt)
+	switch {
+	case !ok || !t.complete():
+		return broken
+	case !t.ended():
+		return askedUser
+	}
+	return pass("%s, ending in %s", plural(t.count, "frame"), t.ending)
+}
+
+func (p *probe) cancelTurn(ctx context.Context) outcome {
+	t, instead := p.startSlow(ctx)
+	if t == nil {
+		return instead
+	}
+	c, hasRequest := p.client.(canceller)
+	if !hasRequest {
+		return p.cancelByClosing(ctx, t)
+	}
+	confirmed, err := c.cancel(ctx, t)
+	if err != nil {
+		if _ = t.readFor(p.grace(), t.ended); t.ended() && remote.StatusOf(err) == http.StatusConflict {
+			return tooSoon
+		}
+		return p.flag(liveCancel, "expected the cancel to be accepted, but %s", p.explain(err))
+	}
+	asked := time.Now()
+	if !t.await(t.ended, liveCancel, "the run to end after the cancel") {
+		return broken
+	}
+	atOnce := time.Since(asked) < p.grace()
+	t.drain()
+	switch {
+	case t.ending == cancelled:
+		return p.reuseAfterCancel(ctx, t)
+	case atOnce && !confirmed:
+		return tooSoon
+	case p.options.Dialect == "kdcube":
+		t.flag(kdcubeStop, "expected timeline.external.steer.interrupted, but the turn ran on to its end")
+		return skip("the bundle ignored the stop, as it may")
+	}
+	t.flag(liveCancel, "expected the run to end as cancelled, but it ended in %s", t.ending)
+	return broken
+}
+
+func (p *probe) reuseAfterCancel(ctx context.Context, t *turn) outcome {
+	next := p.newTurn(t.session)
+	err := p.client.send(ctx, next, p.options.Prompt)
+	if _, busy := errors.AsType[*busyError](err); busy {
+		p.flag(liveFreed, "expected a new turn to start after the cancel, but %v", err)
+		return pass("the run ended as cancelled")
+	} else if err != nil {
+		return p.flag(liveTurn, "expected a new turn to start after the cancel, but %s", p.explain(err))
+	}
+	next.complete()
+	return pass("the run ended as cancelled, and the session took a new turn")
+}
+
+// cancelByClosing can see only that the thread is usable afterwards: a closed connection gets no reply.
+func (p *probe) cancelByClosing(ctx context.Context, t *turn) outcome {
+	_ = t.readFor(p.grace()/10, t.ended)
+	if t.hangUp(); t.ended() {
+		return tooSoon
+	}
+	// The server needs a moment to notice, and may wait a little for the client to return.
+	patience, stop := context.WithTimeout(ctx, 3*p.grace())
+	defer stop()
+	for pause := (remote.Backoff{Max: p.grace() / 4}); ; {
+		next := p.newTurn(t.session)
+		err := p.client.send(ctx, next, p.options.Prompt)
+		if err == nil && !next.complete() {
+			return broken
+		}
+		if err == nil && next.ending != failed {
+			return pass("the connection was closed in mid-run, and the thread took a new run")
+		}
+		if err == nil {
+			return skip("the run after the cancel ended in RUN_ERROR, which may or may not mean that the thread was busy")
+		}
+		if _, busy := errors.AsType[*busyError](err); !busy || pause.Wait(patience, nil) != nil {
+			return p.flag(liveCancel, "expected the thread to take a new run after its client left, but %s", p.explain(err))
+		}
+	}
+}
+
+func (p *probe) busySession(ctx context.Context) outcome {
+	first, instead := p.startSlow(ctx)
+	if first == nil {
+		return instead
+	}
+	second := p.newTurn(first.session)
+	err := p.client.send(ctx, second, p.options.Prompt)
+	if refusal, busy := errors.AsType[*busyError](err); busy {
+		return p.judgeRefusal(first, refusal)
+	} else if err != nil {
+		return p.flag(liveBusy, "expected the dialect's answer for a busy session, but %s", p.explain(err))
+	}
+	if _ = first.readFor(p.grace(), first.ended); first.ending == cancelled {
+		return skip("the second message replaced the running turn")
+	} else if first.ended() {
+		return tooSoon
+	}
+	if _, isAGUI := p.client.(*aguiClient); !isAGUI {
+		return p.flag(liveBusy, "expected the second message to be refused or queued, but it started a turn beside the first")
+	}
+	if second.complete() && second.ending == failed {
+		return pass("the second run got RUN_ERROR")
+	}
+	return skip("the server runs both at once, which AG-UI does not forbid")
+}
+
+func (p *probe) judgeRefusal(first *turn, refusal *busyError) outcome {
+	if (refusal.mustName || refusal.active != "") && refusal.active != first.id {
+		return p.flag(liveBusy, "expected the %s to name the running turn %q, found %q", refusal.how, first.id, refusal.active)
+	}
+	if _ = first.readFor(p.grace()/10, first.ended); first.ending == cancelled {
+		first.flag(liveBusy, "expected the running turn to go on, but it was cancelled")
+	}
+	return pass("the second message got %s", refusal.how)
+}
+
+// resumeTurn drops the connection at the first content, and compares the two halves with a replay of the whole.
+func (p *probe) resumeTurn(ctx context.Context) outcome {
+	r, can := p.client.(resumer)
+	if !can {
+		return skip("the dialect cannot resume a stream")
+	}
+	t, ok := p.start(ctx, p.options.Prompt)
+	switch {
+	case !ok || !t.await(t.working, liveTurn, "text or a tool call"):
+		return broken
+	case t.asking:
+		return askedUser
+	case t.ended():
+		return skip("the turn had no text or tool call to resume after")
+	case t.cursor == 0:
+		return skip("the frames have no ids to resume from")
+	}
+	rule, cursor, count := r.resumeRule(), t.cursor, t.count
+	if err := t.attach(ctx, r.streamRequest(t.id, cursor)); err != nil {
+		return p.flag(rule, "expected the stream after %d, but %s", cursor, p.explain(err))
+	}
+	if !t.await(func() bool { return t.count > count }, rule, "the rest of the run") {
+		return broken
+	}
+	if t.cursor <= cursor && !t.ended() {
+		t.flag(rule, "expected the first frame after the reconnect to come after %d", cursor)
+		return broken
+	}
+	if !t.await(t.stalled, rule, "the rest of the run") || !t.ended() {
+		return askedUser
+	}
+	t.drain()
+	return p.compareWithReplay(ctx, r, t, cursor)
+}
+
+func (p *probe) compareWithReplay(ctx context.Context, r resumer, t *turn, cursor int64) outcome {
+	whole := p.newTurn(t.session)
+	if err := whole.attach(ctx, r.streamRequest(t.id, 0)); err != nil {
+		return p.flag(r.resumeRule(), "expected a replay of the run, but %s", p.explain(err))
+	}
+	if whole.await(whole.ended, r.resumeRule(), "a replay of the whole run") && whole.text.Sum64() != t.text.Sum64() {
+		return p.flag(r.resumeRule(), "expected the text up to %d and the text after it to add up to that of a whole replay", cursor)
+	}
+	return pass("reconnected after %d, and the text equals that of a replay", cursor)
+}
+
+func (p *probe) unknownRun(ctx context.Context) outcome {
+	err := p.newTurn("").attach(ctx, p.client.(resumer).streamRequest(uuid.NewString(), 0))
+	switch {
+	case err == nil:
+		return p.flag(liveUnknown, "expected 404 for a run that does not exist, found a stream")
+	case remote.StatusOf(err) != http.StatusNotFound:
+		return p.flag(liveUnknown, "expected 404 for a run that does not exist, but %s", p.explain(err))
+	}
+	return pass("404")
+}
