@@ -1,5 +1,18 @@
 package dialects
 
-import "github.com/dragoman/dragoman/internal/plug"
+import (
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/mapping"
+	translator "github.com/dragoman/dragoman/translators/kdcube"
+)
 
-func kdcube() plug.Dialect { return plug.Dialect{Name: "kdcube"} }
+func kdcube() plug.Dialect {
+	return plug.Dialect{
+		Name:    "kdcube",
+		Decoder: func(table *mapping.Table) event.Decoder { return translator.NewDecoder(table) },
+		Encoder: func(table *mapping.Table, run *event.Run) event.Encoder {
+			return translator.NewEncoder(table, run, translator.Audience{})
+		},
+	}
+}

@@ -1,0 +1,197 @@
+package kdcube
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+	"strconv"
+
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/mapping"
+)
+
+// Audience is whom the envelopes say that they are for. Any field may be empty.
+type Audience struct{ UserSession, Tenant, Project, User, UserType string }
+
+// LastFrame ends the SSE id of a turn's last frame. Ids are TURN:SEQUENCE.
+const LastFrame = ":end"
+
+// Encoder writes a turn as the peer that sent it sees it.
+type Encoder struct {
+	rules *mapping.Encoder
+	run   *event.Run
+
+	indexVar, answerVar, followupsVar, lastVar mapping.Var
+	digits, key                                []byte
+	// Each stream of deltas counts its own indexes.
+	answer, thinking int64
+	others           map[string]*int64
+}
+
+// NewEncoder returns an encoder for one view of a run.
+func NewEncoder(table *mapping.Table, run *event.Run, to Audience) *Encoder {
+	e := &Encoder{
+		rules: table.NewEncoder(run), run: run,
+		indexVar: table.Var("index"), answerVar: table.Var("answer"), followupsVar: table.Var("followups"), lastVar: table.Var("last"),
+	}
+	for _, v := range [][2]string{
+		{"user_session", cmp.Or(to.UserSession, run.Session)}, {"tenant", to.Tenant}, {"project", to.Project}, {"user", to.User}, {"user_type", to.UserType},
+	} {
+		if v[1] != "" {
+			e.rules.Set(table.Var(v[0]), jsonscan.AppendQuoted(nil, v[1]))
+		}
+	}
+	return e
+}
+
+// Encode implements [event.Encoder].
+func (e *Encoder) Encode(ev *event.Event, emit func(*event.Frame)) bool {
+	switch ev.Kind {
+	case event.Text, event.Reasoning, event.Artifact:
+		e.count(e.stream(ev))
+	case event.Files, event.Citations:
+		e.list(ev)
+	case event.Followups:
+		if !ev.Has(event.FieldChild) {
+			e.rules.Set(e.followupsVar, bytes.Clone(ev.Get(event.FieldItems)))
+		}
+	case event.Custom:
+		if e.encodeNamed(ev, emit) {
+			return false
+		}
+	case event.Done, event.Cancelled:
+		e.closeStreams(ev, emit)
+	}
+	e.rules.Encode(ev, emit)
+	if ev.Kind.Ends() {
+		e.rules.Set(e.lastVar, []byte(`"`+LastFrame+`"`))
+	}
+	if ev.Kind == event.Start || ev.Kind.Ends() {
+		e.Status(ev, emit)
+	}
+	return ev.Kind.Ends()
+}
+
+// Status writes the conv_status that follows from a start or an ending, or
+// that reports the status of a phase as the conversation's state.
+func (e *Encoder) Status(ev *event.Event, emit func(*event.Frame)) {
+	e.rules.EncodePart("status", ev, emit)
+}
+
+func (e *Encoder) stream(ev *event.Event) *int64 {
+	child := ev.Get(event.FieldChild)
+	switch {
+	case child == nil && ev.Kind == event.Text:
+		return &e.answer
+	case child == nil && ev.Kind == event.Reasoning:
+		return &e.thinking
+	}
+	e.key = append(append(append(e.key[:0], byte(ev.Kind)), child...), 0)
+	e.key = append(e.key, ev.Get(event.FieldName)...)
+	next := e.others[string(e.key)]
+	if next == nil {
+		if next = new(int64); e.others == nil {
+			e.others = map[string]*int64{}
+		}
+		e.others[string(e.key)] = next
+	}
+	if ev.Kind == event.Artifact && ev.Bool(event.FieldFresh) {
+		*next = 0
+	}
+	return next
+}
+
+func (e *Encoder) count(next *int64) {
+	e.digits = strconv.AppendInt(e.digits[:0], *next, 10)
+	e.rules.Set(e.indexVar, e.digits)
+	*next++
+}
+
+// list counts the items, and gives each file the rn by which clients tell files apart.
+func (e *Encoder) list(ev *event.Event) {
+	var count int64
+	items := []byte{'['}
+	for item := jsonscan.Walk(ev.Get(event.FieldItems)); item.Next(); count++ {
+		if count > 0 {
+			items = append(items, ',')
+		}
+		name := jsonscan.Get(item.Value, "hosted_uri")
+		if !jsonscan.IsString(name) {
+			name = jsonscan.Get(item.Value, "filename")
+		}
+		if ev.Kind == event.Files && !e.run.Native && jsonscan.IsString(name) {
+			items = jsonscan.AppendMerged(items, item.Value, slices.Concat([]byte(`{"rn":`), name, []byte("}")))
+		} else {
+			items = append(items, item.Value...)
+		}
+	}
+	ev.Set(event.FieldItems, append(items, ']'))
+	e.count(&count)
+}
+
+// reserved holds the prefixes of the types that mean something to clients.
+var reserved = []string{"chat.", "conv.", "react.", "accounting.", "rate_limit.", "gateway.", "timeline.", "event.", "subagent.", "solver.", "dragoman."}
+
+// encodeNamed sends a custom event under its own name where that is safe. A
+// user's table may have a rule for it, so the usual rules get the first try.
+func (e *Encoder) encodeNamed(ev *event.Event, emit func(*event.Frame)) bool {
+	name := ev.Get(event.FieldName)
+	if len(jsonscan.Inside(name)) == 0 || !jsonscan.IsObject(ev.Get(event.FieldValue)) ||
+		slices.ContainsFunc(reserved, func(prefix string) bool { return jsonscan.HasPrefix(name, prefix) }) {
+		return false
+	}
+	wrapped := false
+	e.rules.Encode(ev, func(frame *event.Frame) {
+		if wrapped = jsonscan.Says(jsonscan.Get(frame.Data, "type"), "dragoman.custom"); wrapped {
+			e.run.Seq--
+		} else {
+			emit(frame)
+		}
+	})
+	if wrapped {
+		e.rules.EncodePart("named", ev, emit)
+	}
+	return true
+}
+
+func (e *Encoder) closeStreams(ending *event.Event, emit func(*event.Frame)) {
+	// An answer too long for the summary is left out, so that clients keep what was streamed.
+	if answer := e.run.Summary.Answer(); answer != "" || e.answer == 0 {
+		e.rules.Set(e.answerVar, jsonscan.AppendQuoted(nil, answer))
+	}
+	for _, s := range []struct {
+		kind event.Kind
+		next *int64
+	}{{event.Reasoning, &e.thinking}, {event.Text, &e.answer}} {
+		if *s.next > 0 {
+			last := event.New(s.kind)
+			last.Time = ending.Time
+			e.count(s.next)
+			e.rules.EncodePart("close", last, emit)
+		}
+	}
+}
+
+// Bystander writes what the other peers of a user session see of a turn after
+// its start: the title, the usage and the last status.
+type Bystander struct{ *Encoder }
+
+// Encode implements [event.Encoder].
+func (b Bystander) Encode(ev *event.Event, emit func(*event.Frame)) bool {
+	switch {
+	case ev.Has(event.FieldChild):
+	case ev.Kind == event.Title:
+		b.rules.Encode(ev, emit)
+	case ev.Kind == event.Usage:
+		b.rules.EncodePart("shared", ev, emit)
+	case ev.Kind.Ends():
+		b.Status(ev, emit)
+	}
+	return ev.Kind.Ends()
+}
+
+var (
+	_ event.Encoder = (*Encoder)(nil)
+	_ event.Encoder = Bystander{}
+)
