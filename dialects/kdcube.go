@@ -5,6 +5,7 @@ import (
 	"github.com/dragoman/dragoman/internal/plug"
 	"github.com/dragoman/dragoman/mapping"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
+	upstream "github.com/dragoman/dragoman/upstreams/kdcube"
 )
 
 func kdcube() plug.Dialect {
@@ -14,5 +15,6 @@ func kdcube() plug.Dialect {
 		Encoder: func(table *mapping.Table, run *event.Run) event.Encoder {
 			return translator.NewEncoder(table, run, translator.Audience{})
 		},
+		Upstreams: map[string]plug.NewUpstream{"kdcube": upstream.New, "kdcube+socketio": upstream.NewSocketIO},
 	}
 }

@@ -1,0 +1,44 @@
+package kdcube
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"net/url"
+
+	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/internal/pump"
+	"github.com/dragoman/dragoman/internal/remote"
+)
+
+// Relay passes a call on to an integration route. The request's path is what
+// follows the bundle. A configured tenant and project replace the caller's.
+func (u *upstream) Relay(ctx context.Context, tenant, project, bundle string, request remote.Request) (*remote.Response, error) {
+	own := u.Config.KDCube
+	if bundle == u.Config.Name {
+		bundle = cmp.Or(own.Bundle, bundle)
+	}
+	request.Path = "/api/integrations/bundles/" + url.PathEscape(cmp.Or(own.Tenant, tenant)) + "/" +
+		url.PathEscape(cmp.Or(own.Project, project)) + "/" + url.PathEscape(bundle) + request.Path
+	request.KeepRedirects = true
+	return u.Client.Open(ctx, request)
+}
+
+// Listen connects a peer that sends nothing, for the events that relayed calls
+// cause. The calls must carry the returned headers. It ends with ctx.
+func (u *upstream) Listen(ctx context.Context, caller *core.Caller) (pump.Source, http.Header, error) {
+	p, err := u.introduce(ctx, caller)
+	if err != nil {
+		return nil, nil, err
+	}
+	ch, err := p.connect(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	header := p.header()
+	header.Set("KDC-Stream-ID", p.streamID)
+	if s, ok := ch.(*socket); ok {
+		header.Set("KDC-Stream-ID", s.SID())
+	}
+	return ch, header, nil
+}

@@ -1,0 +1,95 @@
+package kdcube
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/http"
+	"net/url"
+
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/internal/remote"
+)
+
+type stream struct {
+	*remote.Stream
+	peer *peer
+}
+
+// openStream opens a peer's first stream, and learns from it the tenant and
+// project that messages must name to be answered on it.
+func (p *peer) openStream(ctx context.Context) (channel, error) {
+	s, ready, err := p.dialStream(ctx, nil)
+	if err != nil {
+		return nil, err
+	}
+	p.tenant = cmp.Or(p.tenant, jsonscan.Text(jsonscan.Get(ready, "tenant")))
+	p.project = cmp.Or(p.project, jsonscan.Text(jsonscan.Get(ready, "project")))
+	return s, nil
+}
+
+// dialStream waits for ready, since the agent drops what it sends to a peer before that.
+func (p *peer) dialStream(ctx context.Context, lastID []byte) (s *stream, ready []byte, err error) {
+	query := url.Values{"stream_id": {p.streamID}}
+	for name, value := range map[string]string{"user_session_id": p.session, "tenant": p.tenant, "project": p.project} {
+		if value != "" {
+			query.Set(name, value)
+		}
+	}
+	header := p.header()
+	if len(lastID) > 0 {
+		header.Set("Last-Event-ID", string(lastID))
+	}
+	opened, err := p.Client.Stream(ctx, remote.Request{Path: "/sse/stream", Query: query, Header: header, Caller: p.caller})
+	if err != nil {
+		return nil, nil, err
+	}
+	var frame event.Frame
+	for string(frame.Name) != "ready" {
+		if err := opened.Next(&frame); err != nil {
+			_ = opened.Close()
+			return nil, nil, fmt.Errorf("its stream ended before it was ready: %w", err)
+		}
+	}
+	return &stream{opened, p}, jsonscan.Cleaned(frame.Data), nil
+}
+
+func (p *peer) header() http.Header {
+	header := http.Header{}
+	if p.session != "" {
+		header.Set("User-Session-ID", p.session)
+	}
+	return header
+}
+
+// send leaves the events that precede the ack in the socket, until the ack has named their turn.
+func (s *stream) send(ctx context.Context, m *message, _ bool) (reply ack, err error) {
+	p := s.peer
+	body, contentType, err := p.body(m)
+	if err != nil {
+		return reply, fmt.Errorf("building the request: %w", err)
+	}
+	err = p.Client.Call(ctx, remote.Request{
+		Path: "/sse/chat", Query: url.Values{"stream_id": {p.streamID}}, Header: p.header(),
+		Body: body, ContentType: contentType, Caller: p.caller,
+	}, &reply)
+	return reply, err
+}
+
+// isRunning asks whether the conversation is still at work on a turn, or on any if that is empty.
+func (p *peer) isRunning(ctx context.Context, conversation, turn string) (bool, error) {
+	question := struct {
+		Conversation string `json:"conversation_id"`
+		Stream       string `json:"stream_id"`
+	}{conversation, p.streamID}
+	var status struct {
+		State string `json:"state"`
+		Turn  string `json:"current_turn_id"`
+	}
+	err := p.Client.Call(ctx, remote.Request{Path: "/sse/conv_status.get", Header: p.header(), JSON: question, Caller: p.caller}, &status)
+	if remote.StatusOf(err) == http.StatusNotFound {
+		return false, nil
+	}
+	return status.State == "in_progress" && (turn == "" || cmp.Or(status.Turn, turn) == turn), err
+}
