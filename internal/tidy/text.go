@@ -63,7 +63,10 @@ func (s *surrogate) join(text []byte, scratch *[]byte) []byte {
 	if len(s.half) == 0 && len(half) == 0 || len(whole)+len(half) == 0 {
 		return text
 	}
-	*scratch = append(append(append(append((*scratch)[:0], '"'), s.half...), whole...), '"')
-	s.half = append(s.half[:0], half...)
+	joined := append(append(append((*scratch)[:0], '"'), s.half...), whole...)
+	if rest, stray := jsonscan.SplitSurrogate(joined); len(stray) > 0 {
+		joined = append(rest, jsonscan.Inside(replacement)...) // two first halves in a row
+	}
+	*scratch, s.half = append(joined, '"'), append(s.half[:0], half...)
 	return *scratch
 }
