@@ -47,6 +47,7 @@ type Engine struct {
 	followers map[scoped]*feed
 	unwinding map[scoped]chan struct{} // by session: the last run's link, until it has closed
 	doubts    map[scoped]struct{}      // runs that a failed write may have left half made
+	disowned  map[scoped]bool          // those among them whose callers were told that the start failed
 	draining  bool
 	closed    bool
 }
@@ -73,6 +74,7 @@ func New(o Options) (*Engine, error) {
 		settings: o.Settings.withDefaults(),
 		live:     map[scoped]*run{}, perUser: map[Principal]int{}, claims: map[scoped]chan struct{}{},
 		followers: map[scoped]*feed{}, unwinding: map[scoped]chan struct{}{}, doubts: map[scoped]struct{}{},
+		disowned: map[scoped]bool{},
 	}
 	// The sizes are constants above 0, which is all that New checks.
 	e.finished, _ = lru.New[scoped, *finishedRun](finishedRuns)
@@ -115,8 +117,14 @@ func (e *Engine) Drain(ctx context.Context) {
 	e.mu.Lock()
 	e.draining = true
 	e.mu.Unlock()
-	for e.Stats().Runs > 0 && sleep(ctx, 20*time.Millisecond) {
+	for !e.isIdle() && sleep(ctx, 20*time.Millisecond) {
 	}
+}
+
+func (e *Engine) isIdle() bool {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.admitted == 0
 }
 
 // Close hands each live run over to the next replica if its agent can replay

@@ -235,6 +235,10 @@ func (r *run) showEnding(done *settlement) {
 	r.report.State, r.report.Code = done.final.State, r.closing.Text(event.FieldCode)
 	r.mu.Unlock()
 	e.finished.Add(r.doc.key(), kept)
+	if done.next != nil { // a drain must not see a gap between the two runs
+		e.count(r.doc.Principal, 1)
+		defer e.count(r.doc.Principal, -1)
+	}
 	r.retire()
 
 	r.mu.Lock()

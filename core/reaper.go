@@ -123,7 +123,9 @@ func (e *Engine) reapOwn(ctx context.Context) (err error) {
 			e.noisyLog.Error().Str("run", key.id).Err(err).Msg("cannot take up a run")
 			err = nil
 		}
-		if !settled {
+		if settled {
+			e.setDisowned(key, false)
+		} else {
 			e.doubt(key)
 		}
 	}

@@ -156,9 +156,8 @@ func (r *run) record(e *event.Event) {
 		r.commitBy(0)
 	case event.Leftover:
 		r.claimLeftover(e)
-	case event.Bookkeeping, event.ToolArgs:
 	default:
-		r.urgent = true
+		r.urgent = r.urgent || !runsAlongside(e.Kind)
 	}
 	r.append(e)
 	if e.Kind == event.ToolEnd {

@@ -204,6 +204,19 @@ func (e *Engine) withdraw(ctx context.Context, doc *runDoc, files []string, stor
 		if stored {
 			_ = e.journal.Delete(ctx, doc.key().key(spaceRun)) // the reaper tries again
 		}
+	} else if stored {
+		e.setDisowned(doc.key(), true)
 	}
 	e.doubt(doc.key())
+}
+
+// setDisowned returns the earlier setting.
+func (e *Engine) setDisowned(run scoped, disowned bool) bool {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	was := e.disowned[run]
+	if delete(e.disowned, run); disowned {
+		e.disowned[run] = true
+	}
+	return was
 }

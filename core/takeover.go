@@ -157,6 +157,10 @@ func (r *run) restoreEvent(e *event.Event) {
 func (r *run) carryOn(session *sessionDoc) {
 	_, canResume := r.route.Upstream.(Resumer)
 	r.mu.Lock()
+	if r.end() == 0 && r.engine.setDisowned(r.doc.key(), false) {
+		r.logStart() // its caller will try again, so it must not run as well
+		r.closing = failure(string(CodeUnavailable), "the proxy's store failed while the run was being started")
+	}
 	if r.end() == 0 {
 		r.replay = replayState{}
 		r.mu.Unlock()
