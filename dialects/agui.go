@@ -1,5 +1,22 @@
 package dialects
 
-import "github.com/dragoman/dragoman/internal/plug"
+import (
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/mapping"
+	translator "github.com/dragoman/dragoman/translators/agui"
+)
 
-func agui() plug.Dialect { return plug.Dialect{Name: "agui"} }
+func agui() plug.Dialect {
+	return plug.Dialect{
+		Name: "agui",
+		Decoder: func(table *mapping.Table) event.Decoder {
+			decoder := translator.NewDecoder(table)
+			decoder.Recording = true
+			return decoder
+		},
+		Encoder: func(table *mapping.Table, run *event.Run) event.Encoder {
+			return translator.NewEncoder(table, run, translator.Client{})
+		},
+	}
+}

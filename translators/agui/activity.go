@@ -1,0 +1,40 @@
+package agui
+
+import (
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/jsonscan"
+)
+
+// artifact writes each side document as one activity message.
+func (c *Encoder) artifact(l *lane, e *event.Event) {
+	c.scratch = append(c.scratch[:0], l.id...)
+	for _, field := range [...]event.Field{event.FieldType, event.FieldSubtype, event.FieldName} {
+		c.scratch = append(append(c.scratch, ','), e.Get(field)...)
+	}
+	id, known := c.artifacts[string(c.scratch)]
+	if !known {
+		id = c.mint()
+		c.artifacts[string(c.scratch)] = id
+	}
+	if !known || e.Bool(event.FieldFresh) {
+		c.send(l, "open", e, id, nil)
+	} else {
+		c.send(l, "", e, id, nil)
+	}
+}
+
+// patch writes an activity or a change of state. A patch that the client would fail on rides the slot.
+func (c *Encoder) patch(l *lane, e *event.Event) {
+	if patch := e.Get(event.FieldPatch); (patch != nil || e.Kind == event.StatePatch) && !isPatch(patch) {
+		c.send(l, "slot", e, nil, nil)
+		return
+	}
+	id := filled(e.Get(event.FieldID))
+	if id == nil || !c.run.Native {
+		c.scratch = append(jsonscan.AppendEscaped(append(c.scratch[:0], '"'), c.run.ID), "-a"...)
+		c.scratch = append(append(c.scratch, jsonscan.Inside(l.id)...), '-')
+		c.scratch = append(append(c.scratch, jsonscan.Inside(id)...), '"')
+		id = c.scratch
+	}
+	c.send(l, "", e, id, nil)
+}

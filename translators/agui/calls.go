@@ -1,0 +1,65 @@
+package agui
+
+import (
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/jsonscan"
+)
+
+// openCall is a tool call whose arguments are not complete.
+type openCall struct{ streamed bool }
+
+func (c *Encoder) call(l *lane, e *event.Event) {
+	id := e.Get(event.FieldID)
+	open := c.calls[string(id)]
+	switch {
+	case e.Kind == event.ToolArgs:
+		if open != nil {
+			open.streamed = true
+			c.send(l, "", e, nil, nil)
+		}
+	case e.Kind == event.ToolOpen:
+		c.interject(l)
+		c.calls[string(id)] = &openCall{}
+		c.send(l, "", e, c.parentMessage(e), nil)
+	case open == nil:
+		c.interject(l)
+		c.send(l, "", e, c.parentMessage(e), argsText(e))
+	default:
+		if delete(c.calls, string(id)); !open.streamed {
+			c.send(l, "args", e, nil, argsText(e))
+		}
+		c.send(l, "close", e, nil, nil)
+	}
+}
+
+// parentMessage is known only from an AG-UI agent: other messages get minted ids.
+func (c *Encoder) parentMessage(e *event.Event) []byte {
+	if parent := filled(e.Get(event.FieldParent)); c.run.Native && !c.used.has(spaceReasoning, parent) {
+		return parent
+	}
+	return nil
+}
+
+func argsText(e *event.Event) []byte {
+	if args := e.Get(event.FieldArgs); !jsonscan.IsNull(args) {
+		return jsonscan.AppendQuoted(nil, args)
+	}
+	return []byte(`"{}"`)
+}
+
+func (c *Encoder) result(l *lane, e *event.Event) {
+	var id, parts []byte
+	if rest := e.Get(event.FieldRest); c.run.Native {
+		id = filled(jsonscan.Get(rest, "messageId"))
+		if content := jsonscan.Get(rest, "content"); !c.client.Legacy && areParts(content) {
+			parts = content
+		}
+	}
+	if id == nil || c.used.has(spaceMessage, id) || c.used.has(spaceReasoning, id) || c.used.has(spaceResult, id) {
+		id = c.mint()
+	} else {
+		c.used.add(spaceResult, id)
+	}
+	c.interject(l)
+	c.send(l, "", e, id, parts)
+}

@@ -1,0 +1,96 @@
+package agui
+
+import (
+	"hash/maphash"
+
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/jsonscan"
+)
+
+// memory is a set of ids. It holds hashes, so that a long history costs a live run little.
+type memory map[uint64]struct{}
+
+type space uint64
+
+const (
+	spaceWords space = iota
+	spaceMessage
+	spaceReasoning
+	spaceCall
+	spaceChunked
+	spaceResult
+)
+
+var seed = maphash.MakeSeed()
+
+func hashOf(in space, id []byte) uint64 { return maphash.Bytes(seed, id) + uint64(in) }
+
+func (m memory) add(in space, id []byte) {
+	if len(id) > 0 {
+		m[hashOf(in, id)] = struct{}{}
+	}
+}
+
+func (m memory) has(in space, id []byte) bool {
+	_, known := m[hashOf(in, id)]
+	return known
+}
+
+// Know takes the JSON list of messages that the agent was sent, so that a
+// snapshot which repeats them adds nothing to the run.
+func (d *Decoder) Know(messages []byte) {
+	for _, message := range items(messages) {
+		d.seen.add(spaceMessage, stringAt(message, "id"))
+		d.seen.add(spaceResult, stringAt(message, "toolCallId"))
+		for _, call := range items(jsonscan.Get(message, "toolCalls")) {
+			d.seen.add(spaceCall, stringAt(call, "id"))
+		}
+	}
+}
+
+// snapshot emits what the agent says only there: the messages after the user's
+// last one that were neither streamed nor sent to it.
+func (d *Decoder) snapshot(list []byte) {
+	messages, first := items(list), 0
+	for i, message := range messages {
+		if jsonscan.Says(jsonscan.Get(message, "role"), "user") {
+			first = i + 1
+		}
+	}
+	for _, message := range messages[first:] {
+		switch jsonscan.Text(jsonscan.Get(message, "role")) {
+		case "assistant", "reasoning":
+			d.snapshotText(message)
+			d.snapshotCalls(message)
+		case "tool":
+			if id := stringAt(message, "toolCallId"); id != nil && !d.seen.has(spaceResult, id) {
+				d.item("item.message", message, d.take)
+			}
+		}
+	}
+}
+
+func (d *Decoder) snapshotText(message []byte) {
+	content := filled(jsonscan.Get(message, "content"))
+	if content == nil || d.seen.has(spaceMessage, stringAt(message, "id")) {
+		return
+	}
+	words := hashOf(spaceWords, jsonscan.AppendUnescaped(nil, jsonscan.Inside(content)))
+	_, streamed := d.seen[words]
+	for _, s := range d.sources {
+		streamed = streamed || s.text.words.Sum64() == words || s.reasoning.words.Sum64() == words
+	}
+	if !streamed {
+		d.item("item.message", message, d.take)
+	}
+}
+
+func (d *Decoder) snapshotCalls(message []byte) {
+	for _, call := range items(jsonscan.Get(message, "toolCalls")) {
+		if id := stringAt(call, "id"); id != nil && !d.seen.has(spaceCall, id) {
+			d.item("item.call", call, func(e *event.Event) {
+				d.take(e.Set(event.FieldChild, filled(jsonscan.Get(message, "subagentRunId"))).Set(event.FieldParent, stringAt(message, "id")))
+			})
+		}
+	}
+}

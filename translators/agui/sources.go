@@ -1,0 +1,175 @@
+package agui
+
+import (
+	"bytes"
+	"hash/maphash"
+	"slices"
+
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/jsonscan"
+)
+
+// source is what the parent run, or one subagent, is in the middle of sending.
+type source struct {
+	child           []byte
+	text, reasoning flow
+	// call is the id of the chunked call that an id-less chunk continues.
+	call []byte
+	// bare is true while that call has had no arguments, whose end would complete it.
+	bare bool
+}
+
+// flow is a source's current message of one kind.
+type flow struct {
+	id []byte
+	// words hashes its text, since a snapshot may repeat that under another id.
+	words   maphash.Hash
+	spoken  bool
+	scratch []byte
+}
+
+// owner is what a message's first frame said, for those of its frames that do not repeat it.
+type owner struct{ child, role []byte }
+
+// nameAside is the bookkeeping event for text that is not the assistant's.
+const nameAside = "aside"
+
+func (d *Decoder) source(child []byte) *source {
+	s := d.sources[string(jsonscan.Inside(child))]
+	if s == nil {
+		s = &source{child: bytes.Clone(child)}
+		s.text.words.SetSeed(seed)
+		s.reasoning.words.SetSeed(seed)
+		d.sources[string(jsonscan.Inside(child))] = s
+	}
+	return s
+}
+
+func (s *source) flow(kind event.Kind) *flow {
+	if kind == event.Text {
+		return &s.text
+	}
+	return &s.reasoning
+}
+
+// turnTo makes id the flow's message.
+func (d *Decoder) turnTo(f *flow, id []byte) {
+	if f.spoken {
+		d.seen[f.words.Sum64()] = struct{}{}
+	}
+	f.words.Reset()
+	f.id, f.spoken = append(f.id[:0], id...), false
+}
+
+func (d *Decoder) startMessage(e *event.Event, kind event.Kind) {
+	id, child := filled(d.rules.Peek(d.message)), e.Get(event.FieldChild)
+	d.turnTo(d.source(child).flow(kind), id)
+	d.own(id, child)
+	if id == nil {
+		d.emit(d.made.Reset(kind).Set(event.FieldChild, child).Set(event.FieldText, emptyString).SetBool(event.FieldFresh, true))
+	}
+}
+
+func (d *Decoder) own(id, child []byte) {
+	role := d.rules.Peek(d.role)
+	if !jsonscan.Says(role, "user") && !jsonscan.Says(role, "system") && !jsonscan.Says(role, "developer") {
+		role = nil
+	}
+	if role != nil || child != nil && id != nil {
+		d.owners[string(id)] = &owner{bytes.Clone(child), bytes.Clone(role)}
+	} else {
+		delete(d.owners, string(id))
+	}
+}
+
+func (d *Decoder) endMessage(e *event.Event) {
+	id := filled(d.rules.Peek(d.message))
+	if o := d.owners[string(id)]; o != nil {
+		e.Set(event.FieldChild, o.child)
+		delete(d.owners, string(id))
+	}
+}
+
+func (d *Decoder) delta(e *event.Event) {
+	id := filled(e.Get(event.FieldID))
+	if o := d.owners[string(id)]; o != nil && id != nil && !e.Has(event.FieldChild) {
+		e.Set(event.FieldChild, o.child)
+	}
+	f := d.source(e.Get(event.FieldChild)).flow(e.Kind)
+	if id != nil && !bytes.Equal(id, f.id) || e.Bool(event.FieldFresh) {
+		if d.turnTo(f, id); id != nil && d.owners[string(id)] == nil {
+			d.own(id, e.Get(event.FieldChild))
+		}
+	}
+	if o := d.owners[string(f.id)]; o != nil && o.role != nil && e.Kind == event.Text {
+		d.emit(aside(e, f.id, o.role))
+		return
+	}
+	if text := jsonscan.Inside(e.Get(event.FieldText)); len(text) > 0 {
+		if !f.spoken {
+			d.seen.add(spaceMessage, f.id)
+		}
+		f.scratch, f.spoken = jsonscan.AppendUnescaped(f.scratch[:0], text), true
+		_, _ = f.words.Write(f.scratch) // a hash takes anything
+	}
+	d.emit(e.Set(event.FieldID, f.id))
+}
+
+func aside(e *event.Event, id, role []byte) *event.Event {
+	value := with(with(object("role", role), "messageId", id), "delta", e.Get(event.FieldText))
+	return event.New(event.Bookkeeping).SetString(event.FieldName, nameAside).Set(event.FieldValue, value).Set(event.FieldChild, e.Get(event.FieldChild))
+}
+
+func (d *Decoder) call(e *event.Event) {
+	id := filled(e.Get(event.FieldID))
+	if string(d.frameType()) != "TOOL_CALL_CHUNK" {
+		if e.Kind != event.ToolArgs {
+			d.seen.add(spaceCall, id)
+		}
+		d.emit(e)
+		return
+	}
+	s := d.source(e.Get(event.FieldChild))
+	switch {
+	case e.Kind == event.ToolArgs:
+		s.bare = s.bare && len(jsonscan.Inside(e.Get(event.FieldDelta))) == 0
+		d.emit(e.Set(event.FieldID, s.call))
+	case id == nil || bytes.Equal(id, s.call):
+	case d.seen.has(spaceChunked, id):
+		s.call, s.bare = append(s.call[:0], id...), false
+	default:
+		d.closeChunks(s)
+		d.seen.add(spaceCall, id)
+		d.seen.add(spaceChunked, id)
+		s.call, s.bare = append(s.call[:0], id...), true
+		d.emit(e)
+	}
+}
+
+func (d *Decoder) closeChunks(s *source) {
+	if s.bare {
+		s.bare = false
+		d.emit(d.made.Reset(event.ToolStart).Set(event.FieldID, s.call).Set(event.FieldChild, s.child))
+	}
+}
+
+// result gives other dialects the text of a result in parts, and keeps the parts for AG-UI.
+func (d *Decoder) result(e *event.Event) {
+	id, rest := e.Get(event.FieldID), e.Get(event.FieldRest)
+	d.seen.add(spaceResult, id)
+	if delete(d.seen, hashOf(spaceChunked, id)); len(id) > 0 {
+		if s := d.source(e.Get(event.FieldChild)); bytes.Equal(s.call, id) {
+			s.call = s.call[:0]
+		}
+	}
+	if d.seen.has(spaceMessage, jsonscan.Get(rest, "messageId")) {
+		rest = appendMembers(nil, rest, func(name, _ []byte) bool { return string(name) != "messageId" })
+	}
+	if parts := e.Get(event.FieldResult); areParts(parts) {
+		rest = with(rest, "content", parts)
+		if !slices.ContainsFunc(items(parts), func(part []byte) bool { return stringAt(part, "text") == nil }) {
+			e.Set(event.FieldResult, partsText(parts))
+		}
+	}
+	d.emit(e.Set(event.FieldRest, rest))
+}
