@@ -160,7 +160,7 @@ func (r *run) turn(ctx context.Context, session *sessionDoc, earlier []event.Mes
 	request, traits := r.doc.Request, r.route.Upstream.Traits()
 	turn = &Turn{
 		Principal: r.doc.Principal, Caller: r.caller, Key: mintID(""), Session: session.Upstreams[r.route.Name],
-		Prompt: request.Prompt, Agent: request.Agent, State: request.State, Messages: r.messages,
+		Prompt: request.Prompt, Agent: request.Agent, State: request.State, Messages: r.messages, CurrentState: r.currentState,
 	}
 	if turn.State == nil {
 		turn.State = session.State

@@ -113,3 +113,16 @@ func (r *run) messages(ctx context.Context) (all []event.Message, err error) {
 	}
 	return all, nil
 }
+
+// currentState is [Turn.CurrentState].
+func (r *run) currentState(ctx context.Context) (json.RawMessage, error) {
+	session, err := r.engine.loadSession(ctx, r.doc.sessionKey())
+	if err != nil {
+		return nil, r.engine.explain(err, "session")
+	}
+	o, err := r.readOutcome(ctx, session)
+	if err != nil {
+		return nil, r.engine.explain(err, "session")
+	}
+	return o.state, nil
+}

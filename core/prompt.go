@@ -126,6 +126,10 @@ func (r *run) answer(ctx context.Context, c command) (prompts int, err error) {
 		remaining = slices.Delete(remaining, at, at+1)
 	}
 	r.lastAnswer, prompts = c.ID, r.prompts
+	// Prompts that came after the answered ones are still to be shown under the alias.
+	for i := len(r.open) - 1; slices.Contains(remaining, r.open[i]); i-- {
+		prompts--
+	}
 	for _, a := range answers {
 		r.logAnswer(a, c.Origin)
 	}

@@ -63,6 +63,8 @@ type Turn struct {
 	Gate string
 	// State is the client's, or else the session's. It may be nil.
 	State json.RawMessage
+	// CurrentState returns State with the changes that the run has made so far.
+	CurrentState func(context.Context) (json.RawMessage, error)
 	// Extra is [Request.Extra] if the client speaks the agent's dialect.
 	Extra json.RawMessage
 	// Messages returns the whole conversation: earlier turns, this turn's

@@ -14,6 +14,8 @@ type View struct {
 	After int64
 	// Shaped merges deltas to 10 a second, and shows only what is stored.
 	Shaped bool
+	// InOrder keeps bookkeeping from overtaking merged deltas, for a dialect in which it frames them.
+	InOrder bool
 	// Lossy lets a client that lags lose reasoning, and then text.
 	Lossy bool
 	// Summary fills in [event.Run.Summary] for the ending.
@@ -79,6 +81,10 @@ func (p *projection) reset() {
 
 func (p *projection) take(e *event.Event) {
 	if p.view.Shaped {
+		if e.Kind == event.Bookkeeping && p.view.InOrder && p.run.Native {
+			p.shaper.reach(e.Time)
+			p.shaper.flush()
+		}
 		p.shaper.take(e)
 	} else {
 		p.encode(e)
