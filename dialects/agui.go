@@ -2,9 +2,11 @@ package dialects
 
 import (
 	"github.com/dragoman/dragoman/core/event"
+	downstream "github.com/dragoman/dragoman/downstreams/agui"
 	"github.com/dragoman/dragoman/internal/plug"
 	"github.com/dragoman/dragoman/mapping"
 	translator "github.com/dragoman/dragoman/translators/agui"
+	upstream "github.com/dragoman/dragoman/upstreams/agui"
 )
 
 func agui() plug.Dialect {
@@ -18,5 +20,7 @@ func agui() plug.Dialect {
 		Encoder: func(table *mapping.Table, run *event.Run) event.Encoder {
 			return translator.NewEncoder(table, run, translator.Client{})
 		},
+		Upstreams: map[string]plug.NewUpstream{"agui": upstream.New, "kap": upstream.NewKAP},
+		Mount:     downstream.Mount,
 	}
 }

@@ -1,0 +1,137 @@
+package agui
+
+import (
+	"cmp"
+	"encoding/json"
+	"slices"
+	"strings"
+
+	"github.com/gofiber/fiber/v2"
+
+	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/internal/web"
+)
+
+// input is a RunAgentInput, or KAP's ChatRequest.
+type input struct {
+	Thread   string          `json:"threadId"`
+	Run      string          `json:"runId"`
+	Version  json.RawMessage `json:"protocolVersion"`
+	Messages []message       `json:"messages"`
+	Resume   []resumeEntry   `json:"resume"`
+	Message  string          `json:"message"`
+	System   string          `json:"system_type"`
+
+	// body is the whole request, for what is passed on as it came.
+	body []byte
+}
+
+// ownMembers are not passed on: the proxy reads them, or they name its own runs.
+var ownMembers = []string{"threadId", "runId", "parentRunId", "protocolVersion", "messages", "resume", "state", "message", "system_type"}
+
+func readInput(host *plug.Host, c *fiber.Ctx) (*input, error) {
+	body, err := web.Body(c)
+	if err != nil {
+		return nil, err
+	}
+	in := new(input)
+	if err := host.Gate.Decode(body, in); err != nil {
+		return nil, err
+	}
+	if in.Messages == nil && in.Message == "" && len(in.Resume) == 0 && in.Run == "" {
+		return nil, invalid(`the body needs "messages" (AG-UI) or "message" (KAP)`)
+	}
+	if in.body = jsonscan.Cleaned([]byte(strings.TrimSpace(strings.TrimPrefix(string(body), "\ufeff")))); in.body == nil {
+		return nil, invalid("%v", jsonscan.ErrDepth)
+	}
+	return in, nil
+}
+
+func (in *input) isLegacy() bool { return jsonscan.IsNull(in.Version) }
+
+func (in *input) request() (core.Request, error) {
+	request := core.Request{
+		Session: in.Thread, Run: in.Run, Dialect: dialect, Attached: true, Prompt: in.Message, Extra: in.extra(),
+		Agent: cmp.Or(in.System, stringIn(in.body, "forwardedProps", "agent")),
+	}
+	if state := jsonscan.Get(in.body, "state"); !jsonscan.IsNull(state) {
+		request.State = state
+	}
+	messages, err := in.transcript()
+	if err != nil || in.Message != "" {
+		request.History = messages
+		return request, err
+	}
+	first := turnStart(messages)
+	request.History, request.Input = messages[:first], messages[first:]
+	request.Prompt = prompt(messages, first)
+	for _, m := range request.Input {
+		request.Files = append(request.Files, m.Files...)
+	}
+	return request, nil
+}
+
+// turnStart is where the new messages begin: at the last one, or at the results of frontend tools.
+func turnStart(messages []event.Message) int {
+	first := max(len(messages)-1, 0)
+	for first > 0 && messages[first].Role == event.RoleTool && messages[first-1].Role == event.RoleTool {
+		first--
+	}
+	return first
+}
+
+// prompt is the turn in words, for an agent that reads no history.
+func prompt(messages []event.Message, first int) string {
+	var results []string
+	for _, m := range messages[first:] {
+		if m.Role == event.RoleTool {
+			results = append(results, m.Text)
+		}
+	}
+	if results != nil {
+		return strings.Join(results, "\n\n")
+	}
+	for _, m := range slices.Backward(messages) {
+		if m.Role == event.RoleUser {
+			return m.Text
+		}
+	}
+	return ""
+}
+
+// extra is what only an AG-UI agent reads: tools, context, forwardedProps and unknown members.
+func (in *input) extra() []byte {
+	extra := []byte("{")
+	for c := jsonscan.Walk(in.body); c.Next(); {
+		name, value := jsonscan.Text(c.Key), c.Value
+		if slices.Contains(ownMembers, name) || jsonscan.IsNull(value) {
+			continue
+		}
+		if name == "forwardedProps" && jsonscan.IsString(jsonscan.Get(value, "agent")) {
+			value = without(value, "agent") // it comes back if it names no upstream
+		}
+		extra = append(jsonscan.AppendKey(extra, c.Key), value...)
+	}
+	return append(extra, '}')
+}
+
+func without(object []byte, name string) []byte {
+	rest := []byte("{")
+	for c := jsonscan.Walk(object); c.Next(); {
+		if !jsonscan.Says(c.Key, name) {
+			rest = append(jsonscan.AppendKey(rest, c.Key), c.Value...)
+		}
+	}
+	return append(rest, '}')
+}
+
+// stringIn is the string at a path, and empty for any other value.
+func stringIn(value []byte, path ...string) string {
+	if found := jsonscan.Get(value, path...); jsonscan.IsString(found) {
+		return jsonscan.Text(found)
+	}
+	return ""
+}

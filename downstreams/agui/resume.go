@@ -1,0 +1,173 @@
+package agui
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"slices"
+
+	"github.com/google/uuid"
+
+	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/jsonscan"
+)
+
+type resumeEntry struct {
+	Interrupt string          `json:"interruptId"`
+	Status    string          `json:"status"`
+	Payload   json.RawMessage `json:"payload"`
+}
+
+const notOpen = "no such interrupt is open on this thread: it has been answered, or has expired"
+
+// questions returns the thread's live run and its open prompts, if it has any.
+func (x *exchange) questions() (run string, open []*event.Event, err error) {
+	if x.input.Thread == "" {
+		return "", nil, nil
+	}
+	session, err := x.host.Engine.Session(x.c.UserContext(), x.who.Principal, x.input.Thread)
+	var status core.Status
+	if err == nil && session.Active != "" {
+		status, err = x.host.Engine.Status(x.c.UserContext(), x.who.Principal, session.Active)
+	}
+	if code := core.CodeOf(err); code == core.CodeNotFound || code == core.CodeNotRunning {
+		err = nil
+	}
+	return session.Active, status.Questions, err
+}
+
+// firstGroup is the prompts that one interrupt showed together.
+func firstGroup(open []*event.Event) []*event.Event {
+	last := slices.IndexFunc(open, func(p *event.Event) bool { return !p.Bool(event.FieldMore) })
+	return open[:last+1]
+}
+
+func (x *exchange) resume() error {
+	run, open, err := x.questions()
+	if err != nil {
+		return err
+	}
+	entries := x.input.Resume
+	if run == "" && !slices.ContainsFunc(entries, func(r resumeEntry) bool { return r.Status != "cancelled" }) {
+		return x.dismiss()
+	}
+	answers := make([]core.Answer, len(entries))
+	for i, entry := range entries {
+		at := slices.IndexFunc(open, func(p *event.Event) bool { return p.Is(event.FieldID, entry.Interrupt) })
+		switch {
+		case at < 0:
+			return x.failRun(codeBadResume, notOpen)
+		case entry.Status == "resolved":
+			answers[i] = answerIn(jsonscan.Cleaned(entry.Payload), open[at])
+		case entry.Status == "cancelled":
+			answers[i] = core.Answer{Prompt: entry.Interrupt, Status: "cancelled"}
+		default:
+			return x.failRun(codeBadResume, fmt.Sprintf(`resume[%d]: "status" must be resolved or cancelled`, i))
+		}
+	}
+	for _, prompt := range firstGroup(open) {
+		if id := prompt.Text(event.FieldID); !slices.ContainsFunc(entries, func(r resumeEntry) bool { return r.Interrupt == id }) {
+			return x.failRun(codeBadResume, fmt.Sprintf("the resume leaves the interrupt %q unanswered", id))
+		}
+	}
+	return x.answer(run, answers)
+}
+
+// dismiss lets a client cancel interrupts whose run is over. The official ones
+// start nothing else on the thread until such a request has succeeded.
+func (x *exchange) dismiss() error {
+	past, err := x.host.Engine.Transcript(x.c.UserContext(), x.who.Principal, x.input.Thread)
+	if core.CodeOf(err) == core.CodeNotFound {
+		return x.failRun(codeBadResume, notOpen)
+	} else if err != nil {
+		return err
+	}
+	if all := x.input.Messages; len(all) > 0 {
+		last := all[len(all)-1]
+		if last.Role == event.RoleUser && !slices.ContainsFunc(past.Messages, func(m event.Message) bool { return m.ID == last.ID }) {
+			return x.start()
+		}
+	}
+	return x.streamEnding(event.New(event.Cancelled).SetString(event.FieldMessage, "the run had already ended"))
+}
+
+// reply takes a message without resume as the answer to the open questions, if there are any.
+func (x *exchange) reply(request core.Request) (answered bool, err error) {
+	payload := jsonscan.Get(x.input.body, "forwardedProps", "command", "resume")
+	if jsonscan.IsNull(payload) {
+		payload = nil
+	}
+	spoken := request.Prompt != "" && len(request.Files) == 0 && (len(request.Input) == 0 || request.Input[0].Role == event.RoleUser)
+	if payload == nil && !spoken {
+		return false, nil
+	}
+	run, open, err := x.questions()
+	if open = firstGroup(open); err != nil || len(open) == 0 {
+		return err != nil, err
+	}
+	answers := make([]core.Answer, len(open))
+	for i, prompt := range open {
+		if answers[i] = core.Reply(request.Prompt); payload != nil {
+			answers[i] = answerIn(payload, prompt)
+		}
+		answers[i].Prompt = prompt.Text(event.FieldID)
+	}
+	return true, x.answer(run, answers)
+}
+
+func (x *exchange) answer(run string, answers []core.Answer) error {
+	info, err := x.host.Engine.Answer(x.c.UserContext(), x.who.Principal, run, cmp.Or(x.input.Run, uuid.NewString()), answers...)
+	switch core.CodeOf(err) {
+	case core.CodeNoQuestion, core.CodeExists:
+		if known, failure := x.reattach(); known { // a retry has overtaken its original
+			return failure
+		}
+		return x.failRun(codeBadResume, notOpen)
+	}
+	if err != nil {
+		return err
+	}
+	return x.stream(info, 0)
+}
+
+// answerIn reads a payload. Only true, "approved": true or a clear yes approves.
+func answerIn(payload []byte, prompt *event.Event) core.Answer {
+	verdict := jsonscan.Get(payload, "approved")
+	if !jsonscan.IsObject(payload) && !jsonscan.IsString(payload) {
+		verdict = payload
+	}
+	answer := core.Reply(wordsIn(payload))
+	if verdict != nil {
+		answer.Approved = string(verdict) == "true"
+	}
+	decided := string(verdict) == "true" || string(verdict) == "false"
+	if prompt.Is(event.FieldType, "question") && answer.Text == "" && !decided && string(payload) != "{}" {
+		answer.Text = jsonscan.Text(onlyMember(payload))
+	}
+	if choice := stringIn(payload, "choice"); answer.Approved && slices.Contains([]string{"once", "session", "always"}, choice) {
+		answer.Choice = choice
+	}
+	if answer.Prompt = prompt.Text(event.FieldID); !jsonscan.IsNull(payload) {
+		answer.Value = payload
+	}
+	return answer
+}
+
+func wordsIn(payload []byte) string {
+	words := stringIn(payload)
+	for _, name := range []string{"answer", "text", "response", "comment", "reason"} {
+		words = cmp.Or(words, stringIn(payload, name))
+	}
+	return words
+}
+
+// onlyMember is the value of an object with one member, or else the whole.
+func onlyMember(value []byte) []byte {
+	if c := jsonscan.Walk(value); c.Next() {
+		if first := c.Value; !c.Next() {
+			return first
+		}
+	}
+	return value
+}

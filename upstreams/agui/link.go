@@ -1,0 +1,98 @@
+package agui
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/pump"
+	"github.com/dragoman/dragoman/internal/remote"
+	translator "github.com/dragoman/dragoman/translators/agui"
+)
+
+// settleTime is how long an agent may take to end its response after the last
+// event. Hanging up sooner would look like a cancel, and could cost it a checkpoint.
+const settleTime = 500 * time.Millisecond
+
+type link struct {
+	*upstream
+	turn    *core.Turn
+	thread  string
+	answers chan []core.Answer
+}
+
+func (l *link) Handle() core.Handle { return core.Handle{Session: l.thread} }
+
+// Cancel has nothing to send: the end of Read's context closes the connection.
+func (*link) Cancel(context.Context) error { return nil }
+
+// Answer hands the answers to Read, which posts them.
+func (l *link) Answer(ctx context.Context, answers []core.Answer) error {
+	select {
+	case l.answers <- answers:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (l *link) Read(ctx context.Context, sink core.Sink) error {
+	decoder := translator.NewDecoder(l.Table)
+	p := pump.New(decoder, sink, nil)
+	p.Until = decoder.Interrupted
+	stream, err := l.post(ctx, decoder, nil)
+	for err == nil {
+		if err = p.Read(stream); err == nil {
+			drain(stream)
+		}
+		_ = stream.Close() // nothing more is wanted from it
+		if err != nil || p.Ended() {
+			return p.End(err)
+		}
+		select {
+		case answers := <-l.answers:
+			decoder.Resume()
+			stream, err = l.resume(ctx, decoder, answers)
+		case <-ctx.Done():
+			err = ctx.Err()
+		}
+	}
+	return err
+}
+
+func (l *link) post(ctx context.Context, decoder *translator.Decoder, answers []core.Answer) (*remote.Stream, error) {
+	body, err := l.body(ctx, decoder, answers)
+	if err != nil {
+		return nil, err
+	}
+	stream, err := l.Client.Stream(ctx, remote.Request{Body: body, Caller: &l.turn.Caller})
+	return stream, pump.NotNow(err)
+}
+
+// resume tries again while the agent has certainly not taken the answers,
+// since the core does that only for a turn that has not begun.
+func (l *link) resume(ctx context.Context, decoder *translator.Decoder, answers []core.Answer) (*remote.Stream, error) {
+	var backoff remote.Backoff
+	giveUpAt := time.Now().Add(l.Reconnect)
+	for {
+		stream, err := l.post(ctx, decoder, answers)
+		later, refused := errors.AsType[*core.NotNow](err)
+		if !refused && !errors.Is(err, remote.ErrUnreachable) || refused && time.Until(giveUpAt) < later.After || time.Now().After(giveUpAt) {
+			return stream, err
+		}
+		if err := backoff.Wait(ctx, err); err != nil {
+			return nil, err
+		}
+	}
+}
+
+func drain(stream *remote.Stream) {
+	timer := time.AfterFunc(settleTime, func() { _ = stream.Close() })
+	defer timer.Stop()
+	for frame := new(event.Frame); stream.Next(frame) == nil; {
+	}
+}
+
+var _ core.Answerer = (*link)(nil)

@@ -1,0 +1,34 @@
+// Package agui is the client of an AG-UI agent, or of KAP's variant of one.
+// Each response is one POST, and closing it is the only way to cancel.
+package agui
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/google/uuid"
+
+	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/internal/plug"
+)
+
+type upstream struct {
+	plug.UpstreamOptions
+	kap bool
+}
+
+// New returns the client of an AG-UI agent, which is sent the whole conversation each time.
+func New(o plug.UpstreamOptions) (core.Upstream, error) { return &upstream{UpstreamOptions: o}, nil }
+
+// NewKAP returns the client of a KAP agent, which keeps the thread itself and takes one message.
+func NewKAP(o plug.UpstreamOptions) (core.Upstream, error) {
+	return &upstream{UpstreamOptions: o, kap: true}, nil
+}
+
+func (u *upstream) Traits() core.Traits {
+	return core.Traits{Stateless: !u.kap, Files: !u.kap, FileURLs: !u.kap}
+}
+
+func (u *upstream) Start(_ context.Context, turn *core.Turn) (core.Link, error) {
+	return &link{upstream: u, turn: turn, thread: cmp.Or(turn.Session, uuid.NewString()), answers: make(chan []core.Answer, 1)}, nil
+}
