@@ -1,5 +1,16 @@
 package dialects
 
-import "github.com/dragoman/dragoman/internal/plug"
+import (
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/mapping"
+	translator "github.com/dragoman/dragoman/translators/hermes"
+)
 
-func hermes() plug.Dialect { return plug.Dialect{Name: "hermes"} }
+func hermes() plug.Dialect {
+	return plug.Dialect{
+		Name:    translator.Name,
+		Decoder: func(table *mapping.Table) event.Decoder { return translator.NewDecoder(table) },
+		Encoder: func(table *mapping.Table, run *event.Run) event.Encoder { return translator.NewEncoder(table, run) },
+	}
+}

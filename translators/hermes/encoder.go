@@ -1,0 +1,209 @@
+package hermes
+
+import (
+	"bytes"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/bytedance/sonic"
+
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/mapping"
+)
+
+// Encoder writes one chat stream. Its view needs [event.Run.Summary].
+type Encoder struct {
+	// Ephemeral marks the run as a side question, whose done repeats the answer.
+	Ephemeral bool
+
+	rules *mapping.Encoder
+	run   *event.Run
+	vars  struct{ args, bare, todos, transcript, usage, answer mapping.Var }
+
+	session, stream []byte
+	// calls holds the arguments of the open calls, which tool_complete repeats.
+	calls     map[string][]byte
+	title     string
+	usage     *usage
+	leftovers []string
+	scratch   []byte
+}
+
+var emptyObject, rawTrue = []byte("{}"), []byte("true")
+
+// NewEncoder returns an encoder for one client's view of a run.
+func NewEncoder(table *mapping.Table, run *event.Run) *Encoder {
+	e := &Encoder{
+		rules: table.NewEncoder(run), run: run, calls: map[string][]byte{},
+		session: jsonscan.AppendQuoted(nil, run.Session), stream: jsonscan.AppendQuoted(nil, run.ID),
+	}
+	e.vars.args, e.vars.bare, e.vars.todos = table.Var("args"), table.Var("bare"), table.Var("todos")
+	e.vars.transcript, e.vars.usage, e.vars.answer = table.Var("transcript"), table.Var("usage"), table.Var("answer")
+	return e
+}
+
+// Encode implements [event.Encoder].
+func (e *Encoder) Encode(ev *event.Event, emit func(*event.Frame)) bool {
+	switch own := !ev.Has(event.FieldChild); {
+	case ev.Kind == event.ToolEnd:
+		id := ev.Get(event.FieldID)
+		e.rules.Set(e.vars.args, e.calls[string(id)])
+		delete(e.calls, string(id))
+	case ev.Kind == event.Bookkeeping && e.run.Native:
+		e.scratch = replaceIDs(e.scratch, ev, e.session, e.stream)
+	case ev.Kind == event.Custom:
+		e.custom(ev)
+	case ev.Kind == event.Prompt:
+		labelChoices(ev)
+	case ev.Kind == event.Leftover && !ev.Has(event.FieldOrigin):
+		e.leftovers = append(e.leftovers, ev.Text(event.FieldText))
+		return false
+	case ev.Kind.Ends():
+		e.beforeEnding(ev, emit)
+	case own:
+		e.note(ev)
+	}
+	return e.rules.Encode(ev, emit)
+}
+
+// note keeps what later frames repeat of the parent run's events.
+func (e *Encoder) note(ev *event.Event) {
+	switch ev.Kind {
+	case event.ToolStart:
+		args := ev.Get(event.FieldArgs)
+		if jsonscan.IsNull(args) {
+			args = emptyObject
+		}
+		e.calls[string(ev.Get(event.FieldID))] = bytes.Clone(args)
+	case event.Title:
+		e.title = ev.Text(event.FieldText)
+	case event.Plan:
+		e.rules.Set(e.vars.todos, todos(ev.Get(event.FieldPlan)))
+	case event.Usage:
+		if e.usage == nil {
+			e.usage = new(usage)
+		}
+		e.usage.add(ev, e.run.Native)
+	}
+}
+
+// custom lets an event keep its name only where a decoder gets the same event back.
+func (e *Encoder) custom(ev *event.Event) {
+	name, value := jsonscan.Inside(ev.Get(event.FieldName)), ev.Get(event.FieldValue)
+	bare := isPlainName(name) && !ev.Has(event.FieldChild)
+	if bare && e.run.Native && ev.Bool(event.FieldVerbatim) {
+		e.scratch = replaceIDs(e.scratch, ev, e.session, e.stream)
+	} else {
+		bare = bare && jsonscan.IsObject(value) && !namesIDs(value) && string(name) != "message"
+	}
+	if e.rules.Set(e.vars.bare, nil); bare {
+		e.rules.Set(e.vars.bare, rawTrue)
+	}
+}
+
+func isPlainName(name []byte) bool {
+	odd := func(r rune) bool {
+		return (r < 'a' || r > 'z') && (r < 'A' || r > 'Z') && (r < '0' || r > '9') && !strings.ContainsRune("_.-:/", r)
+	}
+	return len(name) > 0 && len(name) <= 128 && !bytes.ContainsFunc(name, odd) && !bytes.HasPrefix(name, []byte("dragoman."))
+}
+
+// labelChoices turns a question's choices into the strings that clients decode.
+func labelChoices(prompt *event.Event) {
+	var labels []string
+	for choices := jsonscan.Walk(prompt.Get(event.FieldChoices)); choices.Next(); {
+		label := choices.Value
+		if named := jsonscan.Get(label, "label"); jsonscan.IsString(named) {
+			label = named
+		}
+		labels = append(labels, jsonscan.Text(label))
+	}
+	if labels != nil {
+		prompt.Set(event.FieldChoices, marshal(labels))
+	}
+}
+
+func (e *Encoder) beforeEnding(ending *event.Event, emit func(*event.Frame)) {
+	// Clients keep only the last leftover, so all go in one frame.
+	if text := strings.Join(e.leftovers, "\n"); text != "" {
+		leftover := event.New(event.Leftover).SetString(event.FieldText, text)
+		leftover.Time = ending.Time
+		e.rules.Encode(leftover, emit)
+	}
+	summary := e.run.Summary
+	transcript := NewTranscript(slices.Concat(summary.Earlier, summary.Turn))
+	e.rules.Set(e.vars.transcript, marshal(struct {
+		ID      string  `json:"session_id"`
+		Title   string  `json:"title,omitempty"`
+		Count   int     `json:"message_count"`
+		Updated float64 `json:"updated_at"`
+		Stream  *string `json:"active_stream_id"`
+		Transcript
+	}{e.run.Session, e.title, len(transcript.Messages), float64(ending.Time) / 1000, nil, transcript}))
+	if e.usage != nil {
+		e.rules.Set(e.vars.usage, e.usage.json())
+	}
+	if e.Ephemeral {
+		e.rules.Set(e.vars.answer, jsonscan.AppendQuoted(nil, summary.Answer()))
+	}
+}
+
+// todos shows a plan's steps as a to-do list, or returns nil if it has none.
+func todos(plan []byte) []byte {
+	type todo struct {
+		ID      string `json:"id"`
+		Content string `json:"content"`
+		Status  string `json:"status"`
+	}
+	var list []todo
+	for steps := jsonscan.Walk(jsonscan.Get(plan, "steps")); steps.Next(); {
+		list = append(list, todo{jsonscan.Text(jsonscan.Get(steps.Value, "id")), jsonscan.Text(jsonscan.Get(steps.Value, "title")), "pending"})
+	}
+	if list == nil {
+		return nil
+	}
+	return marshal(list)
+}
+
+// usage sums a run's usage events.
+type usage struct {
+	Input  int64   `json:"input_tokens"`
+	Output int64   `json:"output_tokens"`
+	Total  int64   `json:"total_tokens"`
+	Cost   float64 `json:"estimated_cost,omitempty"`
+	Model  string  `json:"used_model,omitempty"`
+	// native is a Hermes agent's own object, which also has the size of the context window.
+	native []byte
+}
+
+func (u *usage) add(e *event.Event, native bool) {
+	input, output := e.Int(event.FieldInput), e.Int(event.FieldOutput)
+	u.Input, u.Output, u.Total = u.Input+input, u.Output+output, u.Total+max(e.Int(event.FieldTotal), input+output)
+	if cost, err := strconv.ParseFloat(string(e.Get(event.FieldCost)), 64); err == nil && !math.IsInf(u.Cost+cost, 0) {
+		u.Cost += cost
+	}
+	if e.Has(event.FieldModel) {
+		u.Model = e.Text(event.FieldModel)
+	}
+	if data := e.Get(event.FieldData); native && jsonscan.IsObject(data) {
+		u.native = bytes.Clone(data)
+	}
+}
+
+func (u *usage) json() []byte {
+	if u.native == nil {
+		return marshal(u)
+	}
+	return jsonscan.AppendMerged(nil, marshal(u), u.native)
+}
+
+// marshal is for values of strings, finite numbers and checked JSON, which cannot fail.
+func marshal(value any) []byte {
+	data, _ := sonic.Marshal(value)
+	return jsonscan.AppendClean(nil, data, false)
+}
+
+var _ event.Encoder = (*Encoder)(nil)

@@ -1,0 +1,51 @@
+package hermes
+
+import (
+	"bytes"
+
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/jsonscan"
+)
+
+// Frames that pass through whole name the agent's session and stream. The
+// decoder blanks those ids, and the encoder fills in the ones that its client knows.
+var (
+	blankID    = []byte(`""`)
+	sessionKey = []byte(`session_id"`)
+	streamKey  = []byte(`stream_id"`)
+)
+
+func namesIDs(value []byte) bool {
+	return bytes.Contains(value, sessionKey) || bytes.Contains(value, streamKey)
+}
+
+// replaceIDs rewrites an event's value into scratch, which it returns.
+func replaceIDs(scratch []byte, e *event.Event, session, stream []byte) []byte {
+	if value := e.Get(event.FieldValue); namesIDs(value) {
+		scratch = appendWithIDs(scratch[:0], value, session, stream)
+		e.Set(event.FieldValue, scratch)
+	}
+	if cap(scratch) > keptScratch {
+		return nil
+	}
+	return scratch
+}
+
+func appendWithIDs(dst, value, session, stream []byte) []byte {
+	if !jsonscan.IsObject(value) {
+		return append(dst, value...)
+	}
+	dst = append(dst, '{')
+	for members := jsonscan.Walk(value); members.Next(); {
+		dst = jsonscan.AppendKey(dst, members.Key)
+		switch isText := jsonscan.IsString(members.Value); {
+		case isText && bytes.HasSuffix(members.Key, sessionKey):
+			dst = append(dst, session...)
+		case isText && bytes.HasSuffix(members.Key, streamKey):
+			dst = append(dst, stream...)
+		default:
+			dst = appendWithIDs(dst, members.Value, session, stream)
+		}
+	}
+	return append(dst, '}')
+}

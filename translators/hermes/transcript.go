@@ -1,0 +1,101 @@
+package hermes
+
+import (
+	"encoding/json"
+
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/jsonscan"
+)
+
+// Transcript is a conversation as a Hermes session holds it.
+type Transcript struct {
+	Messages []message `json:"messages"`
+	// Cards repeats the tool calls, for clients to draw beside their messages.
+	Cards []card `json:"tool_calls"`
+}
+
+type message struct {
+	Role        string   `json:"role"`
+	Content     string   `json:"content"`
+	Timestamp   float64  `json:"timestamp,omitempty"`
+	Reasoning   string   `json:"reasoning,omitempty"`
+	Calls       []call   `json:"tool_calls,omitempty"`
+	CallID      string   `json:"tool_call_id,omitempty"`
+	Failed      bool     `json:"is_error,omitempty"`
+	Attachments []string `json:"attachments,omitempty"`
+	Partial     bool     `json:"_partial,omitempty"`
+}
+
+type call struct {
+	ID       string   `json:"id"`
+	Type     string   `json:"type"`
+	Function function `json:"function"`
+}
+
+type function struct {
+	Name      string `json:"name"`
+	Arguments string `json:"arguments"`
+}
+
+type card struct {
+	Name    string          `json:"name"`
+	ID      string          `json:"tid"`
+	Args    json.RawMessage `json:"args"`
+	Snippet string          `json:"snippet"`
+	Failed  bool            `json:"is_error,omitempty"`
+	Message int             `json:"assistant_msg_idx"`
+}
+
+// snippetLength is how many characters of a result a card repeats.
+const snippetLength = 4000
+
+// NewTranscript converts messages. Roles that a Hermes client cannot show are left out.
+func NewTranscript(messages []event.Message) Transcript {
+	t := Transcript{Messages: []message{}, Cards: []card{}}
+	cards := map[string]int{}
+	for _, m := range messages {
+		if m.Role != event.RoleUser && m.Role != event.RoleAssistant && m.Role != event.RoleTool && m.Role != "system" {
+			continue
+		}
+		out := message{
+			Role: m.Role, Content: m.Text, Timestamp: float64(m.Time) / 1000, Reasoning: m.Reasoning,
+			CallID: m.CallID, Failed: m.Failed, Partial: m.Partial,
+		}
+		for _, file := range m.Files {
+			out.Attachments = append(out.Attachments, file.Name)
+		}
+		for _, c := range m.Calls {
+			out.Calls, cards[c.ID] = append(out.Calls, call{c.ID, "function", function{c.Name, c.Args}}), len(t.Cards)
+			t.Cards = append(t.Cards, card{Name: c.Name, ID: c.ID, Args: argsObject(c.Args), Message: len(t.Messages)})
+		}
+		if i, known := cards[m.CallID]; known && m.Role == event.RoleTool {
+			t.Cards[i].Snippet, t.Cards[i].Failed = snippet(m.Text), m.Failed
+		}
+		t.Messages = append(t.Messages, out)
+	}
+	return t
+}
+
+// argsObject wraps arguments that are no object, since clients decode nothing else.
+func argsObject(text string) []byte {
+	args := jsonscan.Cleaned([]byte(text))
+	switch {
+	case text == "":
+		return emptyObject
+	case jsonscan.IsObject(args):
+		return args
+	case args == nil:
+		args = jsonscan.AppendQuoted(nil, text)
+	}
+	return append(append([]byte(`{"value":`), args...), '}')
+}
+
+func snippet(text string) string {
+	count := 0
+	for i := range text {
+		if count++; count > snippetLength {
+			return text[:i]
+		}
+	}
+	return text
+}
