@@ -99,3 +99,20 @@ func snippet(text string) string {
 	}
 	return text
 }
+
+// Window returns the last limit messages before an index, or all of them
+// without a limit, and the index of the first. Cards count from that one.
+func (t Transcript) Window(before, limit int) (window Transcript, offset int) {
+	before = min(max(before, 0), len(t.Messages))
+	if limit > 0 {
+		offset = max(before-limit, 0)
+	}
+	window = Transcript{Messages: t.Messages[offset:before], Cards: []card{}}
+	for _, c := range t.Cards {
+		if c.Message >= offset && c.Message < before {
+			c.Message -= offset
+			window.Cards = append(window.Cards, c)
+		}
+	}
+	return window, offset
+}

@@ -1,0 +1,160 @@
+package hermes
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+
+	"github.com/bytedance/sonic"
+	"github.com/gofiber/fiber/v2"
+
+	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/internal/gate"
+	translator "github.com/dragoman/dragoman/translators/hermes"
+)
+
+// silent is a control message that starts no turn.
+const silent, suppressed = "[SILENT]", `{"status":"suppressed","reason":"silent_control_message"}`
+
+// turn is what the bodies that start a run share.
+type turn struct {
+	inSession
+	translator.Choices
+	Model string `json:"model"`
+}
+
+type startReply struct {
+	Stream  string  `json:"stream_id"`
+	Session string  `json:"session_id"`
+	Started float64 `json:"pending_started_at"`
+	Turn    string  `json:"turn_id"`
+	Model   string  `json:"effective_model"`
+}
+
+// begin starts a run in a session that must exist.
+func (r *routes) begin(c *fiber.Ctx, who gate.Identity, body turn, request core.Request) (startReply, error) {
+	s, err := r.find(c, who, body.Session)
+	if err != nil {
+		return startReply{}, err
+	}
+	// The proxy's own workspace and provider do not exist upstream.
+	if body.Workspace == workspace {
+		body.Workspace = ""
+	}
+	if body.Provider == provider {
+		body.Provider = ""
+	}
+	if body.Choices != (translator.Choices{}) {
+		if request.Extra, err = sonic.Marshal(body.Choices); err != nil {
+			return startReply{}, fmt.Errorf("encoding a turn's choices: %w", err)
+		}
+	}
+	request.Session, request.Run, request.Dialect = body.Session, mint(streamIDSize), translator.Name
+	request.Agent = strings.TrimPrefix(body.Model, "@"+provider+":")
+	run, err := r.Start(c, who, request)
+	return startReply{run.ID, run.Session, seconds(run.Created), run.ID, cmp.Or(request.Agent, s.Agent, run.Upstream)}, err
+}
+
+func (r *routes) start(c *fiber.Ctx, who gate.Identity) error {
+	var body struct {
+		turn
+		Message     string       `json:"message"`
+		Attachments []attachment `json:"attachments"`
+	}
+	if err := r.read(c, &body); err != nil {
+		return err
+	}
+	switch strings.TrimSpace(body.Message) {
+	case "":
+		return badRequest("message is required")
+	case silent:
+		return c.Type("json").SendString(suppressed)
+	}
+	files, err := uploaded(body.Attachments)
+	if err != nil {
+		return err
+	}
+	if len(files) > 0 {
+		body.Message = withoutFileNote(body.Message)
+	}
+	reply, err := r.begin(c, who, body.turn, core.Request{Prompt: body.Message, Files: files})
+	if err != nil {
+		return err
+	}
+	return c.JSON(reply)
+}
+
+func streamID(c *fiber.Ctx) (string, error) {
+	if id := c.Query("stream_id"); id != "" {
+		return id, nil
+	}
+	return "", badRequest("stream_id required")
+}
+
+// over reports an error that only says that a run is not live.
+func over(err error) bool {
+	return core.CodeOf(err) == core.CodeNotRunning || core.CodeOf(err) == core.CodeNotFound
+}
+
+func (r *routes) cancel(c *fiber.Ctx, who gate.Identity) error {
+	id, err := streamID(c)
+	if err == nil {
+		err = r.Engine.Cancel(c.UserContext(), who.Principal, id)
+	}
+	if err != nil && !over(err) {
+		return err
+	}
+	return c.JSON(struct {
+		OK        bool   `json:"ok"`
+		Cancelled bool   `json:"cancelled"`
+		Stream    string `json:"stream_id"`
+	}{true, err == nil, id})
+}
+
+func (r *routes) steer(c *fiber.Ctx, who gate.Identity) error {
+	var body struct {
+		inSession
+		Text string `json:"text"`
+	}
+	if err := r.read(c, &body); err != nil {
+		return err
+	}
+	if strings.TrimSpace(body.Text) == "" {
+		return badRequest("text required")
+	}
+	var fallback, stream string
+	switch s, err := r.find(c, who, body.Session); {
+	case core.CodeOf(err) == core.CodeNotFound:
+		fallback = "session_not_found"
+	case err != nil:
+		return err
+	case s.Active == "" && s.Last == "":
+		fallback = "no_cached_agent"
+	case s.Active == "":
+		fallback = "not_running"
+	default:
+		if fallback = fallbackFor(r.Engine.Steer(c.UserContext(), who.Principal, s.Active, body.Text, "")); fallback == "" {
+			stream = s.Active
+		}
+	}
+	return c.JSON(struct {
+		Accepted bool    `json:"accepted"`
+		Fallback *string `json:"fallback"`
+		Stream   *string `json:"stream_id"`
+	}{fallback == "", nullable(fallback), nullable(stream)})
+}
+
+func fallbackFor(err error) string {
+	if err == nil {
+		return ""
+	}
+	switch core.CodeOf(err) {
+	case core.CodeNotRunning:
+		return "not_running"
+	case core.CodeUnsupported:
+		return "agent_lacks_steer"
+	case core.CodeNotFound, core.CodeUnavailable:
+		return "stream_dead"
+	}
+	return "steer_error"
+}

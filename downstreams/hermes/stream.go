@@ -1,0 +1,160 @@
+package hermes
+
+import (
+	"context"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/gofiber/fiber/v2"
+
+	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/internal/web"
+	"github.com/dragoman/dragoman/internal/wire"
+	translator "github.com/dragoman/dragoman/translators/hermes"
+)
+
+const (
+	heartbeat = 5 * time.Second
+	// tallyTimeout bounds the reading of a log for its last sequence number.
+	tallyTimeout = 5 * time.Second
+)
+
+func (r *routes) stream(c *fiber.Ctx, who gate.Identity) error {
+	run, err := r.Engine.Run(c.UserContext(), who.Principal, c.Query("stream_id"))
+	if core.CodeOf(err) == core.CodeNotFound {
+		return notFound(noStream)
+	} else if err != nil {
+		return err
+	}
+	if err := r.CountStream(c, who); err != nil {
+		return err
+	}
+	run.Prompts = 0 // under any of its names, a run is one stream here
+	view := r.view(c, run)
+	view.After, view.Summary = cursor(c, run.ID), true
+	return web.SSE(c, web.SSEOptions{Keepalive: heartbeat, Comment: "heartbeat"}, func(conn wire.Conn) func() {
+		return r.Engine.Watch(run, view, conn).Stop
+	})
+}
+
+func (r *routes) view(c *fiber.Ctx, run core.RunInfo) core.View {
+	table := r.Table(translator.Name, run)
+	return core.View{
+		Shaped: r.Shaped(translator.Name, plug.Detail(c)),
+		Encoder: func(state *event.Run) event.Encoder {
+			encoder := translator.NewEncoder(table, state)
+			encoder.Ephemeral = run.Mode == core.ModeAside
+			return encoder
+		},
+	}
+}
+
+// cursor is the last frame that the client has. One that is malformed, or another stream's, replays everything.
+func cursor(c *fiber.Ctx, run string) int64 {
+	query := c.Context().QueryArgs()
+	switch id := c.Query("after_event_id"); {
+	case id != "":
+		return afterEvent(id, run)
+	case query.Has("after_seq") || query.Has("after_event_id") || query.Has("replay"):
+		return afterSeq(c.Query("after_seq"))
+	}
+	return afterEvent(c.Get("Last-Event-ID"), run)
+}
+
+func afterEvent(id, run string) int64 {
+	// A frame's id has the run's as a JSON string would, so that it stays on one line.
+	if seq, ours := strings.CutPrefix(id, string(jsonscan.AppendEscaped(nil, run))+":"); ours {
+		return afterSeq(seq)
+	}
+	return 0
+}
+
+func afterSeq(text string) int64 {
+	seq, err := strconv.ParseUint(strings.TrimSpace(text), 10, 53)
+	if err != nil {
+		return 0
+	}
+	return int64(seq)
+}
+
+type journal struct {
+	Session  string `json:"session_id"`
+	Seq      int64  `json:"last_seq"`
+	ID       string `json:"last_event_id,omitempty"`
+	Event    string `json:"last_event,omitempty"`
+	Terminal bool   `json:"terminal"`
+	State    string `json:"terminal_state,omitempty"`
+}
+
+func (r *routes) streamStatus(c *fiber.Ctx, who gate.Identity) error {
+	reply := struct {
+		Active  bool     `json:"active"`
+		Stream  string   `json:"stream_id"`
+		Replay  bool     `json:"replay_available"`
+		Journal *journal `json:"journal,omitempty"`
+	}{Stream: c.Query("stream_id")}
+	run, err := r.Engine.Run(c.UserContext(), who.Principal, reply.Stream)
+	if core.CodeOf(err) == core.CodeNotFound {
+		return c.JSON(reply)
+	} else if err != nil {
+		return err
+	}
+	run.Prompts = 0
+	last := r.tally(c, run)
+	last.Session, last.Terminal, last.State = run.Session, run.State.Ended(), terminalState(run)
+	reply.Active, reply.Replay, reply.Journal = !last.Terminal, true, &last
+	return c.JSON(reply)
+}
+
+func terminalState(run core.RunInfo) string {
+	switch {
+	case run.Interrupted:
+		return "interrupted-by-crash"
+	case run.State == core.StateDone:
+		return "completed"
+	case run.State == core.StateCancelled:
+		return "interrupted-by-user"
+	case run.State == core.StateError:
+		return "errored"
+	}
+	return ""
+}
+
+// tally finds a run's last frame so far. Numbers belong to a view, so the log has to be encoded.
+func (r *routes) tally(c *fiber.Ctx, run core.RunInfo) journal {
+	ctx, done := context.WithTimeout(c.UserContext(), tallyTimeout)
+	defer done()
+	view, last := r.view(c, run), &lastFrame{done: done}
+	view.Snapshot = true
+	watcher := r.Engine.Watch(run, view, last)
+	<-ctx.Done()
+	watcher.Stop()
+	last.mu.Lock()
+	defer last.mu.Unlock()
+	return journal{Seq: last.count, ID: string(last.id), Event: string(last.name)}
+}
+
+// lastFrame is a client that keeps only where the stream stands.
+type lastFrame struct {
+	done     func()
+	mu       sync.Mutex
+	count    int64
+	id, name []byte
+}
+
+func (l *lastFrame) Send(frame *event.Frame) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.count, l.id, l.name = l.count+1, append(l.id[:0], frame.ID...), append(l.name[:0], frame.Name...)
+}
+
+func (*lastFrame) TryFlush() bool { return true }
+func (*lastFrame) Flush() error   { return nil }
+func (l *lastFrame) Close()       { l.done() }
+func (l *lastFrame) Abort()       { l.done() }
