@@ -1,0 +1,89 @@
+//go:build unix
+
+package deploy
+
+import (
+	"bufio"
+	"net"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/dragoman/dragoman/internal/scripted"
+)
+
+const nginxFrame = `daemon off; master_process off; pid nginx.pid; error_log stderr; events {}
+http {
+	access_log off;
+	client_body_temp_path tmp; proxy_temp_path tmp; fastcgi_temp_path tmp; uwsgi_temp_path tmp; scgi_temp_path tmp;
+	include snippet.conf;
+}`
+
+// startNginx runs the snippet on a socket that is already listening, so there is nothing to wait for.
+func startNginx(t *testing.T, replica string) (url, accessLog string, stop func()) {
+	program, err := exec.LookPath("nginx")
+	if err != nil {
+		t.Skip("nginx is not installed")
+	}
+	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer listener.Close()
+	socket, err := listener.File()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer socket.Close()
+	folder := t.TempDir()
+	accessLog = filepath.Join(folder, "access.log")
+	local := strings.NewReplacer("listen 8000", "listen "+listener.Addr().String(), "/var/log/nginx/access.log", accessLog)
+	for name, text := range map[string]string{
+		"nginx.conf": nginxFrame, "snippet.conf": local.Replace(read(t, "nginx.conf")), "dragoman-replicas.conf": "server " + replica + ";",
+	} {
+		if err := os.WriteFile(filepath.Join(folder, name), []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	nginx := exec.Command(program, "-e", "stderr", "-p", folder, "-c", filepath.Join(folder, "nginx.conf"))
+	nginx.Env, nginx.ExtraFiles, nginx.Stderr = []string{"NGINX=3;"}, []*os.File{socket}, t.Output()
+	if err := nginx.Start(); err != nil {
+		t.Fatal(err)
+	}
+	stop = func() {
+		_ = nginx.Process.Signal(syscall.SIGTERM)
+		_ = nginx.Wait()
+	}
+	t.Cleanup(stop)
+	return "http://" + listener.Addr().String(), accessLog, stop
+}
+
+func TestNginxPassesALoneTokenAndKeepsSecrets(t *testing.T) {
+	proxy := startProxy(t, func(s *scripted.Stage) {
+		s.Text("lone token")
+		s.Hang()
+	})
+	url, accessLog, stop := startNginx(t, strings.TrimPrefix(proxy.URL, "http://"))
+	get(t, url+"/healthz?bearer_token=secret")
+	if status, _ := get(t, url+"/metrics"); status != http.StatusNotFound {
+		t.Errorf("/metrics gets %d", status)
+	}
+	response, err := client.Post(url+"/chat/agui/stream", "application/json", strings.NewReader(`{"message":"hi","threadId":"t"}`))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer response.Body.Close()
+	for lines := bufio.NewScanner(response.Body); !strings.Contains(lines.Text(), "lone token"); {
+		if !lines.Scan() {
+			t.Fatalf("status %d, and the token never came: %v", response.StatusCode, lines.Err())
+		}
+	}
+	stop()
+	if log := read(t, accessLog); !strings.Contains(log, "/healthz") || strings.Contains(log, "secret") {
+		t.Errorf("the access log is %q", log)
+	}
+}
