@@ -17,6 +17,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/internal/config"
+	"github.com/dragoman/dragoman/internal/console"
 	"github.com/dragoman/dragoman/internal/gate"
 	"github.com/dragoman/dragoman/internal/plug"
 	"github.com/dragoman/dragoman/internal/telemetry"
@@ -134,6 +135,7 @@ func (s *Server) mount(engine *core.Engine, admission *gate.Gate) {
 			dialect.Mount(s.host)
 		}
 	}
+	console.Mount(s.host, o.Dialects)
 	s.web = web.NewServer(s.host.App, webOptions)
 }
 

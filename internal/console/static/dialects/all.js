@@ -1,0 +1,18 @@
+// The columns, in order.
+import { agui } from "./agui.js";
+import { hermes } from "./hermes.js";
+import { kdcube } from "./kdcube.js";
+import { koder } from "./koder.js";
+/** @import { Chat } from "../chat.js" */
+/** @import { Json } from "../types.js" */
+
+/**
+ * @typedef {object} Dialect
+ * @property {string} name That of its table.
+ * @property {string} label
+ * @property {string} hint What its column says before there is a run.
+ * @property {(name: string, data: Json) => string} title What a frame is called in a list.
+ * @property {(chat: Chat) => (name: string, data: Json) => void} reader Makes what shows one run's frames.
+ */
+
+export const dialects = [agui, hermes, kdcube, koder];

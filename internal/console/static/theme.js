@@ -1,0 +1,30 @@
+// Light, dark, or whichever the system prefers.
+
+const themes = ["auto", "light", "dark"];
+const storageKey = "dragoman.theme";
+
+/** Applies the saved theme, and returns its name. */
+export function restoreTheme() {
+  let saved = null;
+  try {
+    saved = localStorage.getItem(storageKey);
+  } catch {
+    // The browser forbids storage.
+  }
+  return (document.documentElement.dataset.theme = themes.find((theme) => theme === saved) ?? "auto");
+}
+
+/** @param {HTMLElement} trigger */
+export function offerThemes(trigger) {
+  let theme = restoreTheme();
+  trigger.textContent = `Theme: ${theme}`;
+  trigger.addEventListener("click", () => {
+    theme = document.documentElement.dataset.theme = themes[(themes.indexOf(theme) + 1) % themes.length];
+    trigger.textContent = `Theme: ${theme}`;
+    try {
+      localStorage.setItem(storageKey, theme);
+    } catch {
+      // The choice lasts as long as the page.
+    }
+  });
+}
