@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"mime"
 	"net/http"
 	"strings"
@@ -142,6 +143,8 @@ func (p *probe) explain(err error) string {
 	switch {
 	case errors.Is(err, context.DeadlineExceeded):
 		return fmt.Sprintf("the timeout of %s passed", p.options.Timeout)
+	case errors.Is(err, io.EOF):
+		return "the response ended"
 	case errors.Is(err, context.Canceled):
 		return "the check was interrupted"
 	case remote.StatusOf(err) == http.StatusUnauthorized:

@@ -8,6 +8,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/remote"
 )
 
@@ -179,22 +180,37 @@ func (p *probe) resumeTurn(ctx context.Context) outcome {
 	case t.cursor == 0:
 		return skip("the frames have no ids to resume from")
 	}
-	rule, cursor, count := r.resumeRule(), t.cursor, t.count
-	if err := t.attach(ctx, r.streamRequest(t.id, cursor)); err != nil {
-		return p.flag(rule, "expected the stream after %d, but %s", cursor, p.explain(err))
-	}
-	if !t.await(func() bool { return t.count > count }, rule, "the rest of the run") {
+	rule, cursor := r.resumeRule(), t.cursor
+	if !p.reconnect(ctx, r, t) {
 		return broken
 	}
-	if t.cursor <= cursor && !t.ended() {
-		t.flag(rule, "expected the first frame after the reconnect to come after %d", cursor)
+	if !t.await(t.stalled, rule, "the rest of the run") {
 		return broken
-	}
-	if !t.await(t.stalled, rule, "the rest of the run") || !t.ended() {
+	} else if !t.ended() {
 		return askedUser
 	}
 	t.drain()
 	return p.compareWithReplay(ctx, r, t, cursor)
+}
+
+// reconnect looks at the first frame on its own, so that an ignored cursor is one finding and not one per repeated frame.
+func (p *probe) reconnect(ctx context.Context, r resumer, t *turn) bool {
+	var frame event.Frame
+	err := t.attach(ctx, r.streamRequest(t.id, t.cursor))
+	if err == nil {
+		err = t.frames.Next(&frame)
+	}
+	if err != nil {
+		p.flag(r.resumeRule(), "expected the frames after %d, but %s", t.cursor, p.explain(err))
+		return false
+	}
+	alone := newStream(newReport("", p.options), p.options, p.dialect)
+	if alone.take(&frame, t.frames.Line()); alone.cursor > 0 && alone.cursor <= t.cursor {
+		t.flagAt(alone.here(), r.resumeRule(), "expected the frames after %d, found %d again", t.cursor, alone.cursor)
+		return false
+	}
+	t.take(&frame, t.frames.Line())
+	return true
 }
 
 func (p *probe) compareWithReplay(ctx context.Context, r resumer, t *turn, cursor int64) outcome {

@@ -84,9 +84,7 @@ func (t *turn) working() bool { return t.stalled() || t.content }
 // await reads until enough says so. It reports under rule a stream that stops short of what was expected.
 func (t *turn) await(enough func() bool, rule *Rule, expected string) bool {
 	err := t.read(enough)
-	if errors.Is(err, io.EOF) {
-		t.flag(rule, "expected %s, but the response ended", expected)
-	} else if err != nil {
+	if err != nil {
 		t.flag(rule, "expected %s, but %s", expected, t.probe.explain(err))
 	}
 	return err == nil
