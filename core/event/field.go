@@ -61,7 +61,8 @@ const (
 	FieldDropped
 	FieldRole
 	// FieldRule is the FILE:LINE of the rule that decoded the event, or "" if
-	// none matched. In a log it is left out where it repeats the one before.
+	// none matched. In a log it is left out where it repeats the one before,
+	// except on an ending.
 	FieldRule
 	// FieldRest holds the members of the source frame that its rule did not
 	// read. They are written back when the client speaks the agent's dialect.

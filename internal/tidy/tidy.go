@@ -103,7 +103,7 @@ func (t *Tidy) within(l *lane, e *event.Event) {
 
 func (t *Tidy) emit(e *event.Event) {
 	if rule := e.Get(event.FieldRule); rule != nil {
-		if bytes.Equal(rule, t.lastRule) {
+		if bytes.Equal(rule, t.lastRule) && !e.Kind.Ends() {
 			e.Set(event.FieldRule, nil)
 		} else {
 			t.lastRule = append(t.lastRule[:0], rule...)
