@@ -52,7 +52,7 @@ func (s *Server) serveHTTP2(w http.ResponseWriter, r *http.Request) {
 func (s *Server) answerHTTP2(w http.ResponseWriter, r *http.Request) (whole bool) {
 	defer contain(&s.options.Logger)
 	if s.options.GRPC != nil && strings.HasPrefix(r.Header.Get("Content-Type"), "application/grpc") {
-		s.options.GRPC.ServeHTTP(w, r)
+		s.serveGRPC(w, r)
 		return true
 	}
 	h := &http2Stream{options: s.options, writer: w, request: r, link: wire.NewResponseLink(w)}
