@@ -18,7 +18,7 @@ func koder() plug.Dialect {
 			encoder.Recorded = true
 			return encoder
 		},
-		Upstreams: map[string]plug.NewUpstream{"koder": upstream.New, "koder+ws": upstream.NewWebSocket},
+		Upstreams: map[string]plug.NewUpstream{"koder": upstream.New, "koder+ws": upstream.NewWebSocket, "koder+grpc": upstream.NewGRPC},
 		Mount:     downstream.Mount,
 	}
 }

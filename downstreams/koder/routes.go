@@ -33,6 +33,7 @@ func Mount(host *plug.Host) {
 	host.App.Post(runs+"/:id/resume", s.route(gate.Headers, s.pause(false)))
 	host.App.Post(runs+"/:id/redirect", s.route(gate.Headers, s.redirect))
 	host.App.Post(runs+"/:id/approve_plan", s.route(gate.Headers, s.approve))
+	s.mountGRPC()
 }
 
 // handler serves a known caller. id is the run in the path, if there is one.

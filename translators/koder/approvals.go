@@ -30,9 +30,6 @@ type approvals struct {
 	unnamed   int
 }
 
-// Asking reports whether the agent waits for an answer.
-func (a *approvals) Asking() bool { return a.open != nil }
-
 // Holding reports whether the agent waits for approval of a plan that it has
 // not sent. If none follows, [Decoder.End] asks without it.
 func (a *approvals) Holding() bool { return a.waiting != nil }

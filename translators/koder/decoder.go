@@ -102,10 +102,20 @@ func (d *Decoder) Decode(frame *event.Frame, emit func(*event.Event)) error {
 		d.Place(frame)
 	}
 	d.placed, d.emit = nil, emit
-	if d.malformed != nil {
-		d.skipped++
-		return fmt.Errorf("%s: %w", CodeMalformed, d.malformed)
+	err := d.malformed
+	if err == nil {
+		err = d.decodePlaced()
 	}
+	if err == nil {
+		return nil
+	}
+	if d.current < 0 {
+		d.skipped++
+	}
+	return fmt.Errorf("%s: %w", CodeMalformed, err)
+}
+
+func (d *Decoder) decodePlaced() error {
 	order := d.order()
 	if order == Repeat {
 		return nil
@@ -117,15 +127,12 @@ func (d *Decoder) Decode(frame *event.Frame, emit func(*event.Event)) error {
 	if d.current >= 0 {
 		d.last, d.skipped = d.current, 0
 	}
-	err := errNoType
-	if jsonscan.IsString(d.rules.Peek(d.typ)) {
-		err = d.rules.Emit(d.onEvent)
-		d.endFrame()
+	if !jsonscan.IsString(d.rules.Peek(d.typ)) {
+		return errNoType
 	}
-	if err != nil {
-		return fmt.Errorf("%s: %w", CodeMalformed, err)
-	}
-	return nil
+	err := d.rules.Emit(d.onEvent)
+	d.endFrame()
+	return err
 }
 
 // End emits a proposal, or a wait for approval, whose other half has not come.

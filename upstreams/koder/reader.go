@@ -53,6 +53,9 @@ func (r *reader) dial(ctx context.Context) (pump.Source, error) {
 }
 
 func (r *reader) accept(frame *event.Frame) bool {
+	if r.pump.Ended() {
+		return false
+	}
 	order := r.decoder.Place(frame)
 	if order == translator.AfterGap && r.decoder.Last() != r.refetched && !r.decoder.Lost() {
 		r.refetched, r.gap = r.decoder.Last(), true
@@ -66,7 +69,9 @@ func (r *reader) Next(frame *event.Frame) error {
 	}
 	err := r.next(frame)
 	if errors.Is(err, io.EOF) && r.decoder.Last() == r.openedAt {
-		r.endIfOver()
+		if r.endIfOver(); r.pump.Ended() {
+			return nil // with no frame, which accept allows for
+		}
 	}
 	return err
 }
