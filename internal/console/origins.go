@@ -25,13 +25,13 @@ func (o *origins) ruleOf(e *event.Event) []byte {
 
 func (o *origins) repeats(e *event.Event) bool {
 	switch {
-	case o.rule == nil || e.Bool(event.FieldImplied):
+	case o.rule == nil || e.Kind.Ends() || e.Bool(event.FieldImplied):
 		return false
 	case string(o.rule) == `""`:
 		return e.Bool(event.FieldVerbatim)
 	case o.kinds[e.Kind]:
 		return true
-	case e.Kind == event.Steer || e.Kind == event.Answer || e.Kind == event.Cancelled:
+	case e.Kind == event.Steer || e.Kind == event.Answer:
 		return false // a user's doing, even within the same millisecond
 	}
 	return e.Time == o.time // one frame can make events of several kinds
