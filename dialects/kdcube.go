@@ -2,6 +2,7 @@ package dialects
 
 import (
 	"github.com/dragoman/dragoman/core/event"
+	downstream "github.com/dragoman/dragoman/downstreams/kdcube"
 	"github.com/dragoman/dragoman/internal/plug"
 	"github.com/dragoman/dragoman/mapping"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
@@ -16,5 +17,6 @@ func kdcube() plug.Dialect {
 			return translator.NewEncoder(table, run, translator.Audience{})
 		},
 		Upstreams: map[string]plug.NewUpstream{"kdcube": upstream.New, "kdcube+socketio": upstream.NewSocketIO},
+		Mount:     downstream.Mount,
 	}
 }

@@ -1,0 +1,201 @@
+package kdcube
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"errors"
+	"io"
+	"mime"
+	"mime/multipart"
+	"strings"
+
+	"github.com/gofiber/fiber/v2"
+
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/internal/web"
+	translator "github.com/dragoman/dragoman/translators/kdcube"
+)
+
+// form is the shape in which a client sent its message.
+type form uint8
+
+const (
+	// formFlat is the logical message as the transport contract shows it.
+	formFlat form = iota
+	// formWrapped has it under "message", as clients did until June 2026.
+	formWrapped
+	// formEvents has the text among "external_events".
+	formEvents
+)
+
+// body has the members of all three forms.
+type body struct {
+	Message      json.RawMessage   `json:"message"`
+	Text         string            `json:"text"`
+	Events       []json.RawMessage `json:"external_events"`
+	Meta         []fileMeta        `json:"attachment_meta"`
+	Tenant       string            `json:"tenant"`
+	Project      string            `json:"project"`
+	Conversation string            `json:"conversation_id"`
+	Turn         string            `json:"turn_id"`
+	Bundle       string            `json:"bundle_id"`
+	Kind         string            `json:"message_kind"`
+	Continuation string            `json:"continuation_kind"`
+	Active       string            `json:"active_turn_id"`
+	Target       string            `json:"target_turn_id"`
+	Steer        bool              `json:"steer"`
+	History      json.RawMessage   `json:"chat_history"`
+	Payload      json.RawMessage   `json:"payload"`
+}
+
+type fileMeta struct {
+	Name string `json:"filename"`
+	Mime string `json:"mime"`
+}
+
+// message is a client's request, whatever its form and transport.
+type message struct {
+	body
+	form  form
+	files []event.File
+	// passive is true for events that ask for no turn.
+	passive bool
+	others  []json.RawMessage
+
+	peer, upstream, endpoint string
+}
+
+func (s *server) parse(data []byte) (*message, error) {
+	m := new(message)
+	if err := s.Gate.Decode(data, &m.body); err != nil {
+		return nil, err
+	}
+	if m.Events != nil {
+		m.readEvents()
+		return m, nil
+	}
+	if inner := m.Message; jsonscan.IsObject(inner) {
+		m.form, m.Message = formWrapped, nil
+		if err := s.Gate.Decode(inner, &m.body); err != nil {
+			return nil, err
+		}
+	}
+	if !jsonscan.IsNull(m.Message) && !jsonscan.IsString(m.Message) {
+		return nil, invalid(`"message" must be text`)
+	}
+	m.Text = cmp.Or(jsonscan.Text(jsonscan.Cleaned(m.Message)), m.Text)
+	m.Steer = m.Steer || m.Kind == "steer" || m.Continuation == "steer"
+	return m, nil
+}
+
+func (m *message) readEvents() {
+	m.form, m.passive, m.Text, m.Steer, m.Meta = formEvents, len(m.Events) > 0, "", false, nil
+	var texts []string
+	for _, raw := range m.Events {
+		raw = jsonscan.Cleaned(raw)
+		field := func(name string) string { return jsonscan.Text(jsonscan.Get(raw, "payload", "event", name)) }
+		m.passive = m.passive && string(jsonscan.Get(raw, "reactive")) != "true"
+		switch typ := jsonscan.Text(jsonscan.Get(raw, "type")); typ {
+		case "event.user.prompt", "event.user.followup", "event.user.steer":
+			texts, m.Steer = append(texts, field("text")), m.Steer || typ == "event.user.steer"
+		case "event.user.attachment.file":
+			m.Meta = append(m.Meta, fileMeta{field("filename"), field("mime")})
+		default:
+			m.others = append(m.others, raw)
+		}
+	}
+	m.Text = strings.Join(texts, "\n\n")
+}
+
+// attach pairs files with their descriptions by position.
+func (m *message) attach(files []event.File) error {
+	if len(m.Meta) > len(files) {
+		return invalid("the message describes %d attachments and carries %d", len(m.Meta), len(files))
+	}
+	for i := range files {
+		if i < len(m.Meta) {
+			files[i].Name, files[i].Mime = cmp.Or(m.Meta[i].Name, files[i].Name), cmp.Or(m.Meta[i].Mime, files[i].Mime)
+		}
+		if files[i].Data == nil {
+			files[i].Data = []byte{}
+		}
+	}
+	m.files = files
+	return nil
+}
+
+func (m *message) extra() json.RawMessage {
+	extra := translator.Extra{Events: m.others}
+	if jsonscan.IsArray(m.History) && len(m.History) > len("[]") {
+		extra.History = m.History
+	}
+	if jsonscan.IsObject(m.Payload) {
+		extra.Payload = m.Payload
+	}
+	if extra.Events == nil && extra.History == nil && extra.Payload == nil {
+		return nil
+	}
+	return marshal(extra)
+}
+
+// read takes a message from a JSON or multipart request.
+func (s *server) read(c *fiber.Ctx) (*message, error) {
+	data, err := web.Body(c)
+	if err != nil {
+		return nil, err
+	}
+	var files []event.File
+	var fields map[string][]byte
+	if typ, params, _ := mime.ParseMediaType(c.Get(fiber.HeaderContentType)); typ == fiber.MIMEMultipartForm {
+		if fields, files, err = readParts(data, params["boundary"]); err != nil {
+			return nil, invalid("the multipart body is malformed: %v", err)
+		}
+		if data = fields["event_submission"]; data == nil {
+			data = fields["message"]
+		}
+	}
+	m, err := s.parse(data)
+	if err != nil {
+		return nil, err
+	}
+	if meta := fields["attachment_meta"]; len(meta) > 0 && len(m.Meta) == 0 {
+		if err := s.Gate.Decode(meta, &m.Meta); err != nil {
+			return nil, err
+		}
+	}
+	return m, m.attach(files)
+}
+
+// maxParts is far above any limit of attachments, and bounds the work before that is checked.
+const maxParts = 1024
+
+func readParts(data []byte, boundary string) (fields map[string][]byte, files []event.File, err error) {
+	fields = map[string][]byte{}
+	parts := multipart.NewReader(bytes.NewReader(data), boundary)
+	for range maxParts {
+		part, err := parts.NextPart()
+		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a body that was cut short
+			return fields, files, nil
+		} else if err != nil {
+			return nil, nil, err
+		}
+		content, err := io.ReadAll(part)
+		if err != nil {
+			return nil, nil, err
+		}
+		if part.FormName() == "files" {
+			files = append(files, event.File{Name: part.FileName(), Mime: part.Header.Get(fiber.HeaderContentType), Data: content})
+		} else {
+			fields[part.FormName()] = content
+		}
+	}
+	return nil, nil, errors.New("it has too many parts")
+}
+
+// marshal is for this package's own types, which always encode. It escapes the Unicode line separators.
+func marshal(value any) []byte {
+	data, _ := json.Marshal(value)
+	return jsonscan.AppendClean(nil, data, false)
+}

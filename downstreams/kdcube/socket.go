@@ -1,0 +1,158 @@
+package kdcube
+
+import (
+	"context"
+	"time"
+
+	"github.com/gofiber/fiber/v2"
+
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/internal/socketio"
+)
+
+func (s *server) socketRequest(c *fiber.Ctx) error {
+	if err := s.Gate.Browser(c); err != nil {
+		return err
+	}
+	return s.sockets.Handle(c)
+}
+
+func (s *server) closeSockets() {
+	ctx, cancel := context.WithTimeout(s.ctx, lastWords)
+	defer cancel()
+	s.sockets.Close(ctx)
+}
+
+// client is a Socket.IO peer with what its handshake said.
+type client struct {
+	*server
+	credentials                       gate.Credentials
+	session, tenant, upstream, detail string
+	socket                            *socketio.Socket
+}
+
+// acceptSocket keeps the request's credentials, which are checked with those of the connect packet.
+func (s *server) acceptSocket(c *fiber.Ctx) (socketio.ConnectFunc, error) {
+	if s.Gate.Draining() {
+		return nil, errDraining
+	}
+	handshake := client{
+		server: s, credentials: gate.FromRequest(c, anySource),
+		session: c.Get("User-Session-ID"), upstream: c.Get(plug.UpstreamHeader), detail: plug.Detail(c),
+	}
+	return func(socket *socketio.Socket, auth []byte) (socketio.Listener, error) {
+		connected := handshake
+		listener, err := connected.connect(socket, auth)
+		if err != nil {
+			return listener, s.Refusal(err)
+		}
+		return listener, nil
+	}, nil
+}
+
+func (c *client) connect(socket *socketio.Socket, payload []byte) (socketio.Listener, error) {
+	var auth struct {
+		Token   string `json:"bearer_token"`
+		IDToken string `json:"id_token"`
+		Session string `json:"user_session_id"`
+		Tenant  string `json:"tenant"`
+		Project string `json:"project"`
+	}
+	if err := c.Gate.Decode(payload, &auth); err != nil {
+		return socketio.Listener{}, err
+	}
+	c.socket, c.tenant, c.credentials = socket, auth.Tenant, c.credentials.WithPayload(auth.Token, auth.IDToken)
+	if c.session == "" {
+		c.session = auth.Session
+	}
+	who, err := c.identify()
+	if err != nil {
+		return socketio.Listener{}, err
+	}
+	release, err := c.Gate.OpenStream(who.Principal)
+	if err != nil {
+		return socketio.Listener{}, err
+	}
+	p := c.newPeer(who, socket.SID(), auth.Project, c.detail)
+	if err := c.join(p); err != nil {
+		release()
+		return socketio.Listener{}, err
+	}
+	p.open(socket, "session_info", "ready")
+	return socketio.Listener{Event: c.event, Disconnect: func() { p.leave(); release() }}, nil
+}
+
+// identify is asked again for each event, since a socket can outlive its token.
+func (c *client) identify() (caller, error) {
+	identity, err := c.Gate.Verify(c.credentials)
+	if err != nil {
+		return caller{}, err
+	}
+	who, err := admit(identity, c.session)
+	return who.inTenant(c.tenant), err
+}
+
+type refusedAck struct {
+	OK     bool `json:"ok"`
+	Status int  `json:"status"`
+	refusalDetail
+}
+
+func (c *client) event(e *socketio.Event) {
+	reply, err := c.handle(e)
+	if err != nil {
+		refusal := c.Refusal(err)
+		reply = refusedAck{false, refusal.Status, refusalDetail{refusal.Message, refusal.Code, refusal.RetrySeconds()}}
+	}
+	_ = e.Ack(reply) // these types always encode
+}
+
+func (c *client) handle(e *socketio.Event) (reply any, err error) {
+	who, err := c.identify()
+	if err != nil {
+		return nil, err
+	}
+	var first []byte
+	if len(e.Args) > 0 {
+		first = e.Args[0]
+	}
+	switch e.Name {
+	case "chat_message":
+		return c.chatMessage(who, first, e.Attachments)
+	case "conv_status.get":
+		var question statusQuestion
+		if err := c.Gate.Decode(first, &question); err != nil {
+			return nil, err
+		}
+		question.Peer = c.socket.SID()
+		return c.reportStatus(c.ctx, who, question)
+	case "ping":
+		pong := struct {
+			Time time.Time `json:"timestamp"`
+		}{time.Now().UTC()}
+		return pong, c.socket.Emit("pong", pong)
+	}
+	return nil, invalid("unknown event: the proxy takes chat_message, conv_status.get and ping")
+}
+
+func (c *client) chatMessage(who caller, data []byte, attachments [][]byte) (*ack, error) {
+	m, err := c.parse(data)
+	if err != nil {
+		return nil, err
+	}
+	files := make([]event.File, len(attachments))
+	for i, content := range attachments {
+		files[i].Data = content
+	}
+	if err := m.attach(files); err != nil {
+		return nil, err
+	}
+	m.peer, m.upstream, m.endpoint = c.socket.SID(), c.upstream, "/socket.io/"
+	reply, err := c.submit(c.ctx, who, m)
+	if err == nil {
+		reply.OK = true
+	}
+	return reply, err
+}

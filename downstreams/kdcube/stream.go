@@ -1,0 +1,114 @@
+package kdcube
+
+import (
+	"time"
+	"unicode/utf8"
+
+	"github.com/gofiber/fiber/v2"
+
+	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/internal/web"
+	"github.com/dragoman/dragoman/internal/wire"
+)
+
+const (
+	streamHeader = "KDC-Stream-ID"
+	keepalive    = 3 * time.Second
+	maxPeerID    = 256
+)
+
+func checkPeerID(id string) error {
+	if len(id) > maxPeerID || !utf8.ValidString(id) {
+		return invalid("stream_id must be valid UTF-8 of at most %d bytes", maxPeerID)
+	}
+	return nil
+}
+
+// stream joins the room before the response begins, since clients send as soon as they see its headers.
+func (s *server) stream(c *fiber.Ctx, who caller) error {
+	id := c.Query("stream_id")
+	if id == "" {
+		return errNoStreamID
+	}
+	if err := checkPeerID(id); err != nil {
+		return err
+	}
+	p := s.newPeer(who, id, c.Query("project"), plug.Detail(c))
+	p.note = &note{}
+	if s.Gate.Draining() && !p.hasTurnsToResume() {
+		return errDraining
+	}
+	if err := s.CountStream(c, who.Identity); err != nil {
+		return err
+	}
+	if err := s.join(p); err != nil {
+		return err
+	}
+	web.OnDone(c, p.leave)
+	if err := p.resume(c.Get("Last-Event-ID")); err != nil {
+		return err
+	}
+	return web.SSE(c, web.SSEOptions{Keepalive: keepalive}, func(conn wire.Conn) func() {
+		p.open(conn, "ready")
+		return nil
+	})
+}
+
+// signal is the payload of the events that are about the connection itself.
+type signal struct {
+	Time        time.Time `json:"timestamp"`
+	Reason      string    `json:"reason,omitempty"`
+	UserSession string    `json:"session_id"`
+	UserType    string    `json:"user_type"`
+	UserID      string    `json:"user_id"`
+	Username    string    `json:"username"`
+	Peer        string    `json:"stream_id"`
+	Tenant      string    `json:"tenant"`
+	Project     string    `json:"project"`
+}
+
+func (p *peer) signal(name, reason string) *frame {
+	to := p.audience
+	return &frame{name, marshal(signal{
+		time.Now().UTC().Truncate(time.Millisecond), reason, to.UserSession, to.UserType, to.User, to.User, p.id, to.Tenant, to.Project,
+	})}
+}
+
+// housekeep tells the peers of a drain, and removes the notes of streams that never came back.
+func (s *server) housekeep() {
+	sweeps := time.NewTicker(time.Hour)
+	defer sweeps.Stop()
+	for drain := s.Gate.DrainStarted(); ; {
+		select {
+		case <-drain:
+			drain = nil
+			for _, p := range s.allPeers() {
+				p.warn()
+			}
+		case <-sweeps.C:
+			s.sweepNotes(time.Now().Add(-noteLife))
+		case <-s.ctx.Done():
+			return
+		}
+	}
+}
+
+// lastWords is how long the endings of the last runs may take to reach their peers.
+const lastWords = time.Second
+
+func (s *server) close() {
+	s.mu.Lock()
+	s.closed = true
+	s.mu.Unlock()
+	giveUpAt := time.Now().Add(lastWords)
+	for _, p := range s.allPeers() {
+		p.warn()
+		for p.isWatching() && time.Now().Before(giveUpAt) {
+			time.Sleep(5 * time.Millisecond)
+		}
+		p.leave()
+	}
+	s.closeSockets()
+	s.stop()
+	s.tasks.Wait()
+}
