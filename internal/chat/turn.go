@@ -89,7 +89,6 @@ type Asking struct {
 	run string
 	// Prompts are those that ended the client's last response. It has not seen the later ones.
 	Prompts []*event.Event
-	later   int
 }
 
 // Ask looks for the open prompts of a run, which may be "".
@@ -102,7 +101,7 @@ func Ask(ctx context.Context, engine *core.Engine, who core.Principal, run strin
 		return Asking{}, nil
 	}
 	shown := slices.IndexFunc(status.Questions, func(prompt *event.Event) bool { return !prompt.Bool(event.FieldMore) }) + 1
-	return Asking{run, status.Questions[:shown], len(status.Questions) - shown}, err
+	return Asking{run, status.Questions[:shown]}, err
 }
 
 // Answer settles the prompts, and returns the run under a new name whose stream follows them.
@@ -112,9 +111,7 @@ func (a Asking) Answer(ctx context.Context, engine *core.Engine, who core.Princi
 		answers[i] = reply(prompt)
 		answers[i].Prompt = prompt.Text(event.FieldID)
 	}
-	info, err := engine.Answer(ctx, who, a.run, "run_"+ulid.Make().String(), answers...)
-	info.Prompts -= a.later
-	return info, err
+	return engine.Answer(ctx, who, a.run, "run_"+ulid.Make().String(), answers...)
 }
 
 // Reply settles the prompts with a request's message.

@@ -107,14 +107,15 @@ func (d *Decoder) holdUsage() {
 // give every call the same index, or none, and some give no ids.
 func (d *Decoder) identify(piece []byte) []byte {
 	index, id := jsonscan.Get(piece, "index"), jsonscan.Get(piece, "id")
-	named := len(jsonscan.Inside(id)) > 0
+	indexed, named := !jsonscan.IsNull(index), len(jsonscan.Inside(id)) > 0
 	opens := len(jsonscan.Inside(jsonscan.Get(piece, "function", "name"))) > 0
 	for _, known := range slices.Backward(d.known) {
-		samePlace := jsonscan.IsNull(index) || bytes.Equal(known.index, index)
-		if samePlace && (!opens || named && bytes.Equal(known.id, id) || !named && !jsonscan.IsNull(index)) {
-			if !named || !jsonscan.IsNull(index) || bytes.Equal(known.id, id) {
-				return known.id
-			}
+		continues := indexed || !opens
+		if named && (opens || !indexed) {
+			continues = bytes.Equal(known.id, id)
+		}
+		if continues && (!indexed || bytes.Equal(known.index, index)) {
+			return known.id
 		}
 	}
 	if !named || slices.ContainsFunc(d.known, func(known call) bool { return !bytes.Equal(known.index, index) && bytes.Equal(known.id, id) }) {
@@ -136,9 +137,8 @@ func (d *Decoder) close() error {
 	d.reason, d.asking = nil, false
 	if len(d.lastUsage) > 0 && !d.ended {
 		usage := d.lastUsage
-		if d.lastUsage = nil; d.decodePart(usageFrame, usage) != nil {
-			return jsonscan.ErrSyntax
-		}
+		d.lastUsage = nil
+		_ = d.decodePart(usageFrame, usage) // a count that an overlay's rule cannot read must not cost the ending
 	}
 	if asking || d.ended {
 		return nil // a recording may go on with the response to the answer

@@ -72,8 +72,7 @@ func (e *Encoder) Encode(ev *event.Event, emit func(*event.Frame)) (closes bool)
 	case ev.Kind == event.ToolStart && e.offered(ev):
 		e.unanswered = append(e.unanswered, ev.Clone())
 	case ev.Kind == event.ToolEnd:
-		id := ev.Get(event.FieldID)
-		e.unanswered = slices.DeleteFunc(e.unanswered, func(call *event.Event) bool { return bytes.Equal(call.Get(event.FieldID), id) })
+		e.withhold(ev.Get(event.FieldID))
 	case ev.Kind == event.Usage && e.options.Usage:
 		e.count(ev)
 		return false
@@ -89,6 +88,11 @@ func (e *Encoder) offered(call *event.Event) bool {
 		slices.ContainsFunc(e.options.Tools, func(name string) bool { return call.Is(event.FieldName, name) })
 }
 
+// withhold marks a call as the agent's own.
+func (e *Encoder) withhold(id []byte) {
+	e.unanswered = slices.DeleteFunc(e.unanswered, func(call *event.Event) bool { return bytes.Equal(call.Get(event.FieldID), id) })
+}
+
 // handOver makes calls of what the agent has left for the client. Only its ending shows that it will not run them itself.
 func (e *Encoder) handOver(emit func(*event.Frame)) {
 	for i, call := range e.unanswered {
@@ -98,6 +102,7 @@ func (e *Encoder) handOver(emit func(*event.Frame)) {
 }
 
 func (e *Encoder) prompt(ev *event.Event, emit func(*event.Frame)) (closes bool) {
+	e.withhold(ev.Get(event.FieldTool)) // if the user denies it, the client must not run it instead
 	if e.table.Set(e.breakVar, nil); e.said {
 		e.table.Set(e.breakVar, blankLine)
 	}
