@@ -13,7 +13,7 @@ decode:
     set: {text: {$or: [$delta, ""]}, id: $messageId}
   - when: {type: TOOL_CALL_CHUNK}
     emit: tool.start
-    set: &call {id: $toolCallId, name: $toolCallName, parent: $parentMessageId}
+    set: {id: $toolCallId, name: {$or: [$toolCallName, tool]}, parent: $parentMessageId}
     also: [{when: {delta: {exists: true}}, emit: tool.args, set: {id: $toolCallId, delta: $delta}}]
 
   # The items of a frame's lists come back through the table as frames of their own.

@@ -55,7 +55,7 @@ func (c *Encoder) result(l *lane, e *event.Event) {
 			parts = content
 		}
 	}
-	if id == nil || c.used.has(spaceMessage, id) || c.used.has(spaceReasoning, id) || c.used.has(spaceResult, id) {
+	if id == nil || c.isUsed(id) {
 		id = c.mint()
 	} else {
 		c.used.add(spaceResult, id)

@@ -176,8 +176,19 @@ func (c *Encoder) item(e *event.Event, child, ref, body []byte) (data []byte) {
 
 // mint makes an id that no other run of the thread has.
 func (c *Encoder) mint() []byte {
-	c.minted++
-	return jsonscan.AppendQuoted(nil, c.run.ID+"-m"+strconv.Itoa(c.minted))
+	for {
+		c.minted++
+		if id := jsonscan.AppendQuoted(nil, c.run.ID+"-m"+strconv.Itoa(c.minted)); !c.isUsed(id) {
+			if c.run.Native { // the agent's own ids may look the same
+				c.used.add(spaceResult, id)
+			}
+			return id
+		}
+	}
+}
+
+func (c *Encoder) isUsed(id []byte) bool {
+	return c.used.has(spaceMessage, id) || c.used.has(spaceReasoning, id) || c.used.has(spaceResult, id)
 }
 
 var _ event.Encoder = (*Encoder)(nil)

@@ -157,10 +157,9 @@ func (d *Decoder) closeChunks(s *source) {
 func (d *Decoder) result(e *event.Event) {
 	id, rest := e.Get(event.FieldID), e.Get(event.FieldRest)
 	d.seen.add(spaceResult, id)
-	if delete(d.seen, hashOf(spaceChunked, id)); len(id) > 0 {
-		if s := d.source(e.Get(event.FieldChild)); bytes.Equal(s.call, id) {
-			s.call = s.call[:0]
-		}
+	delete(d.seen, hashOf(spaceChunked, id)) // a later call may use the id again
+	if s := d.source(e.Get(event.FieldChild)); bytes.Equal(s.call, id) {
+		s.call = s.call[:0]
 	}
 	if d.seen.has(spaceMessage, jsonscan.Get(rest, "messageId")) {
 		rest = appendMembers(nil, rest, func(name, _ []byte) bool { return string(name) != "messageId" })
