@@ -75,17 +75,24 @@ func TestFilesPassHoweverTheyWereSaved(t *testing.T) {
 	}
 }
 
-func TestCapturesOfWholeRunsPassAndTheOthersFail(t *testing.T) {
+func capturePaths(t *testing.T) []string {
 	paths, _ := filepath.Glob("../../../shared/captures/*/*.sse")
 	if len(paths) == 0 {
 		t.Skip("no captures beside the checkout")
 	}
-	for _, path := range paths {
+	return paths
+}
+
+// expectationOf names the file that only the capture of a whole run has.
+func expectationOf(path string) string { return strings.TrimSuffix(path, ".sse") + ".expect.json" }
+
+func TestCapturesOfWholeRunsPassAndTheOthersFail(t *testing.T) {
+	for _, path := range capturePaths(t) {
 		input, err := os.ReadFile(path)
 		if err != nil {
 			t.Fatal(err)
 		}
-		_, err = os.Stat(strings.TrimSuffix(path, ".sse") + ".expect.json")
+		_, err = os.Stat(expectationOf(path))
 		report := record(t, string(input), Options{Dialect: filepath.Base(filepath.Dir(path)), Wire: true})
 		if whole := err == nil; report.Passed != whole {
 			t.Errorf("%s (a whole run: %v):\n%s", path, whole, report)

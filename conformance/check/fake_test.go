@@ -102,8 +102,14 @@ func (f *fake) begin(w http.ResponseWriter, r *http.Request, session string, slo
 	run := &fakeRun{id: fmt.Sprint("r", len(f.runs)), session: cmp.Or(session, fmt.Sprint("s", len(f.runs)))}
 	run.log = cmp.Or(f.peers[r.URL.Query().Get("stream_id")], run)
 	f.runs[run.id], f.latest[run.session] = run, run
-	f.emit(run, fakeScripts[f.dialect].begin, false)
-	if f.fault == "hasty" || !slow && f.fault != "hangs" {
+	if !strings.HasPrefix(f.fault, "agent ") {
+		f.emit(run, fakeScripts[f.dialect].begin, false)
+	}
+	if f.fault == "agent fails" {
+		f.emit(run, []string{`apperror "message":"no"`}, true)
+	} else if f.fault == "agent asks" {
+		f.emit(run, []string{`approval "command":"rm"`}, false)
+	} else if f.fault == "hasty" || !slow && f.fault != "hangs" {
 		f.emit(run, fakeScripts[f.dialect].finish, true)
 	}
 	if f.dialect == "agui" {

@@ -40,6 +40,9 @@ var commonFixtures = []fixture{
 	{"S4", Options{Dialect: "hermes", Wire: true}, hermesRunOf("token \"text\":\"caf\xe9\"")},
 	{"S5", asHermes, hermesFrameAt(7, `tool_complete "name":"ls","tid":"c"`) + hermesFrameAt(8, "cancel")},
 	{"S5", asKoder, koderFrameAt(7, `tool.end@k "call_id":"c","ok":true`) + koderFrameAt(8, stateDone)},
+	{"S6", asHermes, hermesSSE(toolOpened, `approval "command":"rm"`)},
+	{"S6", asKDCube, kdcubeSSE(chatStart, "chat_step dragoman.prompt")},
+	{"S6", asKoder, koderSSE(`plan.proposal "plan":{"id":"p","steps":[]}`, `run.lifecycle "state":"awaiting_approval"`)},
 }
 
 var aguiFixtures = []fixture{

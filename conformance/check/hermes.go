@@ -2,6 +2,7 @@ package check
 
 import (
 	"cmp"
+	"encoding/json"
 	"maps"
 	"slices"
 	"strconv"
@@ -32,17 +33,18 @@ var hermesShapes = map[string]shape{
 }
 
 type hermesFrame struct {
-	Text       string `json:"text"`
-	Name       string `json:"name"`
-	TID        string `json:"tid"`
-	ID         string `json:"id"`
-	ToolCallID string `json:"tool_call_id"`
-	ToolUseID  string `json:"tool_use_id"`
-	CallID     string `json:"call_id"`
-	Type       string `json:"type"`
-	Error      string `json:"error"`
-	Message    string `json:"message"`
-	Ephemeral  bool   `json:"ephemeral"`
+	Text       string          `json:"text"`
+	Name       string          `json:"name"`
+	TID        string          `json:"tid"`
+	ID         string          `json:"id"`
+	ToolCallID string          `json:"tool_call_id"`
+	ToolUseID  string          `json:"tool_use_id"`
+	CallID     string          `json:"call_id"`
+	Type       string          `json:"type"`
+	Error      string          `json:"error"`
+	Message    string          `json:"message"`
+	Ephemeral  bool            `json:"ephemeral"`
+	Pending    json.RawMessage `json:"pending"`
 }
 
 type hermes struct {
@@ -78,7 +80,7 @@ func (h *hermes) frame() {
 	case "token", "reasoning", "interim_assistant", "tool", "tool_complete":
 		h.work(&e)
 	case "approval", "clarify":
-		h.asking = true
+		h.asking = len(e.Pending) == 0 // only the side streams wrap a question
 	case "done":
 		h.done(&e)
 	case "stream_end", "cancel", "error", "apperror":
@@ -178,6 +180,6 @@ func (h *hermes) finish() {
 	case h.ephemeral:
 		h.flag(hermesLooseEnd, "expected stream_end after a side answer: the iOS client waits for it")
 	default:
-		h.flag(hasEnding, "expected stream_end, cancel or apperror before the stream ends")
+		h.flagUnended("stream_end, cancel or apperror")
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/json"
+	"strconv"
 	"time"
 )
 
@@ -177,7 +178,7 @@ func (k *kdcube) requireRunning(t *kdcubeTurn, e *kdcubeFrame) {
 }
 
 func (k *kdcube) delta(t *kdcubeTurn, e *kdcubeFrame) {
-	k.content = true
+	k.content, k.asking = true, false
 	channel := [2]string{e.Delta.Marker, e.Extra.Artifact}
 	switch e.Delta.Marker {
 	case "answer":
@@ -205,7 +206,7 @@ func (k *kdcube) delta(t *kdcubeTurn, e *kdcubeFrame) {
 }
 
 func (k *kdcube) tool(t *kdcubeTurn, e *kdcubeFrame) {
-	k.content = true
+	k.content, k.asking = true, false
 	opens := e.Type == "react.tool.call"
 	if opens && t.calls[e.Data.Call] {
 		k.flag(kdcubeCalls, "expected a new id, but the call %q is still open", e.Data.Call)
@@ -267,7 +268,7 @@ func (k *kdcube) finish() {
 	}
 	for _, t := range k.begun {
 		if t.ending == "" {
-			k.flag(hasEnding, "expected chat_complete or chat_error for the turn %q before the stream ends", t.id)
+			k.flagUnended("chat_complete or chat_error for the turn " + strconv.Quote(t.id))
 		} else if !t.settled {
 			k.flag(kdcubeStatus, "expected conv_status after the turn %q: clients take the conversation for busy", t.id)
 		}

@@ -239,6 +239,6 @@ func (k *koder) judgeGaps(dropped int64) {
 func (k *koder) finish() {
 	if k.ending == "" {
 		k.judgeGaps(0)
-		k.flag(hasEnding, "expected the state done, aborted or error before the stream ends")
+		k.flagUnended("the state done, aborted or error")
 	}
 }

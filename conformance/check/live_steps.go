@@ -17,6 +17,9 @@ var (
 	tooSoon   = skip("the turn ended too soon; choose a slow prompt that keeps the agent busy")
 )
 
+// agentFailed is for a run that ends in an error: a valid stream, but not the exercise that the step was after.
+func (t *turn) agentFailed() outcome { return skip("the run ended in an error: %s", t.endedWith) }
+
 // start begins a turn in a new session, or flags why it cannot.
 func (p *probe) start(ctx context.Context, prompt string) (*turn, bool) {
 	t := p.newTurn("")
@@ -35,6 +38,8 @@ func (p *probe) startSlow(ctx context.Context) (*turn, outcome) {
 		return nil, broken
 	case t.asking:
 		return nil, askedUser
+	case t.ending == failed:
+		return nil, t.agentFailed()
 	case t.ended():
 		return nil, tooSoon
 	}
@@ -48,6 +53,8 @@ func (p *probe) wholeTurn(ctx context.Context) outcome {
 		return broken
 	case !t.ended():
 		return askedUser
+	case t.ending == failed:
+		return t.agentFailed()
 	}
 	return pass("%s, ending in %s", plural(t.count, "frame"), t.ending)
 }

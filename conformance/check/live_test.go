@@ -21,6 +21,8 @@ var liveFixtures = []struct{ rule, dialect, fault, steps string }{
 	{"", "hermes", "hasty", "cancel:skipped busy:skipped"},
 	{"", "kdcube", "hasty", "cancel:skipped busy:skipped resume:skipped"},
 	{"", "koder", "hasty", "cancel:skipped busy:skipped"},
+	{"", "hermes", "agent fails", "turn:skipped cancel:skipped busy:skipped resume:skipped"},
+	{"", "hermes", "agent asks", "turn:skipped cancel:skipped busy:skipped resume:skipped"},
 	{"", "agui", "never busy", "busy:skipped resume:skipped"},
 	{"A1", "agui", "CRLF", "turn:failed cancel:failed busy:failed resume:skipped"},
 	{"C12", "kdcube", "finishes late", "cancel:skipped resume:skipped"},

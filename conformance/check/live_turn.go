@@ -18,9 +18,11 @@ type turn struct {
 	probe       *probe
 	id, session string
 	// peer is the id of a KDCube connection.
-	peer     string
-	response *remote.Response
-	frames   *sse.Reader
+	peer string
+	// endedWith is an excerpt of the frame that ended the run.
+	endedWith string
+	response  *remote.Response
+	frames    *sse.Reader
 }
 
 func (p *probe) newTurn(session string) *turn {
@@ -64,7 +66,9 @@ func (t *turn) read(enough func() bool) error {
 		if err := t.frames.Next(&frame); err != nil {
 			return err
 		}
-		t.take(&frame, t.frames.Line())
+		if t.take(&frame, t.frames.Line()); t.ended() && t.endedWith == "" {
+			t.endedWith = t.here().excerpt
+		}
 	}
 	return nil
 }

@@ -74,6 +74,7 @@ var (
 	hasEnding = define("S3", everyDialect, Error, "A run has an ending: done, cancelled or error.")
 	validUTF8 = define("S4", everyDialect, Warning, "The data is UTF-8.")
 	fromStart = define("S5", "hermes koder", Warning, "The stream starts at the run's first frame. If not, what came before is taken on trust.")
+	notParked = define("S6", "hermes kdcube koder", Warning, "The stream does not stop at a question to the user. If it does, the run needs no ending yet.")
 
 	aguiLineEnds   = onWire(define("A1", aguiFamily, Error, "Events are separated by LF LF, never by CRLF or CR."))
 	aguiSize       = define("A2", aguiFamily, Error, "An event is at most 10 MiB.")

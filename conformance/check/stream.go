@@ -130,6 +130,15 @@ func (s *stream) finish() {
 	s.judge.finish()
 }
 
+// flagUnended reports a run without an ending, which is no fault while the agent waits for the user.
+func (s *stream) flagUnended(expected string) {
+	if s.asking {
+		s.flag(notParked, "expected an answer and then %s, but the stream stops at a question", expected)
+	} else {
+		s.flag(hasEnding, "expected %s before the stream ends", expected)
+	}
+}
+
 func (s *stream) here() place {
 	return place{frame: s.count, line: s.line, excerpt: excerpt(s.name, s.data)}
 }
