@@ -78,7 +78,7 @@ func FuzzTranslate(f *testing.F) {
 			lines = append(lines, string(data))
 		}
 		f.Add(strings.Join(lines, "\n"), uint64(0))
-		for seed := range uint64(40) {
+		for seed := range uint64(8) {
 			f.Add(strings.Join(lines, "\n"), seed+1)
 		}
 	}

@@ -1,0 +1,108 @@
+package agui_test
+
+import (
+	"bufio"
+	"io"
+	"net/http"
+	"strings"
+	"testing"
+
+	"go.uber.org/goleak"
+
+	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/downstreams/agui"
+	"github.com/dragoman/dragoman/internal/config"
+	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/internal/scripted"
+	"github.com/dragoman/dragoman/internal/server"
+	"github.com/dragoman/dragoman/internal/server/servertest"
+)
+
+func TestMain(m *testing.M) {
+	// fasthttp keeps one goroutine for the Date header, for as long as the process lives.
+	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"))
+}
+
+type client struct {
+	t     *testing.T
+	url   string
+	agent *scripted.Agent
+}
+
+// serve puts a proxy before a script that passes for an agent of a dialect. cfg may be nil.
+func serve(t *testing.T, cfg *config.Config, dialect string, script scripted.Script) client {
+	agent := scripted.New(script)
+	agent.Has.FileURLs = false
+	route := agent.Route("agent")
+	route.Dialect = dialect
+	proxy := servertest.Start(t, server.Options{Config: cfg, Dialects: []plug.Dialect{{Name: "agui", Mount: agui.Mount}}, Routes: []core.Route{route}})
+	return client{t, proxy.URL + "/chat/agui/stream", agent}
+}
+
+// open posts a body with headers, which are pairs of name and value.
+func (c client) open(body string, headers ...string) (status int, stream io.ReadCloser) {
+	c.t.Helper()
+	request, err := http.NewRequestWithContext(c.t.Context(), http.MethodPost, c.url, strings.NewReader(body))
+	if err != nil {
+		c.t.Fatal(err)
+	}
+	request.Close = true
+	request.Header.Set("Content-Type", "application/json")
+	for i := 0; i < len(headers); i += 2 {
+		request.Header.Set(headers[i], headers[i+1])
+	}
+	response, err := http.DefaultClient.Do(request) //nolint:bodyclose // the caller does
+	if err != nil {
+		c.t.Fatal(err)
+	}
+	return response.StatusCode, response.Body
+}
+
+// post returns the whole response, which must have the status.
+func (c client) post(status int, body string, headers ...string) string {
+	c.t.Helper()
+	got, stream := c.open(body, headers...)
+	defer stream.Close()
+	text, err := io.ReadAll(stream)
+	if err != nil || got != status {
+		c.t.Fatalf("%s: got %d (%v), want %d: %s", body, got, err, status, text)
+	}
+	return string(text)
+}
+
+// until returns a stream that has been read up to a line with some text.
+func (c client) until(text, body string) io.Closer {
+	c.t.Helper()
+	_, stream := c.open(body)
+	for lines := bufio.NewScanner(stream); lines.Scan(); {
+		if strings.Contains(lines.Text(), text) {
+			return stream
+		}
+	}
+	c.t.Fatalf("the stream ended without %q", text)
+	return nil
+}
+
+// values lists a member of each frame that has it.
+func values(stream string, path ...string) string {
+	var all []string
+	for line := range strings.Lines(stream) {
+		if data, ok := strings.CutPrefix(line, "data: "); ok && jsonscan.Get([]byte(data), path...) != nil {
+			all = append(all, jsonscan.Text(jsonscan.Get([]byte(data), path...)))
+		}
+	}
+	return strings.Join(all, " ")
+}
+
+// input is a 1.0 request on the thread t, with one message and any further members.
+func input(run, text, more string) string {
+	return `{"threadId":"t","runId":"` + run + `","protocolVersion":"1.0","messages":[{"id":"u-` + text + `","role":"user","content":"` + text + `"}]` + more + `}`
+}
+
+func want[T comparable](t *testing.T, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
