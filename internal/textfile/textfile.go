@@ -4,6 +4,7 @@ package textfile
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -19,6 +20,10 @@ func Read(path string) ([]byte, error) {
 		return nil, err
 	}
 	text, err := Decode(raw)
+	if bad, ok := errors.AsType[*EncodingError](err); ok {
+		bad.File = path
+		return nil, bad
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -51,11 +56,17 @@ func Decode(raw []byte) ([]byte, error) {
 
 // EncodingError reports the first byte of a file that is not text in UTF-8.
 type EncodingError struct {
+	File string // empty for text that came from no file
 	Line int
 	Byte byte
 }
 
-func (e *EncodingError) Error() string { return fmt.Sprintf("line %d: %s", e.Line, e.Cause()) }
+func (e *EncodingError) Error() string {
+	if e.File == "" {
+		return fmt.Sprintf("line %d: %s", e.Line, e.Cause())
+	}
+	return fmt.Sprintf("%s:%d: %s", e.File, e.Line, e.Cause())
+}
 
 // Cause is the message without its line number.
 func (e *EncodingError) Cause() string {

@@ -69,7 +69,7 @@ func TestReadNamesFileLineAndCause(t *testing.T) {
 	if bad, ok := errors.AsType[*EncodingError](err); !ok || bad.Line != 3 {
 		t.Fatalf("got %v", err)
 	}
-	for _, want := range []string{path, "line 3", "ë", "Windows-1252", "UTF-8"} {
+	for _, want := range []string{path + ":3: ", "ë", "Windows-1252", "UTF-8"} {
 		if !strings.Contains(err.Error(), want) {
 			t.Errorf("%q lacks %q", err, want)
 		}
