@@ -1,6 +1,7 @@
 package web
 
 import (
+	"bytes"
 	"crypto/tls"
 	"errors"
 	"io"
@@ -38,6 +39,7 @@ func (s *Server) newHTTP1() *fasthttp.Server {
 	server.ErrorHandler = func(ctx *fasthttp.RequestCtx, err error) {
 		if conn := http1Of(ctx.Conn()); conn != nil {
 			conn.refused = true
+			conn.recallPath(&ctx.Request)
 		}
 		refuse(ctx, err)
 	}
@@ -51,6 +53,7 @@ func trackHTTP1(conn net.Conn, state fasthttp.ConnState) {
 	case state == fasthttp.StateActive:
 		c.client.busy.Store(true)
 	case state == fasthttp.StateIdle:
+		c.opened = 0
 		c.client.rest()
 	}
 }
@@ -62,6 +65,9 @@ type http1Conn struct {
 	client   *client
 	refused  bool
 	detached bool
+	// opening holds the first bytes of the current request.
+	opening [48]byte
+	opened  int
 }
 
 // secureHTTP1Conn has the methods by which fasthttp recognises TLS.
@@ -100,7 +106,19 @@ func (c *http1Conn) Read(p []byte) (int, error) {
 	if c.detached && len(c.unread) == 0 {
 		return 0, io.EOF
 	}
-	return c.replayConn.Read(p)
+	n, err := c.replayConn.Read(p)
+	if !c.detached {
+		c.opened += copy(c.opening[c.opened:], p[:n])
+	}
+	return n, err
+}
+
+// recallPath gives the start of its path back to a request that fasthttp
+// emptied because it could not read it all, so that the refusal can suit the caller.
+func (c *http1Conn) recallPath(request *fasthttp.Request) {
+	if words := bytes.Fields(c.opening[:c.opened]); len(words) > 1 && words[1][0] == '/' && string(request.RequestURI()) == "/" {
+		request.SetRequestURIBytes(words[1])
+	}
 }
 
 func (c *http1Conn) Write(p []byte) (int, error) { return c.client.send(p) }
