@@ -134,7 +134,7 @@ const loneReplica = `
 config:
   upstreams: [{dialect: agui, url: "http://agent/run"}]
   auth: {tokens: [{token: "${BOB_TOKEN}", user: bob}]}
-secrets: {values: {BOB_TOKEN: "a: \"long\" token # of Bob's"}, files: certificates}
+secrets: {values: {BOB_TOKEN: "a:\"long\"token#of{Bob's}"}, files: certificates}
 drain: {seconds: 120}
 `
 

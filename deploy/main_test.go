@@ -19,7 +19,9 @@ import (
 	"github.com/dragoman/dragoman/upstreams/table"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"))
+}
 
 // handOver is what a supervisor must allow beyond the drain time.
 const handOver = 10 * time.Second

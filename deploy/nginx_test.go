@@ -16,7 +16,7 @@ import (
 	"github.com/dragoman/dragoman/internal/scripted"
 )
 
-const nginxFrame = `daemon off; master_process off; pid nginx.pid; error_log stderr; events {}
+const nginxFrame = `daemon off; pid nginx.pid; error_log stderr; events {}
 http {
 	access_log off;
 	client_body_temp_path tmp; proxy_temp_path tmp; fastcgi_temp_path tmp; uwsgi_temp_path tmp; scgi_temp_path tmp;

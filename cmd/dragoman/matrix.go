@@ -30,8 +30,9 @@ func init() {
 }
 
 const (
-	writtenLegend = "Names are the dialect's own frames. extension: rides its extension slot. implied: other frames carry it. dropped: left out, and counted."
-	readLegend    = "yes: a rule of the table makes that kind. A dialect's Go code may add others."
+	writtenLegend = "Names are the dialect's frames; own name is a frame whose name comes from the event.\n" +
+		"extension: rides the extension slot. implied: other frames carry it. dropped: left out, and counted."
+	readLegend = "yes: a rule of the table makes that kind. A dialect's Go code may add others."
 )
 
 type matrixFlags struct {
@@ -152,13 +153,11 @@ func writeText(out io.Writer, g grid) {
 	fmt.Fprintf(out, "\n%s\n\n", g.legend)
 }
 
-var markdownCell = strings.NewReplacer("|", `\|`, "<", "&lt;", "\n", " ")
-
 func writeMarkdown(out io.Writer, g grid) {
 	fmt.Fprintf(out, "## %s\n\n%s\n\n", g.title, g.legend)
 	for i, row := range g.rows {
 		for _, cell := range row {
-			fmt.Fprintf(out, "| %s ", markdownCell.Replace(cell))
+			fmt.Fprintf(out, "| %s ", strings.ReplaceAll(cell, "|", `\|`))
 		}
 		fmt.Fprintln(out, "|")
 		if i == 0 {

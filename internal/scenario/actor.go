@@ -31,7 +31,7 @@ func (a *actor) wait(d time.Duration) bool {
 // stream sends text word by word, each in an event that build makes.
 func (a *actor) stream(text string, build func() *event.Event) {
 	for word := range strings.SplitAfterSeq(text, " ") {
-		if a.wait(wordTime) {
+		if word != "" && a.wait(wordTime) {
 			a.Emit(build().SetString(event.FieldText, word))
 		}
 	}

@@ -1,0 +1,3 @@
+dialect: noisy
+decode:
+  - {emit: drop}
