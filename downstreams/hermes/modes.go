@@ -48,7 +48,9 @@ func (r *routes) goal(c *fiber.Ctx, who gate.Identity) error {
 		return r.setGoal(c, who, body.turn, text)
 	}
 	current, err := r.Engine.Goal(c.UserContext(), who.Principal, who.Caller, body.Session, action)
-	if err != nil {
+	if core.CodeOf(err) == core.CodeUnsupported {
+		return c.Status(fiber.StatusBadRequest).JSON(goalReply{Action: "error", Error: "unavailable", Message: err.Error()})
+	} else if err != nil {
 		return err
 	}
 	reply := goalReply{OK: true, Action: action, Message: "No active goal.", Goal: (*goal)(current)}

@@ -97,7 +97,7 @@ func (e *Encoder) custom(ev *event.Event) {
 	if bare && e.run.Native && ev.Bool(event.FieldVerbatim) {
 		e.scratch = replaceIDs(e.scratch, ev, e.session, e.stream)
 	} else {
-		bare = bare && jsonscan.IsObject(value) && !namesIDs(value) && string(name) != "message"
+		bare = bare && jsonscan.IsObject(value) && !hasPrivate(value) && string(name) != "message"
 	}
 	if e.rules.Set(e.vars.bare, nil); bare {
 		e.rules.Set(e.vars.bare, rawTrue)
@@ -175,7 +175,7 @@ type usage struct {
 	Total  int64   `json:"total_tokens"`
 	Cost   float64 `json:"estimated_cost,omitempty"`
 	Model  string  `json:"used_model,omitempty"`
-	// native is a Hermes agent's own object, which also has the size of the context window.
+	// native is a Hermes agent's own object, with its running totals and the size of the context window.
 	native []byte
 }
 
@@ -197,7 +197,7 @@ func (u *usage) json() []byte {
 	if u.native == nil {
 		return marshal(u)
 	}
-	return jsonscan.AppendMerged(nil, marshal(u), u.native)
+	return jsonscan.AppendMerged(nil, u.native, marshal(u))
 }
 
 // marshal is for values of strings, finite numbers and checked JSON, which cannot fail.

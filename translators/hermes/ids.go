@@ -9,19 +9,21 @@ import (
 
 // Frames that pass through whole name the agent's session and stream. The
 // decoder blanks those ids, and the encoder fills in the ones that its client knows.
+// A traceback in such a frame is left out.
 var (
-	blankID    = []byte(`""`)
-	sessionKey = []byte(`session_id"`)
-	streamKey  = []byte(`stream_id"`)
+	blankID      = []byte(`""`)
+	sessionKey   = []byte(`session_id"`)
+	streamKey    = []byte(`stream_id"`)
+	tracebackKey = []byte(`"traceback"`)
 )
 
-func namesIDs(value []byte) bool {
-	return bytes.Contains(value, sessionKey) || bytes.Contains(value, streamKey)
+func hasPrivate(value []byte) bool {
+	return bytes.Contains(value, sessionKey) || bytes.Contains(value, streamKey) || bytes.Contains(value, tracebackKey)
 }
 
 // replaceIDs rewrites an event's value into scratch, which it returns.
 func replaceIDs(scratch []byte, e *event.Event, session, stream []byte) []byte {
-	if value := e.Get(event.FieldValue); namesIDs(value) {
+	if value := e.Get(event.FieldValue); hasPrivate(value) {
 		scratch = appendWithIDs(scratch[:0], value, session, stream)
 		e.Set(event.FieldValue, scratch)
 	}
@@ -37,6 +39,9 @@ func appendWithIDs(dst, value, session, stream []byte) []byte {
 	}
 	dst = append(dst, '{')
 	for members := jsonscan.Walk(value); members.Next(); {
+		if bytes.Equal(members.Key, tracebackKey) {
+			continue
+		}
 		dst = jsonscan.AppendKey(dst, members.Key)
 		switch isText := jsonscan.IsString(members.Value); {
 		case isText && bytes.HasSuffix(members.Key, sessionKey):

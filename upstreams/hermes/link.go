@@ -22,6 +22,7 @@ type link struct {
 	turn *core.Turn
 	// stream is empty if the server has suppressed the turn.
 	stream string
+	before totals
 
 	mu      sync.Mutex
 	session string
@@ -55,7 +56,7 @@ func (l *link) Read(ctx context.Context, sink core.Sink) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	r := &reader{link: l, sink: sink, decoder: translator.NewDecoder(l.Table), stop: stop}
-	p := pump.New(r.decoder, sink, r.followSession)
+	p := pump.New(r.decoder, sink, r.see)
 	p.Accept, p.Until = r.cursor.accept, r.boundSettling
 	err := p.Follow(ctx, l.Reconnect, r.dial)
 	if r.settling != nil {
@@ -103,8 +104,11 @@ func (r *reader) boundSettling() bool {
 	return false
 }
 
-// followSession runs before the core sees an event, so the next turn finds the new id.
-func (r *reader) followSession(*event.Event) {
+// see runs before the core gets an event, so the next turn finds a session's new id.
+func (r *reader) see(e *event.Event) {
+	if e.Kind == event.Usage && !e.Has(event.FieldChild) {
+		r.link.before.deduct(e)
+	}
 	if id := r.decoder.Session(); id != r.named {
 		r.named = id
 		r.link.setSession(id)

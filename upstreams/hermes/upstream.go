@@ -56,12 +56,15 @@ func (u *upstream) Start(ctx context.Context, turn *core.Turn) (core.Link, error
 	l := u.newLink(turn, core.Handle{Session: turn.Session})
 	mode := turn.Mode
 	if turn.Session != "" {
+		if !isHidden(mode) {
+			l.before = l.readTotals(ctx)
+		}
 		err := l.submit(ctx, mode)
 		if remote.StatusOf(err) != http.StatusNotFound {
 			return l.orError(err)
 		}
 	}
-	if mode != core.ModeGoal {
+	if l.before = (totals{}); isHidden(mode) {
 		mode = "" // there is no parent to branch from
 	}
 	if err := l.createSession(ctx); err != nil {
@@ -70,6 +73,8 @@ func (u *upstream) Start(ctx context.Context, turn *core.Turn) (core.Link, error
 	return l.orError(l.submit(ctx, mode))
 }
 
+func isHidden(mode core.Mode) bool { return mode == core.ModeAside || mode == core.ModeBackground }
+
 func (l *link) orError(err error) (core.Link, error) {
 	if err != nil {
 		return nil, pump.NotNow(err)
@@ -77,8 +82,10 @@ func (l *link) orError(err error) (core.Link, error) {
 	return l, nil
 }
 
-func (u *upstream) Resume(_ context.Context, turn *core.Turn, handle core.Handle) (core.Link, error) {
-	return u.newLink(turn, handle), nil
+func (u *upstream) Resume(ctx context.Context, turn *core.Turn, handle core.Handle) (core.Link, error) {
+	l := u.newLink(turn, handle)
+	l.before = l.readTotals(ctx) // they change only when the turn ends
+	return l, nil
 }
 
 func (l *link) submission() submission {
@@ -130,7 +137,7 @@ func (l *link) submit(ctx context.Context, mode core.Mode) (err error) {
 		return errors.New("its reply to the turn has no stream_id")
 	}
 	l.stream = reply.Stream
-	if mode == core.ModeAside || mode == core.ModeBackground {
+	if isHidden(mode) {
 		l.setSession(reply.Session) // the hidden run's own, never the parent's
 	} else {
 		l.setSession(cmp.Or(reply.Session, body.Session))
@@ -148,8 +155,13 @@ func (u *upstream) Goal(ctx context.Context, turn *core.Turn, action string) (*c
 		} `json:"goal"`
 	}
 	err := u.logins.call(ctx, turn, remote.Request{Path: "/api/goal", JSON: submission{Session: turn.Session, Args: action}}, &reply)
-	if refusal, ok := errors.AsType[*remote.StatusError](err); ok && (refusal.Status == http.StatusNotFound || errorWord(refusal.Body) == "no_goal") {
-		return nil, nil
+	if refusal, ok := errors.AsType[*remote.StatusError](err); ok {
+		switch word := errorWord(refusal.Body); {
+		case word == "no_goal" || refusal.Status == http.StatusNotFound:
+			return nil, nil
+		case word == "unavailable":
+			return nil, &core.Error{Code: core.CodeUnsupported, Message: "the agent has no goals"}
+		}
 	}
 	if err != nil || reply.Goal == nil || reply.Goal.Status == "cleared" {
 		return nil, err
