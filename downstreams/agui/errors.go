@@ -39,7 +39,7 @@ func (x *exchange) refuse(err error) error {
 	return x.c.Status(refusal.Status).JSON(body)
 }
 
-// failRun answers with RUN_ERROR, where the protocol asks for that and not for a status.
-func (x *exchange) failRun(code, message string) error {
-	return x.streamEnding(event.New(event.Error).SetString(event.FieldCode, code).SetString(event.FieldMessage, message))
+// refuseResume answers with RUN_ERROR, as the protocol asks, and not with a status.
+func (x *exchange) refuseResume(message string) error {
+	return x.streamEnding(event.New(event.Error).SetString(event.FieldCode, codeBadResume).SetString(event.FieldMessage, message))
 }

@@ -57,18 +57,18 @@ func (x *exchange) resume() error {
 		at := slices.IndexFunc(open, func(p *event.Event) bool { return p.Is(event.FieldID, entry.Interrupt) })
 		switch {
 		case at < 0:
-			return x.failRun(codeBadResume, notOpen)
+			return x.refuseResume(notOpen)
 		case entry.Status == "resolved":
 			answers[i] = answerIn(jsonscan.Cleaned(entry.Payload), open[at])
 		case entry.Status == "cancelled":
 			answers[i] = core.Answer{Prompt: entry.Interrupt, Status: "cancelled"}
 		default:
-			return x.failRun(codeBadResume, fmt.Sprintf(`resume[%d]: "status" must be resolved or cancelled`, i))
+			return x.refuseResume(fmt.Sprintf(`resume[%d]: "status" must be resolved or cancelled`, i))
 		}
 	}
 	for _, prompt := range firstGroup(open) {
 		if id := prompt.Text(event.FieldID); !slices.ContainsFunc(entries, func(r resumeEntry) bool { return r.Interrupt == id }) {
-			return x.failRun(codeBadResume, fmt.Sprintf("the resume leaves the interrupt %q unanswered", id))
+			return x.refuseResume(fmt.Sprintf("the resume leaves the interrupt %q unanswered", id))
 		}
 	}
 	return x.answer(run, answers)
@@ -79,7 +79,7 @@ func (x *exchange) resume() error {
 func (x *exchange) dismiss() error {
 	past, err := x.host.Engine.Transcript(x.c.UserContext(), x.who.Principal, x.input.Thread)
 	if core.CodeOf(err) == core.CodeNotFound {
-		return x.failRun(codeBadResume, notOpen)
+		return x.refuseResume(notOpen)
 	} else if err != nil {
 		return err
 	}
@@ -123,7 +123,7 @@ func (x *exchange) answer(run string, answers []core.Answer) error {
 		if known, failure := x.reattach(); known { // a retry has overtaken its original
 			return failure
 		}
-		return x.failRun(codeBadResume, notOpen)
+		return x.refuseResume(notOpen)
 	}
 	if err != nil {
 		return err

@@ -66,7 +66,7 @@ func (x *exchange) reattach() (known bool, err error) {
 	case x.input.Thread != "" && x.input.Thread != info.Session:
 		return true, &core.Error{Code: core.CodeExists, Message: "this runId belongs to another thread"}
 	case len(x.input.Resume) > 0 && info.Alias == "":
-		return true, x.failRun(codeBadResume, "a resume needs a new runId")
+		return true, x.refuseResume("a resume needs a new runId")
 	}
 	after, err := cursor(x.c)
 	if err != nil {
