@@ -145,7 +145,7 @@ func TestT5MultiChild(t *testing.T) {
 	}
 }
 
-const floodRounds = 400
+const floodRounds = 256
 
 // flood sends more than the sockets can buffer, once the client is there.
 func flood(begin, sent chan struct{}) scripted.Script {

@@ -55,7 +55,7 @@ func NewDecoder(table *mapping.Table) *Decoder {
 		seq: table.Peek("seq"), ts: table.Peek("ts"), typ: table.Peek("type"), asides: table.Peek("asides"),
 	}
 	d.onEvent, d.onLift = d.take, d.send
-	d.approvals.out = d.onLift
+	d.out = d.onLift
 	return d
 }
 
