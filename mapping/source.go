@@ -10,6 +10,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/dragoman/dragoman/internal/suggest"
+	"github.com/dragoman/dragoman/internal/textfile"
 )
 
 // source is one table file while it is compiled. It collects every mistake.
@@ -40,7 +41,7 @@ func parseSource(name string, text []byte) (*source, error) {
 		if match := yamlLine.FindStringSubmatch(err.Error()); match != nil && match[1] != "" {
 			line = match[1]
 		}
-		return nil, fmt.Errorf("%s:%s: %s", name, line, yamlLine.ReplaceAllString(err.Error(), ""))
+		return nil, fmt.Errorf("%s:%s: %s%s", name, line, yamlLine.ReplaceAllString(err.Error(), ""), textfile.PasteHint(text))
 	}
 	if len(document.Content) == 0 {
 		return nil, fmt.Errorf("%s:1: the file is empty; a table starts with \"dialect: NAME\"", name)

@@ -46,6 +46,8 @@ func TestValidateNamesTheLineAndTheWord(t *testing.T) {
 		"every table key":    {"dialct: acme\ndecod: []\n", "f.yaml:1:", `"dialct"; did you mean "dialect"`},
 		"table as JSON":      {`{"dialect": "acme", "decode": [{"emit": "dnoe"}]}`, "f.yaml:1:", `"dnoe"`},
 		"table syntax":       {acmeTable + "  - {frame: [\n", "f.yaml:8:", "did not find"},
+		"Markdown fence":     {"```yaml\n" + acmeTable + "```\n", "f.yaml:1:", "Markdown fence"},
+		"no-break space":     {swap(acmeConfig, ": ", ":\u00a0", 1), "f.yaml:2:", "line 1 has a no-break space"},
 		"config key":         {"\nupstreems: []\n", "f.yaml:2:", `"upstreems"; did you mean "upstreams"`},
 		"stray table key":    {acmeConfig + "dialect: hermes\n", "f.yaml:4:", `"dialect"`},
 		"dialect":            {swap(acmeConfig, "dialect: acme", "dialect: hermse", 1), "f.yaml:3:", `"hermse"; did you mean "hermes"`},

@@ -101,5 +101,5 @@ func (r *reader) syntaxError(err error, text []byte) {
 	case strings.Contains(cause, "cannot start any token") && bytes.Contains(text, []byte("\n\t")):
 		cause += "; indent with spaces, not tabs"
 	}
-	r.problems.add(r.file+":"+line, "", "invalid YAML: %s", cause)
+	r.problems.add(r.file+":"+line, "", "invalid YAML: %s%s", cause, textfile.PasteHint(text))
 }
