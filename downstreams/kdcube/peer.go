@@ -147,7 +147,7 @@ func (p *peer) knowsLocked(key turnKey) bool {
 func (p *peer) isWatching() bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return len(p.turns) > 0 && p.conn != nil && !p.left
+	return len(p.turns) > 0 && p.conn != nil
 }
 
 // follow sends a run from its start, once, after the earlier turns of its conversation.

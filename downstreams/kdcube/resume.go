@@ -128,6 +128,12 @@ func (s *server) readNote(ctx context.Context, key core.Key) (stored storedNote,
 }
 
 func (p *peer) hasTurnsToResume() bool {
+	p.server.mu.Lock()
+	r := p.server.rooms[p.home]
+	p.server.mu.Unlock()
+	if r != nil && slices.ContainsFunc(r.find(p.id), (*peer).isWatching) {
+		return true
+	}
 	ctx, cancel := context.WithTimeout(p.server.ctx, storeTimeout)
 	defer cancel()
 	stored, _ := p.server.readNote(ctx, p.noteKey())

@@ -103,7 +103,7 @@ func (s *server) close() {
 	giveUpAt := time.Now().Add(lastWords)
 	for _, p := range s.allPeers() {
 		p.warn()
-		for p.isWatching() && time.Now().Before(giveUpAt) {
+		for p.isWatching() && p.conn.Context().Err() == nil && time.Now().Before(giveUpAt) {
 			time.Sleep(5 * time.Millisecond)
 		}
 		p.leave()

@@ -344,7 +344,7 @@ encode:
     json:
       type: dragoman.prompt
       event:
-        step: &promptStep {$concat: [dragoman.prompt., $id]}
+        step: &promptStep {$or: [{$concat: [dragoman.prompt., $id]}, dragoman.prompt]}
         status: running
         title: {$or: [$message, The agent needs your answer]}
         markdown: {$concat: [$message, {$concat: ["\n\n    ", $command]}, {$concat: ["\n\nChoices: ", $choices]}, "\n\nYour next message is the answer. To approve, send \"yes\"."]}

@@ -21,6 +21,8 @@ type Decoder struct {
 	// frame and isStatus describe the frame that is being decoded.
 	frame    *event.Frame
 	isStatus bool
+	// childEnding waits for the final answer that its frame also carries.
+	childEnding *event.Event
 
 	turnState
 	ended bool
@@ -72,6 +74,10 @@ func (d *Decoder) Decode(frame *event.Frame, emit func(*event.Event)) error {
 		}
 	}
 	err := d.rules.Emit(d.take)
+	if ending := d.childEnding; ending != nil {
+		d.childEnding = nil
+		emit(ending)
+	}
 	d.settle()
 	return err
 }
@@ -123,7 +129,10 @@ func (d *Decoder) event(e *event.Event) {
 	if e.Kind == event.Step && !e.Is(event.FieldStatus, "started") && !isFinal(e) {
 		e.SetString(event.FieldStatus, "running")
 	}
-	if e.Has(event.FieldChild) && e.Kind != event.Signal || d.admits(e) {
+	switch ofChild := e.Has(event.FieldChild); {
+	case ofChild && e.Kind.Ends():
+		d.childEnding = e.Clone()
+	case ofChild && e.Kind != event.Signal, d.admits(e):
 		d.emit(e)
 	}
 }

@@ -48,7 +48,7 @@ func (l *link) Read(ctx context.Context, sink core.Sink) error {
 			r.linger()
 			return nil
 		}
-		if cause, final := r.verdict(err); final || ctx.Err() != nil {
+		if final, cause := r.verdict(err); final || ctx.Err() != nil {
 			return r.pump.End(cause)
 		}
 		if r.draining {
@@ -146,7 +146,7 @@ func (r *reader) linger() {
 }
 
 // verdict says why reading stopped, and whether that ends the run.
-func (r *reader) verdict(err error) (cause error, final bool) {
+func (r *reader) verdict(err error) (final bool, cause error) {
 	r.mu.Lock()
 	expired := r.expired && !r.draining
 	r.expired = false
@@ -155,16 +155,16 @@ func (r *reader) verdict(err error) (cause error, final bool) {
 	_, tooLarge := errors.AsType[*sse.TooLargeError](err)
 	switch {
 	case r.gone:
-		return errMissedEnd, true
+		return true, errMissedEnd
 	case expired && r.decoder.Awaiting():
-		return errFolded, true
+		return true, errFolded
 	case expired, r.decoder.Settling() && !r.decoder.Awaiting():
-		return errNoEnding, true
+		return true, errNoEnding
 	case r.overSocket:
 		// The turn is addressed to the socket's id, which no new socket gets.
-		return fmt.Errorf("its socket closed, and the rest of the turn cannot be had: %w", err), true
+		return true, fmt.Errorf("its socket closed, and the rest of the turn cannot be had: %w", err)
 	}
-	return err, tooLarge
+	return tooLarge, err
 }
 
 // reconnect opens the stream again under the same id, and asks whether the turn still runs.
@@ -177,6 +177,8 @@ func (r *reader) reconnect(ctx context.Context, cause error) error {
 	for backoff.Wait(patience, cause) == nil {
 		if cause = r.redial(ctx, patience); cause == nil {
 			r.draining = false
+			r.pump.Emit(event.New(event.Notice).SetString(event.FieldStatus, "warning").SetString(event.FieldCode, "stream_gap").
+				SetString(event.FieldMessage, "The stream from the agent was reconnected. Some progress events may be missing."))
 			r.after()
 			return nil
 		}

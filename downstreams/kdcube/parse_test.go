@@ -1,0 +1,63 @@
+package kdcube
+
+import (
+	"net/url"
+	"path"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/internal/config"
+	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/internal/memstore"
+	"github.com/dragoman/dragoman/internal/plug"
+)
+
+func FuzzParse(f *testing.F) {
+	f.Add([]byte(`{"message":{"message":"a","chat_history":[{}],"payload":{"a":1}},"attachment_meta":[]}`))
+	f.Add([]byte(`{"external_events":[7,{"type":"event.user.steer","payload":{"event":{"text":"a"}}}]}`))
+	admission, err := gate.New(config.Default(), zerolog.Nop())
+	if err != nil {
+		f.Fatal(err)
+	}
+	s := &server{Host: &plug.Host{Gate: admission}}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if m, err := s.parse(data); err == nil && m.extra() != nil && jsonscan.Check(m.extra()) != nil {
+			t.Errorf("the agent would get %s", m.extra())
+		}
+	})
+}
+
+func FuzzSplitPath(f *testing.F) {
+	f.Add("t/p/b/static/a%20b/")
+	f.Add("t/p/b/static/%252e%252e/x")
+	f.Fuzz(func(t *testing.T, rest string) {
+		segments, safe := splitPath(integrations + rest)
+		joined := "/" + strings.Join(segments, "/")
+		if twice, err := url.PathUnescape(joined); err == nil {
+			joined = twice
+		}
+		if safe && joined != "/" && path.Clean(joined) != strings.TrimSuffix(joined, "/") {
+			t.Errorf("%q was let through", rest)
+		}
+	})
+}
+
+func TestSweepRemovesOnlyOldNotes(t *testing.T) {
+	journal, now := memstore.New().Join(), time.Now()
+	defer journal.Close()
+	s := &server{Host: &plug.Host{Journal: journal}, ctx: t.Context()}
+	for id, written := range map[string]time.Time{"old": now.Add(-2 * noteLife), "new": now} {
+		if _, err := journal.Put(t.Context(), (&peer{id: id}).noteKey(), marshal(storedNote{Written: written}), core.AnyRevision); err != nil {
+			t.Fatal(err)
+		}
+	}
+	s.sweepNotes(now.Add(-noteLife))
+	if keys, err := journal.List(t.Context(), notesKey); err != nil || len(keys) != 1 || keys[0][len(keys[0])-1] != "new" {
+		t.Errorf("left %v, %v", keys, err)
+	}
+}

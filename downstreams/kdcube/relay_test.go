@@ -1,0 +1,107 @@
+package kdcube_test
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"github.com/dragoman/dragoman/internal/server"
+	"github.com/dragoman/dragoman/internal/server/servertest"
+)
+
+const bundle = "/api/integrations/bundles/t/p/b@1"
+
+func relayTo(t *testing.T, mux *http.ServeMux) *servertest.Proxy {
+	agent := httptest.NewServer(mux)
+	t.Cleanup(agent.Close)
+	return serve(t, server.Options{Config: withUsers(servertest.Config(t, "kdcube="+agent.URL))}, nil)
+}
+
+func TestRelayPassesOnlyWhatIsSafe(t *testing.T) {
+	mux := http.NewServeMux()
+	mux.HandleFunc(bundle+"/operations/echo", func(w http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		w.Header().Set("Set-Cookie", "upstream=1")
+		w.Header().Set("Mcp-Session-Id", r.Header.Get("Mcp-Session-Id"))
+		w.WriteHeader(http.StatusCreated)
+		fmt.Fprint(w, r.Method, " ", r.URL.RawQuery, " ", string(body), r.Header.Get("Authorization"), r.Header.Get("Cookie"))
+	})
+	proxy := relayTo(t, mux)
+	u := as(t, proxy, "Cookie", "__Secure-LATC=alice-0123456789abcdef", "Mcp-Session-Id", "m")
+	r := request(bundle + "/operations/echo?a=1&bearer_token=alice-0123456789abcdef")
+	r.Body = []byte("{}")
+	response, body := u.do(r)
+	expect(t, "the answer", fmt.Sprint(response.Status, " ", string(body)), "201 POST a=1 {}")
+	expect(t, "the headers", response.Header.Get("Set-Cookie")+response.Header.Get("Mcp-Session-Id"), "m")
+	u.call(404, bundle+"/widgets/disabled", "")
+	u.call(404, bundle+"/admin/x", "")
+	u.call(401, bundle+"/mcp/tools", "{}")
+	for _, segment := range []string{"..", "%2e%2e", "%252e%252e", "a%2fb", "a%5cb", "..;x", "", "%00"} {
+		plain := http.Client{Transport: &http.Transport{DisableKeepAlives: true}}
+		refused, err := plain.Get(proxy.URL + bundle + "/static/" + segment + "/x?bearer_token=alice-0123456789abcdef")
+		if err != nil {
+			t.Fatal(err)
+		}
+		_ = refused.Body.Close()
+		expect(t, "the status for "+segment, refused.StatusCode, http.StatusBadRequest)
+	}
+}
+
+func TestRelayStreams(t *testing.T) {
+	mux, left := http.NewServeMux(), make(chan struct{})
+	mux.HandleFunc(bundle+"/mcp/tools", func(w http.ResponseWriter, r *http.Request) {
+		fmt.Fprint(w, "data: first\n\n")
+		w.(http.Flusher).Flush()
+		<-r.Context().Done()
+		close(left)
+	})
+	u := as(t, relayTo(t, mux), bearer("alice")...)
+	response, err := u.client.Open(u.ctx, request(bundle+"/mcp/tools"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	line, _ := bufio.NewReader(response.Body).ReadString('\n')
+	expect(t, "the first line", line, "data: first\n")
+	_ = response.Close()
+	select {
+	case <-left:
+	case <-u.ctx.Done():
+		t.Error("the agent's stream outlived the client's")
+	}
+}
+
+func TestACallsEventsReachItsPeer(t *testing.T) {
+	mux, sideID, frames := http.NewServeMux(), make(chan string, 1), make(chan string)
+	mux.HandleFunc("/sse/stream", func(w http.ResponseWriter, r *http.Request) {
+		sideID <- r.FormValue("stream_id")
+		w.Header().Set("Content-Type", "text/event-stream")
+		for frame := "event: ready\ndata: {}"; ; {
+			fmt.Fprint(w, frame, "\n\n")
+			w.(http.Flusher).Flush()
+			select {
+			case frame = <-frames:
+			case <-r.Context().Done():
+				return
+			}
+		}
+	})
+	mux.HandleFunc(bundle+"/operations/work", func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, r.Header.Get("KDC-Stream-ID")) })
+	proxy := relayTo(t, mux)
+	u := as(t, proxy, append(bearer("alice"), "KDC-Stream-ID", "p")...)
+	l, other := u.listen("p"), u.listen("other")
+	named := string(u.call(200, bundle+"/operations/work", "{}"))
+	if named == "p" || named != <-sideID || named != string(u.call(200, bundle+"/operations/work", "{}")) {
+		t.Errorf("the agent was told of peer %q", named)
+	}
+	frames <- `event: chat_step` + "\n" + `data: {"type":"chat.conversation.title","data":{"title":"somebody else's"}}`
+	frames <- `event: chat_service` + "\n" + `data: {"type":"acme.progress","service":{"user_obj":{"email":"x"}}}`
+	expect(t, "the service", l.until("acme.progress").get("service"), "{}")
+	expect(t, "the peer's events", strings.Join(l.types, " "), "acme.progress")
+	proxy.Host().Gate.Drain()
+	other.until("server_shutdown")
+	expect(t, "the other's events", len(other.types), 1)
+}
