@@ -1,0 +1,124 @@
+//go:build unix
+
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"os/exec"
+	"sync/atomic"
+	"syscall"
+	"time"
+)
+
+// process is a replica or a NATS node, through all of its lives. One goroutine uses it at a time.
+type process struct {
+	name, log string
+	args, env []string
+	// base is its HTTP address, and readyPath answers 200 there once it can take a fault.
+	base, readyPath string
+	report          *report
+	life            *life
+}
+
+type life struct {
+	child    *exec.Cmd
+	exited   chan struct{}
+	expected atomic.Bool // its exit
+}
+
+func (p *process) start() error {
+	log, err := os.OpenFile(p.log, os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
+	if err != nil {
+		return err
+	}
+	defer log.Close()
+	l := &life{child: exec.Command(p.args[0], p.args[1:]...), exited: make(chan struct{})}
+	l.child.Env, l.child.Stdout, l.child.Stderr, l.child.SysProcAttr = p.env, log, log, childAttributes()
+	if err := l.child.Start(); err != nil {
+		return fmt.Errorf("starting %s: %w", p.name, err)
+	}
+	p.life = l
+	go func() {
+		defer close(l.exited)
+		if _ = l.child.Wait(); !l.expected.Load() {
+			p.report.crashed(p.name, l.child.ProcessState)
+		}
+	}()
+	return nil
+}
+
+func (p *process) signal(s syscall.Signal) {
+	_ = p.life.child.Process.Signal(s) // fails only after an exit, which start reports
+}
+
+func (p *process) kill() {
+	if p.life != nil {
+		p.life.expected.Store(true)
+		p.signal(syscall.SIGKILL)
+		<-p.life.exited
+	}
+}
+
+func (p *process) stop(ctx context.Context) error {
+	p.life.expected.Store(true)
+	p.signal(syscall.SIGTERM)
+	select {
+	case <-p.life.exited:
+	case <-ctx.Done():
+		return fmt.Errorf("%s has not exited after SIGTERM: %w", p.name, ctx.Err())
+	}
+	if state := p.life.child.ProcessState; !state.Success() {
+		p.report.crashed(p.name, state)
+	}
+	return nil
+}
+
+func (p *process) awaitReady(ctx context.Context) error {
+	for {
+		_, err := fetch(ctx, p.base+p.readyPath)
+		if err == nil {
+			return nil
+		}
+		select {
+		case <-p.life.exited:
+			return fmt.Errorf("%s has exited", p.name)
+		default:
+		}
+		if !sleep(ctx, 100*time.Millisecond) {
+			return fmt.Errorf("%s is not ready: %w", p.name, errors.Join(ctx.Err(), err))
+		}
+	}
+}
+
+// web keeps no connections, so that a request is never sent again on a fresh one. It uses no proxy.
+var web = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}}
+
+func fetch(ctx context.Context, url string) ([]byte, error) {
+	status, body, err := exchange(ctx, http.MethodGet, url, nil)
+	if err == nil && status != http.StatusOK {
+		err = fmt.Errorf("status %d: %.200s", status, body)
+	}
+	return body, err
+}
+
+func exchange(ctx context.Context, method, url string, body io.Reader) (status int, reply []byte, err error) {
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+	defer cancel()
+	request, err := http.NewRequestWithContext(ctx, method, url, body)
+	if err != nil {
+		return 0, nil, err
+	}
+	request.Header.Set("Content-Type", "application/json")
+	response, err := web.Do(request)
+	if err != nil {
+		return 0, nil, err
+	}
+	defer response.Body.Close()
+	reply, err = io.ReadAll(response.Body)
+	return response.StatusCode, reply, err
+}
