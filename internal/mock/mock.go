@@ -64,7 +64,7 @@ func New(ctx context.Context, o Options) (m *Mock, err error) {
 		route = core.Route{Name: "mock", Dialect: o.RecordedIn, Upstream: scripted.New(o.Recording.Script(o.Scenario.Pace))}
 	}
 	cfg := o.Server.Config
-	cfg.Shaping, cfg.Retention = nil, config.Retention{Completed: retention, Failed: retention}
+	cfg.Retention = config.Retention{Completed: retention, Failed: retention}
 	if gate.CheckListen(cfg) != nil { // no real agent stands behind it, so it may face a network
 		cfg.Auth.AllowAnonymous, cfg.Hosts = true, []string{"*"}
 	}

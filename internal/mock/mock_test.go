@@ -15,6 +15,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/dragoman/dragoman/conformance/check"
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/dialects"
 	"github.com/dragoman/dragoman/internal/config"
@@ -115,5 +116,13 @@ func TestMarksThatNobodyReadsAreBounded(t *testing.T) {
 	}
 	if c.take([]byte(first)) >= 0 || c.take([]byte(last+"rest")) != len(last) || c.take([]byte(last)) >= 0 {
 		t.Error("the oldest mark must be forgotten, and the newest must cut once")
+	}
+}
+
+func TestAKoderMockIsShapedAsItsSpecDemands(t *testing.T) {
+	_, url := start(t, Options{})
+	report, err := check.Server(t.Context(), url, check.Options{Dialect: "koder", SlowPrompt: "chat"})
+	if err != nil || !report.Passed {
+		t.Fatal(err, report)
 	}
 }
