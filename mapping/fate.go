@@ -54,8 +54,15 @@ func (t *Table) Fate(kind event.Kind) Fate {
 func (f *Fate) addFrames(outputs []output) {
 	for _, out := range outputs {
 		label := out.label
-		if label == "" {
-			label = "own name"
+		switch {
+		case label != "":
+		case out.frame.op == opConcat:
+			f.Extension = true
+			continue
+		case out.frame.op == opRef || out.json.op == opRef:
+			label = "as it came"
+		default:
+			label = "data"
 		}
 		if !slices.Contains(f.Frames, label) {
 			f.Frames = append(f.Frames, label)
