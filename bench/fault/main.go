@@ -54,7 +54,7 @@ func main() {
 }
 
 func command(o options) error {
-	ctx, release := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
+	ctx, release := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer release()
 	dir, err := os.MkdirTemp("", "dragoman-fault-")
 	if err != nil {
