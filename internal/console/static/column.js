@@ -13,6 +13,7 @@ export class Column {
   #resized = new ResizeObserver(() => this.#redraw());
   /** @type {Set<string>} */
   #steers = new Set();
+  #busy = false;
   #dialect;
   #read;
 
@@ -23,7 +24,7 @@ export class Column {
   constructor(dialect, onSelect) {
     this.#dialect = dialect;
     this.chat = new Chat(`${dialect.label} chat`, dialect.hint);
-    this.frames = new FrameList(dialect.name, `${dialect.label} frames`, onSelect);
+    this.frames = new FrameList(dialect, onSelect);
     this.#read = dialect.reader(this.chat);
     this.node = element("section", { class: "column", "data-dialect": dialect.name, "aria-label": dialect.label },
       element("header", {}, element("h3", {}, dialect.label), this.#count), this.chat.node, this.frames.node);
@@ -58,7 +59,15 @@ export class Column {
     }
   }
 
+  /** @param {boolean} busy While it is true, the column takes records but draws only their count. */
+  setBusy(busy) {
+    this.#busy = busy;
+    this.chat.node.ariaBusy = String(busy);
+    this.#redraw();
+  }
+
   #redraw() {
+    if (this.#busy) return;
     this.chat.changed();
     this.frames.changed();
   }

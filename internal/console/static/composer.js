@@ -59,7 +59,7 @@ export class Composer {
 
   async #submit() {
     const text = this.#text.value;
-    if (this.#sending || !text.trim()) return;
+    if (this.#sending || this.#view?.loading || !text.trim()) return;
     this.#sending = true;
     this.#text.value = "";
     await attempt(() => this.#send(text).catch((error) => {

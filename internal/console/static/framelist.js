@@ -1,5 +1,6 @@
 // One column's raw frames. Only the rows in view exist, however long the run.
 import { beforePaint, element, Tail } from "./dom.js";
+/** @import { Dialect } from "./dialects/all.js" */
 /** @import { Frame, LogRecord } from "./types.js" */
 
 /** @typedef {{frame: Frame, record: LogRecord, title: string}} Entry */
@@ -18,18 +19,19 @@ export class FrameList {
   #rows = new Map();
   #canvas = element("div", { role: "presentation" });
   #prefix;
+  #gist;
   #onSelect;
   #tail;
 
   /**
-   * @param {string} id
-   * @param {string} label
+   * @param {Dialect} dialect
    * @param {(entry: Entry) => void} onSelect
    */
-  constructor(id, label, onSelect) {
-    this.#prefix = `${id}-frame-`;
+  constructor(dialect, onSelect) {
+    this.#prefix = `${dialect.name}-frame-`;
+    this.#gist = dialect.gist;
     this.#onSelect = onSelect;
-    this.node = element("div", { class: "frames", role: "listbox", tabindex: "0", "aria-label": label }, this.#canvas);
+    this.node = element("div", { class: "frames", role: "listbox", tabindex: "0", "aria-label": `${dialect.label} frames` }, this.#canvas);
     this.#tail = new Tail(this.node);
     this.changed = beforePaint(() => this.#draw());
     this.node.addEventListener("scroll", this.changed);
@@ -117,7 +119,7 @@ export class FrameList {
     const row = element("div", { class: record.rule === "" ? "row unmatched" : "row", role: "option", id: this.#prefix + index, "aria-posinset": String(index + 1) },
       element("b", {}, title),
       element("span", { class: "rule" }, frame.rule.replace(/^.*[\\/]/, "")),
-      element("span", { class: "data" }, frame.data.slice(0, previewLength)));
+      element("span", { class: "data" }, JSON.stringify(this.#gist(Object(JSON.parse(frame.data)))).slice(0, previewLength)));
     row.title = `${origin(record)}\nEncoded by ${frame.rule}`;
     row.style.top = `${index * rowHeight}px`;
     row.style.height = `${rowHeight}px`;

@@ -4,6 +4,7 @@ import { element } from "./dom.js";
 
 // Longer JSON is shown plain, since an element for each token would stall the page.
 const colourLimit = 50_000;
+const numbers = new Intl.NumberFormat("en");
 const tokens = /("(?:[^"\\]|\\.)*")(\s*:)?|([{[]\s*[}\]])|[{}[\],]|[^\s"{}[\],]+/g;
 
 /**
@@ -41,5 +42,5 @@ export function showJson(pre, json) {
  * @param {string} noun
  */
 export function counted(n, noun) {
-  return `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;
+  return `${numbers.format(n)} ${noun}${n === 1 ? "" : "s"}`;
 }

@@ -11,6 +11,9 @@ import { Unmatched } from "./unmatched.js";
 /** @import { Entry } from "./framelist.js" */
 /** @import { LogRecord, Run } from "./types.js" */
 
+// Drawing costs far more than reading, so a flood of records is drawn once it has passed.
+const floodRecords = 150, floodPause = 200;
+
 export class RunView {
   /** @type {Run | null} */
   run = null;
@@ -19,6 +22,8 @@ export class RunView {
   #columns = dialects.map((dialect) => new Column(dialect, (entry) => this.select(entry)));
   #stop = new AbortController();
   #redraw = beforePaint(() => this.#drawHeading());
+  #flooded = false;
+  #floodTimer = 0;
   #phase = "";
   #reconnecting = false;
   #message = "";
@@ -36,6 +41,11 @@ export class RunView {
     byId("columns").append(...this.#columns.map((column) => column.node));
     this.#drawHeading();
     if (id) this.#follow();
+  }
+
+  /** True until it is known which session a message would go to. */
+  get loading() {
+    return this.id !== "" && this.run === null && this.#phase === "";
   }
 
   get live() {
@@ -59,7 +69,10 @@ export class RunView {
     try {
       await follow(this.id, {
         connected: (run) => this.#connected(run),
-        record: (record) => this.#take(record),
+        record: (record, waiting) => {
+          this.#watchFlood(waiting);
+          this.#take(record);
+        },
         disconnected: () => this.#disconnected(),
       }, this.#stop.signal);
     } catch (error) {
@@ -69,6 +82,7 @@ export class RunView {
     }
     if (this.#stop.signal.aborted) return;
     this.#reconnecting = false;
+    this.#setFlooded(false);
     this.#prompts.close();
     this.#drawHeading();
     announce(`Run: ${this.#phase}.`);
@@ -108,6 +122,21 @@ export class RunView {
     else if (kind === "phase" && this.live && !fields.child) this.#phase = fields.status;
     else if (endings.includes(kind)) this.#phase = kind;
     this.#redraw();
+  }
+
+  /** @param {number} waiting */
+  #watchFlood(waiting) {
+    if (waiting >= floodRecords) this.#setFlooded(true);
+    else if (waiting === 0 && this.#flooded) this.#floodTimer ||= setTimeout(() => this.#setFlooded(false), floodPause);
+  }
+
+  /** @param {boolean} flooded */
+  #setFlooded(flooded) {
+    clearTimeout(this.#floodTimer);
+    this.#floodTimer = 0;
+    if (flooded === this.#flooded) return;
+    this.#flooded = flooded;
+    for (const column of this.#columns) column.setBusy(flooded);
   }
 
   #drawHeading() {

@@ -5,15 +5,15 @@ import { Refusal, request } from "./api.js";
 /**
  * @typedef {object} Listener
  * @property {(run: Run) => void} connected
- * @property {(record: LogRecord) => void} record
+ * @property {(record: LogRecord, waiting: number) => void} record Is told how many more have already arrived.
  * @property {() => void} disconnected
  */
 
 export const endings = ["done", "cancelled", "error"];
 // The server sends a comment every 15 seconds.
 const silenceLimit = 45_000;
-// A long replay gives way to input and painting this often.
-const sliceTime = 12;
+// A long replay gives way to input and painting after a slice, which is longer where painting is slow.
+const shortestSlice = 12, longestSlice = 100;
 
 /** @param {number} milliseconds */
 const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
@@ -27,7 +27,7 @@ const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, mil
 export async function follow(run, listener, signal) {
   let after = 0;
   for (let failures = 0; !signal.aborted; failures++) {
-    for await (const { name, data } of messages(`api/stream?${new URLSearchParams({ run, after: String(after) })}`, signal)) {
+    for await (const { name, data, waiting } of messages(`api/stream?${new URLSearchParams({ run, after: String(after) })}`, signal)) {
       if (signal.aborted) return;
       if (name === "run") {
         listener.connected(JSON.parse(data));
@@ -35,7 +35,7 @@ export async function follow(run, listener, signal) {
       }
       /** @type {LogRecord} */
       const record = JSON.parse(data);
-      listener.record(record);
+      listener.record(record, waiting);
       if (endings.includes(record.kind)) return;
       after = record.n;
       failures = 0;
@@ -52,16 +52,16 @@ export async function follow(run, listener, signal) {
  * @param {AbortSignal} signal
  */
 async function* messages(path, signal) {
+  const giveWay = slicer();
   let name = "";
-  let sliceEnd = performance.now() + sliceTime;
   try {
-    for await (const line of lines(path, signal)) {
-      if (line.startsWith("event: ")) name = line.slice(7);
-      else if (line.startsWith("data: ")) yield { name, data: line.slice(6) };
-      else name = "";
-      if (performance.now() > sliceEnd && !document.hidden) {
-        await pause(0);
-        sliceEnd = performance.now() + sliceTime;
+    for await (const lines of batches(path, signal)) {
+      let waiting = lines.filter((line) => line.startsWith("data: ")).length;
+      for (const line of lines) {
+        if (line.startsWith("event: ")) name = line.slice(7);
+        else if (line.startsWith("data: ")) yield { name, data: line.slice(6), waiting: --waiting };
+        else name = "";
+        await giveWay();
       }
     }
   } catch (error) {
@@ -69,11 +69,24 @@ async function* messages(path, signal) {
   }
 }
 
+/** Returns a function that waits once a slice of time is used up. */
+function slicer() {
+  let end = performance.now() + shortestSlice;
+  return async () => {
+    const began = performance.now();
+    if (began < end || document.hidden) return;
+    await pause(0);
+    const now = performance.now();
+    end = now + Math.min(Math.max(shortestSlice, 2 * (now - began)), longestSlice);
+  };
+}
+
 /**
+ * Yields the complete lines of each read.
  * @param {string} path
  * @param {AbortSignal} signal
  */
-async function* lines(path, signal) {
+async function* batches(path, signal) {
   const silence = new AbortController();
   const response = await request(path, { signal: AbortSignal.any([signal, silence.signal]) });
   const reader = response.body?.pipeThrough(new TextDecoderStream()).getReader();
@@ -84,6 +97,6 @@ async function* lines(path, signal) {
     const complete = value.split("\n");
     complete[0] = partial + complete[0];
     partial = complete.pop() ?? "";
-    yield* complete;
+    yield complete;
   }
 }

@@ -12,6 +12,8 @@ export const agui = {
   label: "AG-UI",
   hint: "Typed events in the response to one POST.",
   title: (_, data) => asText(data.type),
+  gist: ({ type, messageId, threadId, runId, toolCallId, subagentRunId, ...rest }) =>
+    Object.keys(rest).length > 0 ? rest : { messageId, runId, toolCallId, subagentRunId },
   reader: (chat) => (_, data) => read(chat, data),
 };
 
@@ -36,7 +38,7 @@ function read(chat, data) {
     case "CUSTOM": return showExtension(chat, data.name, data.value, child ?? data.value?.child);
     case "RUN_FINISHED": return readOutcome(chat, data.outcome);
     case "RUN_ERROR": return chat.end("error", data.message);
-    default: if (!brackets.test(data.type)) lane.note(data.type, data, data.snapshot ?? data.delta);
+    default: if (!brackets.test(asText(data.type))) lane.note(data.type, data, data.snapshot ?? data.delta);
   }
 }
 

@@ -12,6 +12,7 @@ import { koder } from "./koder.js";
  * @property {string} label
  * @property {string} hint What its column says before there is a run.
  * @property {(name: string, data: Json) => string} title What a frame is called in a list.
+ * @property {(data: Json) => Json} gist The part of a frame that is not its envelope.
  * @property {(chat: Chat) => (name: string, data: Json) => void} reader Makes what shows one run's frames.
  */
 

@@ -11,6 +11,7 @@ export const hermes = {
   label: "Hermes",
   hint: "Named events on a stream that a start call opens.",
   title: (name) => name || "message",
+  gist: (data) => data,
   reader: (chat) => (name, data) => read(chat, name, data),
 };
 

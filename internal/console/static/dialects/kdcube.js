@@ -10,6 +10,7 @@ export const kdcube = {
   label: "KDCube",
   hint: "Envelopes on a connection that all of a user's turns share.",
   title: (name, data) => asText(data.type) || name,
+  gist: (data) => data.delta ?? data.data ?? data,
   reader(chat) {
     let interrupted = false;
     return (name, envelope) => {

@@ -16,6 +16,7 @@ export const koder = {
   label: "Koder",
   hint: "Eight types of numbered event, on one stream per run.",
   title: (name, data) => asText(data.type) || name,
+  gist: (data) => data.payload ?? data,
   reader(chat) {
     // A plan is a question only once the run is awaiting approval.
     /** @type {Json} */
