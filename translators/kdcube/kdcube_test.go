@@ -162,9 +162,10 @@ func TestEveryKindComesBackEvenWithoutFields(t *testing.T) {
 				continue
 			}
 			e := event.New(kind).SetString(event.FieldChild, child)
-			if kind == event.Text || kind == event.Reasoning {
+			switch kind {
+			case event.Text, event.Reasoning:
 				e.SetString(event.FieldText, "a")
-			} else if kind == event.Custom || kind == event.ToolStart {
+			case event.Custom, event.ToolStart:
 				e.SetString(event.FieldName, "chat.complete")
 			}
 			var out []byte

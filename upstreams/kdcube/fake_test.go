@@ -154,8 +154,8 @@ func (g *ingress) play(turn, text string) {
 	g.complete(turn, text)
 }
 
-func startedAck(turn string) (int, string) {
-	return http.StatusOK, fmt.Sprintf(`{"status":"processing_started","conversation_id":"c","turn_id":%q}`, turn)
+func startedAck() (int, string) {
+	return http.StatusOK, `{"status":"processing_started","conversation_id":"c","turn_id":"t"}`
 }
 
 func connect(t *testing.T, newUpstream plug.NewUpstream, url string) core.Upstream {

@@ -53,7 +53,7 @@ func TestALostConversationIsReplaced(t *testing.T) {
 			return http.StatusNotFound, `{"detail":"Conversation not found"}`
 		}
 		g.play("t", "fresh")
-		return startedAck("t")
+		return startedAck()
 	}
 	if r := g.begin(t, core.Turn{Session: "lost"}); r.until(t, event.Done) != "fresh" || r.Handle().Session != "c" {
 		t.Errorf("the handle is %+v", r.Handle())
@@ -97,7 +97,7 @@ func TestSteerAndStop(t *testing.T) {
 		switch s.get("message.message") {
 		case "go":
 			g.start("t")
-			return startedAck("t")
+			return startedAck()
 		case "late":
 			return http.StatusOK, `{"status":"active_turn_control_target_mismatch","is_continuation":true}`
 		case "":
@@ -139,7 +139,7 @@ func TestAnAnswerIsTheNextMessage(t *testing.T) {
 			default:
 				g.play("next", s.get("message.message"))
 			}
-			return startedAck("t")
+			return startedAck()
 		}
 		r := g.begin(t, core.Turn{})
 		r.until(t, event.Prompt)
@@ -156,7 +156,7 @@ func (g *ingress) beginHalfway(t *testing.T) *run {
 	g.chat = func(submission) (int, string) {
 		g.start("t")
 		g.say("t", "one ", 0)
-		return startedAck("t")
+		return startedAck()
 	}
 	r := g.begin(t, core.Turn{})
 	r.until(t, event.Text)
