@@ -107,6 +107,9 @@ func (r *run) prepare(session *sessionDoc, resume bool) (*Turn, error) {
 	var earlier []event.Message
 	ctx, cancel := context.WithTimeout(r.ctx, startTimeout)
 	defer cancel()
+	if resume {
+		ctx = r.ctx // the agent has the turn, so a failing store is no reason to end it
+	}
 	err := r.engine.persist(ctx, func(ctx context.Context) (err error) {
 		if stale {
 			if session, err = r.engine.loadSession(ctx, r.doc.sessionKey()); err != nil {
@@ -291,8 +294,8 @@ func (r *run) currentHandle() Handle {
 	return r.handle
 }
 
-// saveHandle stores the agent's ids. If that fails the run goes on: it only
-// cannot be taken over, and its ending stores the session's id again.
+// saveHandle stores the agent's ids. It waits out a failing store, since
+// without them nobody could take the run over.
 func (r *run) saveHandle(handle Handle) {
 	r.mu.Lock()
 	if handle.Session == "" {
@@ -304,9 +307,7 @@ func (r *run) saveHandle(handle Handle) {
 	if same {
 		return
 	}
-	ctx, cancel := context.WithTimeout(r.ctx, storeTimeout)
-	defer cancel()
-	_, err := r.engine.changeSession(ctx, r.doc.sessionKey(), func(s *sessionDoc) error {
+	change := func(s *sessionDoc) error {
 		active := s.Active == r.doc.ID
 		if active {
 			s.Handle = handle
@@ -317,10 +318,11 @@ func (r *run) saveHandle(handle Handle) {
 			return errUnchanged
 		}
 		return nil
-	})
-	if err != nil && !isVerdict(err) && r.ctx.Err() == nil {
-		r.engine.storeFailed(err)
 	}
+	_ = r.engine.persist(r.ctx, func(ctx context.Context) error { // fails only once the session or the run is gone
+		_, err := r.engine.changeSession(ctx, r.doc.sessionKey(), change)
+		return err
+	})
 }
 
 func (r *run) watchSilence(wait time.Duration) {
