@@ -84,7 +84,7 @@ type Cluster struct {
 	Password    string    `yaml:"password" doc:"That user's password."`
 	Token       string    `yaml:"token" doc:"NATS token."`
 	TLS         ClientTLS `yaml:"tls" doc:"TLS towards NATS."`
-	Replicas    int       `yaml:"replicas" is:"positive" doc:"Copies that JetStream keeps, up to 5."`
+	Replicas    int       `yaml:"replicas" doc:"Copies that JetStream keeps, up to 5; 0 means 3, or 1 on a lone server."`
 	Name        string    `yaml:"name" is:"required" doc:"Keeps deployments that share a NATS cluster apart."`
 }
 

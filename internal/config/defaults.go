@@ -19,7 +19,7 @@ func Default() *Config {
 			UserClaim:  "sub",
 			Leeway:     30 * time.Second,
 		}},
-		Cluster:   Cluster{Replicas: 1, Name: "dragoman"},
+		Cluster:   Cluster{Name: "dragoman"},
 		Storage:   Storage{SyncInterval: 5 * time.Second},
 		Retention: Retention{Completed: 90 * day, Failed: 30 * day},
 		Timeouts: Timeouts{
