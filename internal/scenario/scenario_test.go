@@ -177,7 +177,7 @@ func TestReplay(t *testing.T) {
 		}
 		for range 2 {
 			got := play(t, recording.Script(1), turn{})
-			if fmt.Sprint(got.kinds()) != want.kinds || got.took != want.took || skipped != want.skipped {
+			if fmt.Sprintf("%v", got.kinds()) != want.kinds || got.took != want.took || skipped != want.skipped {
 				t.Errorf("%s: %v in %v with %d skipped, want %+v", frames, got.kinds(), got.took, skipped, want)
 			}
 			if e := got.events[0]; e.Time != 0 || e.Has(event.FieldExpires) {
