@@ -71,7 +71,7 @@ func run(env streams, args []string) int {
 	if err != nil {
 		err = usageError{err}
 	} else {
-		err = action(env, flags.Args())
+		err = profiled(func() error { return action(env, flags.Args()) })
 	}
 	return report(env.err, chosen, err)
 }
