@@ -71,9 +71,10 @@ func (b *bench) progress(format string, args ...any) {
 }
 
 func (b *bench) note(format string, args ...any) {
-	text := fmt.Sprintf(format, args...)
-	b.report.Notes = append(b.report.Notes, text)
-	b.progress("%s", text)
+	if text := fmt.Sprintf(format, args...); !slices.Contains(b.report.Notes, text) {
+		b.report.Notes = append(b.report.Notes, text)
+		b.progress("%s", text)
+	}
 }
 
 func (b *bench) wants(scenario string) bool {

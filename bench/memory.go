@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -69,15 +70,16 @@ func (b *bench) weighIdle(ctx context.Context, r *rig) (sample, error) {
 		return nil, err
 	}
 	add := func() error { return h.Add(b.idle, watch) }
+	listeners := load.New(ctx, word.Plan{})
+	defer listeners.Close()
 	if r.subject.pair.client == client.KDCube {
-		listeners := load.New(ctx, word.Plan{})
-		defer listeners.Close()
 		add = func() error { return listeners.Add(b.idle, r.client.Listen) }
 	}
 	s, err := b.growth(r, h, b.idle, add)
-	if err != nil {
+	if err = cmp.Or(err, listeners.Err()); err != nil {
 		return nil, err
 	}
+	listeners.Close()
 	return s, h.finish()
 }
 

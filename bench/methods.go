@@ -10,6 +10,9 @@ import (
 	"github.com/dragoman/dragoman/bench/internal/word"
 )
 
+// keptUp is the share of the offered events that must arrive within a window for it to pass without a note.
+const keptUp = 0.9
+
 func micros(d time.Duration) float64 { return float64(d) / float64(time.Microsecond) }
 
 // cost divides what the rig's processes use during work by the events that work counts.
@@ -133,6 +136,12 @@ func (b *bench) steady(add func(*held, *rig, int) error, n int, warmup, window t
 			return nil, err
 		}
 		s[latencyP50], s[latencyP99], s[latenessP99] = h.Latency.Micros(50), h.Latency.Micros(99), b.lateness.Micros(99)
+		if s[perSecond] < keptUp*float64(n*b.rate) {
+			b.note("%v fell behind the load in a round of %s.", r.subject, b.scenario)
+		}
+		if r.subject.kind == copilotKit {
+			return s, nil // its backlog can take minutes
+		}
 		return s, h.Wait()
 	}
 }

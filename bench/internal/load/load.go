@@ -51,7 +51,7 @@ func (l *Load) Add(n int, open Opener) error {
 		})
 	}
 	pending.Wait()
-	return context.Cause(l.ctx)
+	return l.Err()
 }
 
 func (l *Load) follow(open Opener, ready func()) error {
@@ -78,14 +78,17 @@ func (l *Load) Sleep(d time.Duration) error {
 	case <-time.After(d):
 	case <-l.ctx.Done():
 	}
-	return context.Cause(l.ctx)
+	return l.Err()
 }
 
 // Wait returns when every stream has ended, with the first failure.
 func (l *Load) Wait() error {
 	l.streams.Wait()
-	return context.Cause(l.ctx)
+	return l.Err()
 }
+
+// Err is the first failure so far.
+func (l *Load) Err() error { return context.Cause(l.ctx) }
 
 // Close hangs up on the streams that are left.
 func (l *Load) Close() {
