@@ -137,10 +137,32 @@ func (c *Encoder) wholePlan(e *event.Event) []byte {
 	plan := e.Get(event.FieldPlan)
 	if !jsonscan.IsArray(jsonscan.Get(plan, "steps")) {
 		plan = oneStep(e)
+	} else if !c.run.Native {
+		plan = jsonscan.AppendMerged(nil, wholeSteps(plan), plan)
 	}
 	run := fmt.Appendf(nil, `{"run_id":%s}`, jsonscan.AppendQuoted(nil, c.run.ID))
 	id := cmp.Or(e.Text(event.FieldID), fmt.Sprintf("plan_%d", c.run.Seq+1))
 	return jsonscan.AppendMerged(nil, jsonscan.AppendMerged(nil, run, plan), fmt.Appendf(nil, `{"id":%s}`, jsonscan.AppendQuoted(nil, id)))
+}
+
+var intents = []string{"research", "write", "edit", "execute", "verify", "report", "other"}
+
+// wholeSteps is an object with a plan's steps, each with the id, title and intent that Koder demands.
+func wholeSteps(plan []byte) []byte {
+	var steps [][]byte
+	for step := jsonscan.Walk(jsonscan.Get(plan, "steps")); step.Next(); {
+		text := func(name string) string { return jsonscan.Text(jsonscan.Get(step.Value, name)) }
+		id, title, intent := cmp.Or(text("id"), fmt.Sprintf("s%d", len(steps)+1)), text("title"), text("intent")
+		if !jsonscan.IsObject(step.Value) {
+			title = jsonscan.Text(step.Value)
+		}
+		if !slices.Contains(intents, intent) {
+			intent = "other"
+		}
+		needed := fmt.Appendf(nil, `{"id":%s,"title":%s,"intent":%q}`, jsonscan.AppendQuoted(nil, id), jsonscan.AppendQuoted(nil, cmp.Or(title, id)), intent)
+		steps = append(steps, jsonscan.AppendMerged(nil, needed, step.Value))
+	}
+	return fmt.Appendf(nil, `{"steps":[%s]}`, bytes.Join(steps, []byte(",")))
 }
 
 func oneStep(e *event.Event) []byte {
