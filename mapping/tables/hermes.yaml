@@ -169,6 +169,7 @@ encode:
       session_id: $run.session
       pending_count: 1
 
+  - {kind: title, when: {text: null}, skip: true}
   - {kind: title, frame: title, json: {session_id: $run.session, title: $text}}
   # The proxy has queued this text as the next turn, so a client must not send it again.
   - {kind: leftover, when: {origin: {exists: true}}, skip: true}
