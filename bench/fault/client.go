@@ -61,7 +61,7 @@ func newClient(i int, o options, replicas []string, agent *agent, found *report,
 // chat goes on until a turn that began after healed was closed has ended.
 func (c *client) chat(ctx context.Context, healed <-chan struct{}) {
 	defer c.talking()
-	sleep(ctx, time.Duration(c.random.Int64N(int64(time.Second))))
+	sleep(ctx, time.Duration(c.random.Int64N(int64(10*c.agent.pace))))
 	for last := false; !last; {
 		select {
 		case <-healed:

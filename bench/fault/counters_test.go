@@ -122,7 +122,7 @@ func TestAnExitThatNobodyAskedForIsCounted(t *testing.T) {
 
 func TestAScheduleIsSeededAndKeepsAQuorum(t *testing.T) {
 	for seed := range uint64(50) {
-		o := options{seed: seed, faults: 50 + int(seed), pause: time.Second}
+		o := options{seed: seed, replicaFaults: int(seed), natsFaults: 20, pause: time.Second}
 		plan, faults := newSchedule(o), 0
 		if !reflect.DeepEqual(plan, newSchedule(o)) {
 			t.Fatalf("seed %d gives two schedules", seed)
@@ -134,8 +134,8 @@ func TestAScheduleIsSeededAndKeepsAQuorum(t *testing.T) {
 				}
 			}
 		}
-		if faults != o.faults {
-			t.Fatalf("seed %d has %d faults, want %d", seed, faults, o.faults)
+		if want := o.replicaFaults + o.natsFaults; faults != want {
+			t.Fatalf("seed %d has %d faults, want %d", seed, faults, want)
 		}
 	}
 }

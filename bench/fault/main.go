@@ -22,20 +22,24 @@ import (
 )
 
 type options struct {
-	binary                  string
-	seed                    uint64
-	runs, faults, words     int
-	pace, pause             time.Duration
-	atLeast, patience, most time.Duration
+	binary                    string
+	keep                      bool
+	seed                      uint64
+	replicaFaults, natsFaults int
+	runs, words               int
+	pace, pause               time.Duration
+	atLeast, patience, most   time.Duration
 }
 
 func main() {
 	serveNATSIfAsked()
 	var o options
 	pflag.StringVar(&o.binary, "binary", "", "the dragoman binary; built if not given")
+	pflag.BoolVar(&o.keep, "keep", false, "keep the logs and the stores after a pass too")
 	pflag.Uint64Var(&o.seed, "seed", 1, "seed of the schedule and of the clients' choices")
 	pflag.IntVar(&o.runs, "runs", 200, "sessions, each with one run after another")
-	pflag.IntVar(&o.faults, "faults", 60, "kills, pauses and stops")
+	pflag.IntVar(&o.replicaFaults, "replica-faults", 40, "kills, pauses and stops of replicas")
+	pflag.IntVar(&o.natsFaults, "nats-faults", 20, "kills, pauses and stops of NATS nodes")
 	pflag.IntVar(&o.words, "words", 100, "mean number of words in an answer")
 	pflag.DurationVar(&o.pace, "pace", 100*time.Millisecond, "time between two words")
 	pflag.DurationVar(&o.pause, "pause", 10*time.Second, "longest pause; a lease lasts 6s")
@@ -43,7 +47,7 @@ func main() {
 	pflag.DurationVar(&o.patience, "patience", 90*time.Second, "time without a word or an ending after which a session is stuck")
 	pflag.DurationVar(&o.most, "timeout", 20*time.Minute, "bound on the whole run")
 	pflag.Parse()
-	if pflag.NArg() > 0 || o.runs < 1 || o.faults < 0 || o.words < 1 || min(o.pace, o.pause, o.patience, o.most) <= 0 {
+	if pflag.NArg() > 0 || o.runs < 1 || min(o.replicaFaults, o.natsFaults) < 0 || o.words < 1 || min(o.pace, o.pause, o.patience, o.most) <= 0 {
 		fmt.Fprintln(os.Stderr, "fault: takes only flags, and their counts and times must be positive; see --help")
 		os.Exit(2)
 	}
@@ -65,8 +69,9 @@ func command(o options) error {
 		found.print(os.Stdout)
 		err = errors.Join(err, found.verdict())
 	}
-	if err != nil {
-		return fmt.Errorf("%w\nthe logs are in %s", err, dir)
+	if err != nil || o.keep {
+		fmt.Fprintln(os.Stderr, "the logs are in", dir)
+		return err
 	}
 	return os.RemoveAll(dir)
 }

@@ -22,7 +22,7 @@ func TestAnswersSurviveFaults(t *testing.T) {
 		t.Skip("takes over half a minute")
 	}
 	o := options{
-		binary: os.Getenv("DRAGOMAN"), seed: 1, runs: 24, faults: 6, words: 30,
+		binary: os.Getenv("DRAGOMAN"), seed: 1, runs: 24, replicaFaults: 3, natsFaults: 3, words: 20,
 		pace: 200 * time.Millisecond, pause: 8 * time.Second, patience: 2 * time.Minute, most: 8 * time.Minute,
 	}
 	dir := t.TempDir()

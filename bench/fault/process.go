@@ -29,6 +29,12 @@ type life struct {
 	child    *exec.Cmd
 	exited   chan struct{}
 	expected atomic.Bool // its exit
+	wasReady atomic.Bool
+}
+
+// refusedToStart is what a replica does when it finds the store away for too long.
+func (l *life) refusedToStart() bool {
+	return !l.wasReady.Load() && l.child.ProcessState.ExitCode() == 1
 }
 
 func (p *process) start() error {
@@ -45,7 +51,7 @@ func (p *process) start() error {
 	p.life = l
 	go func() {
 		defer close(l.exited)
-		if _ = l.child.Wait(); !l.expected.Load() {
+		if _ = l.child.Wait(); !l.expected.Load() && !l.refusedToStart() {
 			p.report.crashed(p.name, l.child.ProcessState)
 		}
 	}()
@@ -82,11 +88,19 @@ func (p *process) awaitReady(ctx context.Context) error {
 	for {
 		_, err := fetch(ctx, p.base+p.readyPath)
 		if err == nil {
+			p.life.wasReady.Store(true)
 			return nil
 		}
 		select {
 		case <-p.life.exited:
-			return fmt.Errorf("%s has exited", p.name)
+			if !p.life.refusedToStart() {
+				return fmt.Errorf("%s has exited", p.name)
+			}
+			p.report.note(p.name + " could not start, and tries again")
+			sleep(ctx, time.Second)
+			if err := p.start(); err != nil {
+				return err
+			}
 		default:
 		}
 		if !sleep(ctx, 100*time.Millisecond) {

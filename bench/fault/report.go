@@ -71,6 +71,12 @@ func (r *report) say(format string, args ...any) {
 	fmt.Fprintf(r.progress, "%s %s\n", time.Now().Format(time.TimeOnly+".000"), fmt.Sprintf(format, args...))
 }
 
+func (r *report) note(what string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.say("%s", what)
+}
+
 func (r *report) add(counter *int) {
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -32,10 +32,9 @@ type schedule struct{ replicas, nodes []step }
 
 func newSchedule(o options) schedule {
 	random := rand.New(rand.NewPCG(o.seed, 0))
-	onNodes := max(o.faults/3, min(o.faults/2, 3))
 	return schedule{
-		replicas: newLane(random, o.faults-onNodes, size-1, o.pause),
-		nodes:    newLane(random, onNodes, size/2, o.pause),
+		replicas: newLane(random, o.replicaFaults, size-1, o.pause),
+		nodes:    newLane(random, o.natsFaults, size/2, o.pause),
 	}
 }
 
