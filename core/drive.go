@@ -12,9 +12,8 @@ import (
 )
 
 const (
-	// startTimeout keeps the promise that an agent out of reach fails a run within 15 seconds.
-	startTimeout  = 12 * time.Second
-	uploadTimeout = 2 * time.Minute
+	// uploadTime is added to the time for a start that carries files.
+	uploadTime = 2 * time.Minute
 	// cancelTimeout bounds the call that cancels a turn at the agent.
 	cancelTimeout = 10 * time.Second
 	// unwindWait is how long a turn waits for the link of the turn before it to close.
@@ -105,7 +104,7 @@ func (r *run) prepare(session *sessionDoc, resume bool) (*Turn, error) {
 	stale := r.awaitUnwound()
 	var turn *Turn
 	var earlier []event.Message
-	ctx, cancel := context.WithTimeout(r.ctx, startTimeout)
+	ctx, cancel := context.WithTimeout(r.ctx, callTimeout)
 	defer cancel()
 	if resume {
 		ctx = r.ctx // the agent has the turn, so a failing store is no reason to end it
@@ -165,6 +164,7 @@ func (r *run) turn(ctx context.Context, session *sessionDoc, earlier []event.Mes
 		Principal: r.doc.Principal, Caller: r.caller, Key: mintID(""), Session: session.Upstreams[r.route.Name],
 		Prompt: request.Prompt, Agent: request.Agent, State: request.State, Messages: r.messages, CurrentState: r.currentState,
 	}
+	turn.Orphan = session.Orphan
 	if turn.State == nil {
 		turn.State = session.State
 	}
@@ -249,9 +249,9 @@ func (r *run) failAfterRead(err error, heard, resume bool) {
 }
 
 func (r *run) dial(ctx context.Context, hangUp func(), turn *Turn, resume bool) (link Link, err error) {
-	limit := startTimeout
+	limit := r.settings.Start
 	if len(turn.Files) > 0 {
-		limit = uploadTimeout
+		limit += uploadTime
 	}
 	timer := time.AfterFunc(limit, hangUp)
 	if resume {
@@ -260,7 +260,7 @@ func (r *run) dial(ctx context.Context, hangUp func(), turn *Turn, resume bool) 
 		link, err = r.route.Upstream.Start(ctx, turn)
 	}
 	if !timer.Stop() {
-		return nil, fmt.Errorf("it did not answer within %v", limit)
+		return nil, fmt.Errorf("it did not answer within %v (timeouts.start)", limit)
 	}
 	return link, err
 }

@@ -167,6 +167,7 @@ func (r *run) storeFinal(ctx context.Context, done *settlement, aliases []string
 func (r *run) applyOutcome(s *sessionDoc, done *settlement, o *outcome, h *history) {
 	s.Active, s.Owner, s.Handle, s.Last = "", "", Handle{}, r.doc.ID
 	s.Updated, s.Transcript, s.State = done.final.Finished, h.position, o.state
+	s.Orphan = done.final.Interrupted
 	s.Messages = len(done.summary.Earlier) + len(done.summary.Turn)
 	if done.final.Expires.After(s.Expires) {
 		s.Expires = done.final.Expires

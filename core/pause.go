@@ -15,6 +15,9 @@ type pausing struct {
 	pauseTimer         *time.Timer
 }
 
+// pauseWait is how long an agent may take to report a pause.
+const pauseWait = time.Second
+
 func phase(status State, reason string) *event.Event {
 	return event.New(event.Phase).SetString(event.FieldStatus, string(status)).SetString(event.FieldMessage, reason).SetBool(event.FieldImplied, true)
 }
@@ -23,29 +26,32 @@ func (r *run) trackPhase(e *event.Event) {
 	switch status := State(e.Text(event.FieldStatus)); status {
 	case StatePlanning, StateRunning, StatePaused:
 		r.phase, r.lastHeard = status, r.clock
+		r.broadcast()
 	}
 }
 
 func (r *run) pause(ctx context.Context, paused bool) error {
 	pauser, canPause := r.awaitLink(ctx, 2*time.Second).(Pauser)
-	if canPause && r.closing == nil && !r.holding {
+	if canPause && r.closing == nil && (!paused || !r.holding) {
 		r.mu.Unlock()
 		asking, cancel := context.WithTimeout(ctx, steerTimeout)
 		err := pauser.Pause(asking, paused)
 		cancel()
 		r.mu.Lock()
-		if err == nil {
-			return nil
-		}
-		if !paused && r.closing == nil {
+		if !paused && err != nil && !r.holding && r.closing == nil {
 			return refuse(CodeUnavailable, "upstream %s did not resume: %v", r.route.Name, err)
+		}
+		// An agent that accepts a pause and does not report it is taken for one that cannot.
+		reported := func() bool { return r.phase == StatePaused || len(r.open) > 0 }
+		if paused && err == nil && r.awaitFor(ctx, pauseWait, reported) {
+			return nil
 		}
 	}
 	switch {
 	case r.closing != nil:
 		return r.overError(ctx)
 	case paused && !r.holding:
-		r.logOwn(phase(StatePaused, "the agent cannot pause; it goes on working, and the proxy holds its output"))
+		r.logOwn(phase(StatePaused, "the agent cannot pause; it may go on working, and the proxy holds its output"))
 		r.startHolding()
 	case !paused && r.holding:
 		r.resume("")

@@ -189,7 +189,7 @@ func (r *run) deliver(link Link, answers []Answer) error {
 	}
 	giveUpAt := time.Now().Add(r.settings.Busy)
 	for attempt := 0; ; attempt++ {
-		ctx, cancel := context.WithTimeout(r.ctx, startTimeout)
+		ctx, cancel := context.WithTimeout(r.ctx, r.settings.Start)
 		err := answerer.Answer(ctx, answers)
 		cancel()
 		if later, retry := errors.AsType[*NotNow](err); !retry || !r.waitToRetry(later, attempt, giveUpAt) {

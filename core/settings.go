@@ -34,6 +34,9 @@ type Settings struct {
 	Question time.Duration
 	// Silence is how long an agent may send nothing: 10 min.
 	Silence time.Duration
+	// Start is how long an agent may take to accept a turn: 12 s, so that one
+	// out of reach fails its run within 15.
+	Start time.Duration
 	// Busy is how long an agent that says "not now" is tried again: 1 min.
 	Busy time.Duration
 
@@ -86,6 +89,7 @@ func (s Settings) withDefaults() *Settings {
 	s.Abandon = cmp.Or(s.Abandon, 3*time.Second)
 	s.Question = cmp.Or(s.Question, time.Hour)
 	s.Silence = cmp.Or(s.Silence, 10*time.Minute)
+	s.Start = cmp.Or(s.Start, 12*time.Second)
 	s.Busy = cmp.Or(s.Busy, time.Minute)
 	s.RunSize = cmp.Or(s.RunSize, 64<<20)
 	s.Attachments = cmp.Or(s.Attachments, 20)

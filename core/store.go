@@ -49,7 +49,9 @@ type sessionDoc struct {
 	Transcript uint64          `json:"transcript,omitempty"`
 	State      json.RawMessage `json:"state,omitempty"`
 	Expires    time.Time       `json:"expires,omitzero"`
-	Deleting   bool            `json:"deleting,omitempty"`
+	// Orphan is true while the last run is one that was interrupted.
+	Orphan   bool `json:"orphan,omitempty"`
+	Deleting bool `json:"deleting,omitempty"`
 	// Withdrawn holds the runs that were cancelled in the queue, and so are in no transcript.
 	Withdrawn []string `json:"withdrawn,omitempty"`
 

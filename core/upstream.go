@@ -54,7 +54,10 @@ type Turn struct {
 	// [Handle] gave it, and empty at first. With a Mode other than chat and
 	// [Traits.Modes], it is the parent's.
 	Session string
-	Prompt  string
+	// Orphan is true if the session's last turn was cut off by a crash. The
+	// agent got no cancel for it, and may still be at work.
+	Orphan bool
+	Prompt string
 	// Agent is the model, bundle or agent that the client asked for, if that names no upstream.
 	Agent string
 	Files []event.File

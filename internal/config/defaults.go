@@ -26,6 +26,7 @@ func Default() *Config {
 			Abandon:    3 * time.Second,
 			Question:   time.Hour,
 			Silence:    10 * time.Minute,
+			Start:      12 * time.Second,
 			Busy:       time.Minute,
 			Reconnect:  10 * time.Second,
 			Stall:      30 * time.Second,

@@ -7,6 +7,7 @@ type Timeouts struct {
 	Abandon    time.Duration `yaml:"abandon" is:"positive" doc:"For a watcher of an AG-UI run whose connection closed."`
 	Question   time.Duration `yaml:"question" is:"positive" doc:"For the user's answer to a question."`
 	Silence    time.Duration `yaml:"silence" is:"positive" doc:"For the next frame from an upstream."`
+	Start      time.Duration `yaml:"start" is:"positive" doc:"For an upstream to take a turn."`
 	Busy       time.Duration `yaml:"busy" is:"positive" doc:"For an upstream session that is still busy."`
 	Reconnect  time.Duration `yaml:"reconnect" is:"positive" doc:"For an upstream whose stream was cut."`
 	Stall      time.Duration `yaml:"stall" is:"positive" doc:"For a client that has stopped reading."`

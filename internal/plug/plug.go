@@ -39,5 +39,7 @@ type UpstreamOptions struct {
 	Table  *mapping.Table
 	// Reconnect is how long a cut stream may take to come back.
 	Reconnect time.Duration
-	Log       zerolog.Logger
+	// Patience is how long the agent may take to begin its response, or 0 for any time.
+	Patience time.Duration
+	Log      zerolog.Logger
 }

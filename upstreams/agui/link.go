@@ -1,8 +1,10 @@
 package agui
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/dragoman/dragoman/core"
@@ -15,6 +17,9 @@ import (
 // settleTime is how long an agent may take to end its response after the last
 // event. Hanging up sooner would look like a cancel, and could cost it a checkpoint.
 const settleTime = 500 * time.Millisecond
+
+// perMebibyte is the time that a large request gets on top.
+const perMebibyte = 5 * time.Second
 
 type link struct {
 	*upstream
@@ -67,7 +72,14 @@ func (l *link) post(ctx context.Context, decoder *translator.Decoder, answers []
 	if err != nil {
 		return nil, err
 	}
+	// An AG-UI agent opens with RUN_STARTED at once, so one that sends no headers is out of reach.
+	limit := cmp.Or(l.Patience, time.Hour) + time.Duration(len(body)>>20)*perMebibyte
+	ctx, giveUp := context.WithCancel(ctx)
+	timer := time.AfterFunc(limit, giveUp)
 	stream, err := l.Client.Stream(ctx, remote.Request{Body: body, Caller: &l.turn.Caller})
+	if !timer.Stop() && err != nil {
+		return nil, fmt.Errorf("it did not answer within %v (timeouts.start)", limit)
+	}
 	return stream, pump.NotNow(err)
 }
 

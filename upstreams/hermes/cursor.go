@@ -34,8 +34,9 @@ func (c *cursor) accept(frame *event.Frame) bool {
 	}
 	seq := sequence(frame.ID)
 	switch {
+	case seq > 0 && !c.numbered:
+		c.numbered, c.seq = true, 0 // what was counted so far may have been noise
 	case seq > 0:
-		c.numbered = true
 	case c.numbered:
 		return true
 	default:

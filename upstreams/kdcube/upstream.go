@@ -89,6 +89,9 @@ func (u *upstream) Start(ctx context.Context, turn *core.Turn) (core.Link, error
 		bundle: cmp.Or(turn.Agent, u.Config.KDCube.Bundle, u.Config.Model),
 	}
 	_ = json.Unmarshal(turn.Extra, &m.extra) // most turns have none
+	if turn.Orphan && turn.Session != "" {
+		p.stopOrphan(ctx, ch, m)
+	}
 	reply, err := ch.send(ctx, m, true)
 	if m.conversation != "" && remote.StatusOf(err) == http.StatusNotFound {
 		m.conversation = "" // the agent has lost it, and makes another
@@ -102,6 +105,29 @@ func (u *upstream) Start(ctx context.Context, turn *core.Turn) (core.Link, error
 		return nil, notNow(err)
 	}
 	return newLink(p, ch, m, reply), nil
+}
+
+// stopOrphan stops a turn that nobody reads any more, which would otherwise
+// swallow the next message. If that fails, the message takes its chance as a followup.
+func (p *peer) stopOrphan(ctx context.Context, ch channel, next *message) {
+	ctx, cancel := context.WithTimeout(ctx, startPatience)
+	defer cancel()
+	asker := *p
+	asker.streamID = uuid.NewString() // the reply also comes as an event, which the new turn must not see
+	var backoff remote.Backoff
+	for stopped := false; ; stopped = true {
+		if running, err := asker.isRunning(ctx, next.conversation, ""); err != nil || !running {
+			return
+		}
+		if !stopped {
+			stop := &message{kind: kindSteer, conversation: next.conversation, turn: "turn_" + uuid.NewString(), bundle: next.bundle}
+			if _, err := ch.send(ctx, stop, true); err != nil {
+				return
+			}
+		} else if backoff.Wait(ctx, nil) != nil {
+			return
+		}
+	}
 }
 
 func newLink(p *peer, ch channel, m *message, reply ack) *link {
