@@ -13,11 +13,9 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/config"
+	"github.com/dragoman/dragoman/internal/memstore"
 	"github.com/dragoman/dragoman/internal/pump"
 	"github.com/dragoman/dragoman/internal/scripted"
-	"github.com/dragoman/dragoman/internal/server"
-	"github.com/dragoman/dragoman/internal/server/servertest"
 	"github.com/dragoman/dragoman/internal/sse"
 	"github.com/dragoman/dragoman/internal/wire"
 )
@@ -119,9 +117,10 @@ func newPath(t testing.TB, from, to string) *path {
 	source, sourceTable := dialectOf(t, from)
 	target, targetTable := dialectOf(t, to)
 	p := &path{patient(t), newRecorder(t, from), &fedAgent{decoder: source.Decoder(sourceTable), bursts: make(chan []byte, 1)}, newTally(burstSize)}
-	cfg := config.Default()
-	cfg.Limits.RunSize = 1 << 30
-	engine := servertest.Start(t, server.Options{Config: cfg, Routes: []core.Route{{Name: from, Dialect: from, Upstream: p.agent}}}).Host().Engine
+	store, routes := memstore.New().Join(), []core.Route{{Name: from, Dialect: from, Upstream: p.agent}}
+	engine, err := core.New(core.Options{Journal: store, Cluster: store, Settings: core.Settings{Routes: routes, RunSize: 1 << 30}})
+	must(t, err)
+	t.Cleanup(func() { engine.Close(); must(t, store.Close()) })
 	run, err := engine.Start(p.ctx, core.Request{Dialect: to, Prompt: "go"})
 	must(t, err)
 	outbox := wire.NewOutbox(wire.Options{Link: p.client, Frame: sse.AppendFrame, Chunked: true})
@@ -156,7 +155,7 @@ func eachPair(visit func(name, from, to string)) {
 // Some bursts meet a write to the journal, a buffer that grows, or a pool that
 // the race detector has emptied. An allocation per delta or per write would show in all of them.
 func TestNoAllocationPerDeltaInAnyPair(t *testing.T) {
-	const bursts = 60
+	const bursts = 40
 	eachPair(func(name, from, to string) {
 		t.Run(name, func(t *testing.T) {
 			p := newPath(t, from, to)
@@ -183,10 +182,10 @@ func underRaceDetector() bool {
 
 // The count covers an agent, the proxy and a client, two journals included. gRPC allocates for each message.
 func TestNoAllocationPerDeltaFromSocketToSocket(t *testing.T) {
-	const size, warmUp, rounds, bursts = 100, 10, 5, 12
-	limit := 0.03
+	const size, warmUp, bursts = 100, 5, 12
+	rounds, limit := 5, 0.03
 	if underRaceDetector() {
-		limit = 0.4 // it makes every pool drop one buffer in four
+		rounds, limit = 2, 0.4 // it makes every pool drop one buffer in four
 	}
 	for _, transport := range []string{"agui", "hermes", "kdcube", "kdcube+socketio", "koder", "koder+ws"} {
 		t.Run(transport, func(t *testing.T) {

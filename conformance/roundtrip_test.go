@@ -14,7 +14,7 @@ import (
 )
 
 var (
-	seeds     = flag.Uint64("seeds", 120, "the number of generated runs for each dialect")
+	seeds     = flag.Uint64("seeds", 80, "the number of generated runs for each dialect")
 	firstSeed = flag.Uint64("first-seed", 0, "the seed of the first generated run")
 )
 

@@ -10,6 +10,8 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { startProxy } from './lib/proxy.mjs';
 
+// A binary built with -race would wait a second at each exit.
+process.env.GORACE ??= 'atexit_sleep_ms=0';
 const execute = promisify(execFile);
 const root = fileURLToPath(new URL('../..', import.meta.url));
 const binary = resolve(process.env.DRAGOMAN);
