@@ -9,7 +9,9 @@ import (
 const (
 	// commitEvery bounds the tail that a crash loses, in milliseconds. The
 	// journal's cost is per batch, so it is as long as that promise allows.
-	commitEvery = 850
+	commitEvery = 900
+	// commitSlot lines up the commits of different runs, which then share their wake-ups.
+	commitSlot = 100
 	// followedEvery is the least time between commits for followers, in milliseconds.
 	followedEvery = 20
 	commitAt      = 128 << 10
@@ -64,7 +66,7 @@ func (r *run) scheduleCommit() {
 	case r.remote > 0:
 		r.commitBy(r.lastCommit + followedEvery)
 	default:
-		r.commitBy(max(r.unstoredSince, r.lastCommit) + commitEvery)
+		r.commitBy((max(r.unstoredSince, r.lastCommit) + commitEvery) / commitSlot * commitSlot)
 	}
 }
 
@@ -111,7 +113,7 @@ func (r *run) commit() {
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.trim()
+	r.trim(r.fold)
 	if r.committing = false; r.scheduled && !r.broken {
 		r.armCommit()
 	}

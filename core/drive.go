@@ -129,7 +129,7 @@ func (r *run) prepare(session *sessionDoc, resume bool) (*Turn, error) {
 	if r.closing != nil {
 		return nil, nil
 	}
-	r.tidy = tidy.New(earlier, r.record)
+	r.tidy, r.folded = tidy.New(earlier, r.record), &outcome{state: turn.State}
 	// The stored start is the proof, for any later owner, that the agent may have the turn.
 	if !r.awaitStored(r.ctx) || !resume && !r.passGate() || r.closing != nil {
 		return nil, nil

@@ -105,8 +105,8 @@ func (f *feed) wake() {
 	}
 }
 
-// trim lets the stored part of the window go, and reuses its space.
-func (f *feed) trim() {
+// trim lets the stored part of the window go, and reuses its space. leaving, if set, sees that part.
+func (f *feed) trim(leaving func(records []byte)) {
 	size := f.stored - f.base
 	if size < trimAt || f.endingAt != nowhere {
 		return
@@ -119,6 +119,9 @@ func (f *feed) trim() {
 		if behind(w) {
 			w.position = f.basePosition
 		}
+	}
+	if leaving != nil {
+		leaving(f.window[:size])
 	}
 	used := len(f.window)
 	f.window = f.window[:copy(f.window, f.window[size:])]

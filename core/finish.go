@@ -116,7 +116,7 @@ func (r *run) settle(ctx context.Context, done *settlement) error {
 	case session.Active != r.doc.ID || session.Owner != e.self:
 		return errLost
 	}
-	o, err := r.readOutcome(ctx, session)
+	o, err := r.finalOutcome(ctx, session)
 	if err != nil {
 		return err
 	}

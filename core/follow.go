@@ -180,7 +180,7 @@ func (f *follower) sync(at location) (ended bool, err error) {
 func (f *follower) take(b batch, position uint64) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.trim()
+	f.trim(nil)
 	if !f.extend(b, position) {
 		return errDamaged
 	}

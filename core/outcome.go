@@ -12,8 +12,8 @@ import (
 	"github.com/dragoman/dragoman/internal/transcript"
 )
 
-// outcome is what a run's log means for its session. It is read from the log,
-// so that a live run keeps none of it, and a new owner comes to the same.
+// outcome is what a run's log means for its session. It follows from the log
+// alone, so that a new owner comes to the same.
 type outcome struct {
 	transcript transcript.Builder
 	title      string
@@ -21,6 +21,33 @@ type outcome struct {
 	aliases    []string
 	// requeued holds the leftovers that are to be the session's next turns.
 	requeued []*event.Event
+	// end is the offset up to which the log has been added.
+	end int64
+}
+
+// keptOutcome bounds the text that a live run holds to spare its ending a read of the journal.
+const keptOutcome = 128 << 10
+
+// fold adds the records that are leaving memory to the run's outcome so far.
+func (r *run) fold(records []byte) {
+	o := r.folded
+	if o == nil || o.end != r.base || eachRecord(records, o.add) != nil || o.transcript.Size()+len(o.state) > keptOutcome {
+		r.folded = nil
+		return
+	}
+	o.end += int64(len(records))
+}
+
+// finalOutcome is readOutcome for a log that has its ending.
+func (r *run) finalOutcome(ctx context.Context, session *sessionDoc) (*outcome, error) {
+	r.mu.Lock()
+	o, base, window := r.folded, r.base, r.window // which no longer changes
+	r.folded = nil
+	r.mu.Unlock()
+	if o == nil || o.end != base {
+		return r.readOutcome(ctx, session)
+	}
+	return o, eachRecord(window, o.add)
 }
 
 func (o *outcome) add(e *event.Event) {

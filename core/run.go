@@ -3,6 +3,7 @@ package core
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
@@ -33,7 +34,9 @@ type run struct {
 	clock     int64
 	lastEvent int64
 	consumed  int64
-	replay    replayState
+	// folded is the outcome of the log before the window, while that is small.
+	folded *outcome
+	replay replayState
 
 	committer
 	linkage
@@ -168,6 +171,9 @@ func (r *run) record(e *event.Event) {
 func (r *run) append(e *event.Event) {
 	if r.stored == r.end() {
 		r.unstoredSince = e.Time
+	}
+	if spare := cap(r.window) - len(r.window); spare < 256 && len(r.window) > 2*trimAt {
+		r.window = slices.Grow(r.window, min(3*len(r.window), unstoredLimit)) // a flood: append's own steps would copy it many times
 	}
 	r.window = appendRecord(r.window, e)
 	r.lastEvent = e.Time

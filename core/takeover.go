@@ -111,7 +111,7 @@ func (r *run) restore(ctx context.Context) error {
 	for {
 		var damage error
 		err := e.readLog(ctx, key, r.storedPosition, func(b batch, position uint64) bool {
-			if r.trim(); b.offset != r.end() || !r.extend(b, position) {
+			if r.trim(nil); b.offset != r.end() || !r.extend(b, position) {
 				damage = errDamaged
 			} else {
 				r.consumed, damage = b.consumed, eachRecord(b.records, r.restoreEvent)

@@ -158,6 +158,7 @@ func (e *encoding) compileOutput(x expressions, rule *yaml.Node, keys map[string
 	if !x.flag(keys["bare"]) && e.envelope != nil {
 		out.json = e.expressions(x.source, event.Signal.Fields()).template(enveloped(e.envelope, body))
 	}
+	out.json = flattened(out.json)
 	return out
 }
 

@@ -17,14 +17,15 @@ type Encoder struct {
 	// it, so that a translator can set vars that differ from frame to frame.
 	BeforeFrame func(*event.Event)
 
-	table  *Table
-	run    *event.Run
-	event  *event.Event
-	frame  event.Frame
-	vars   [][]byte
-	second int64 // of the time in vars
-	buffer []byte
-	whole  []byte
+	table *Table
+	run   *event.Run
+	event *event.Event
+	frame event.Frame
+	vars  [][]byte
+	// second, millis and seq are what vars show at present.
+	second, millis, seq int64
+	buffer              []byte
+	whole               []byte
 }
 
 // Var is a value under $run that a table declares in vars, and its dialect's Go code sets.
@@ -150,9 +151,9 @@ func (e *Encoder) value(slot int) []byte {
 	v := &e.vars[slot-runSlots]
 	switch slot - runSlots {
 	case runSeq:
-		*v = strconv.AppendInt((*v)[:0], e.run.Seq, 10)
+		*v = formatChanged(*v, &e.seq, e.run.Seq)
 	case runMillis:
-		*v = strconv.AppendInt((*v)[:0], e.event.Time, 10)
+		*v = formatChanged(*v, &e.millis, e.event.Time)
 	case runNative:
 		*v = strconv.AppendBool((*v)[:0], e.run.Native)
 	case runKind:
@@ -161,6 +162,15 @@ func (e *Encoder) value(slot int) []byte {
 		*v = e.formatTime(*v)
 	}
 	return *v
+}
+
+// formatChanged keeps text if it already shows n.
+func formatChanged(text []byte, shown *int64, n int64) []byte {
+	if len(text) > 0 && *shown == n {
+		return text
+	}
+	*shown = n
+	return strconv.AppendInt(text[:0], n, 10)
 }
 
 // formatTime rewrites only the milliseconds while the second stays the same.

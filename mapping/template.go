@@ -40,6 +40,7 @@ const (
 	opWrap
 	opScale
 	opOptional
+	opFlat
 )
 
 // template is compiled JSON with holes. Where a path leads nowhere, its member
@@ -52,6 +53,7 @@ type template struct {
 	// key is `"name":` on the members of an object.
 	key   []byte
 	items []template
+	steps []step
 }
 
 // appendTo appends the template's value, or nothing if it has none.
@@ -61,6 +63,8 @@ func (t *template) appendTo(dst []byte, s scope) []byte {
 		return append(dst, t.literal...)
 	case opRef:
 		return append(dst, t.ref.in(s)...)
+	case opFlat:
+		return t.appendSteps(dst, s)
 	case opObject:
 		return t.appendContainer(dst, s, '{', '}')
 	case opArray:

@@ -8,8 +8,10 @@
 package jsonscan
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"math/bits"
 	"unicode/utf8"
 )
 
@@ -129,10 +131,25 @@ var plain = func() (table [256]bool) {
 	return table
 }()
 
+// specialBytes sets the top bit of the first of eight bytes that is not plain, and perhaps of later ones.
+func specialBytes(word uint64) uint64 {
+	const ones, tops = 0x0101010101010101, 0x8080808080808080
+	return (word | (word - 0x20*ones) | ((word ^ '"'*ones) - ones) | ((word ^ '\\'*ones) - ones)) & tops
+}
+
 func skipString(data []byte, i int) int {
 	for i++; i < len(data); {
-		c := data[i]
-		switch {
+		for i+8 <= len(data) {
+			if special := specialBytes(binary.LittleEndian.Uint64(data[i:])); special != 0 {
+				i += bits.TrailingZeros64(special) >> 3
+				break
+			}
+			i += 8
+		}
+		if i == len(data) {
+			break
+		}
+		switch c := data[i]; {
 		case plain[c]:
 			i++
 		case c == '"':

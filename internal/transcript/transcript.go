@@ -53,6 +53,9 @@ func (b *Builder) Add(e *event.Event) {
 	}
 }
 
+// Size is about the number of bytes that the messages take.
+func (b *Builder) Size() int { return b.size }
+
 // Truncated reports whether the limit has been passed.
 func (b *Builder) Truncated() bool { return b.Limit > 0 && b.size > b.Limit }
 
