@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/dragoman/dragoman/conformance/check"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/dialects"
+	"github.com/dragoman/dragoman/internal/check"
 )
 
 var (

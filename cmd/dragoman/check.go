@@ -15,7 +15,7 @@ import (
 	"github.com/bytedance/sonic"
 	"github.com/spf13/pflag"
 
-	"github.com/dragoman/dragoman/conformance/check"
+	"github.com/dragoman/dragoman/internal/check"
 )
 
 func init() {

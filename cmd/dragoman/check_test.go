@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/dragoman/dragoman/conformance/check"
+	"github.com/dragoman/dragoman/internal/check"
 )
 
 const (

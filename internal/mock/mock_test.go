@@ -15,9 +15,9 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/dragoman/dragoman/conformance/check"
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/dialects"
+	"github.com/dragoman/dragoman/internal/check"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server"
 )

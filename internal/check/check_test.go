@@ -169,7 +169,7 @@ func TestTheManualListsTheRules(t *testing.T) {
 			t.Fatal(err)
 		}
 	} else if listed != table.String() {
-		t.Error("the rule table is out of date: run go test ./conformance/check -run Manual -update")
+		t.Error("the rule table is out of date: run go test ./internal/check -run Manual -update")
 	}
 }
 
