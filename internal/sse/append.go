@@ -33,7 +33,12 @@ func appendField(dst []byte, prefix string, value []byte) []byte {
 	if len(value) == 0 {
 		return dst
 	}
-	return append(appendOnOneLine(append(dst, prefix...), value), '\n')
+	return AppendLine(append(dst, prefix...), value)
+}
+
+// AppendLine appends text and a line feed, with spaces for its own line breaks.
+func AppendLine(dst, text []byte) []byte {
+	return append(appendOnOneLine(dst, text), '\n')
 }
 
 func appendOnOneLine(dst, text []byte) []byte {

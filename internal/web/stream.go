@@ -1,13 +1,13 @@
 package web
 
 import (
-	"bytes"
 	"cmp"
 	"time"
 
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/sse"
 	"github.com/dragoman/dragoman/internal/wire"
 )
 
@@ -25,9 +25,9 @@ type SSEOptions struct {
 // it. Then closed, which may be nil, is called once. A HEAD request gets the
 // headers and opens nothing.
 func SSE(c *fiber.Ctx, o SSEOptions, open func(wire.Conn) (closed func())) error {
-	comment := appendLine([]byte(": "), []byte(cmp.Or(o.Comment, "keepalive")))
+	comment := sse.AppendLine([]byte(": "), []byte(cmp.Or(o.Comment, "keepalive")))
 	return respondWithStream(c, "text/event-stream", open, wire.Options{
-		Frame:     AppendSSE,
+		Frame:     sse.AppendFrame,
 		Keepalive: cmp.Or(o.Keepalive, 15*time.Second),
 		Filler:    append(comment, '\n'),
 	})
@@ -36,7 +36,7 @@ func SSE(c *fiber.Ctx, o SSEOptions, open func(wire.Conn) (closed func())) error
 // Lines is like SSE, but sends each frame's Data as one line, and no keepalive.
 func Lines(c *fiber.Ctx, contentType string, open func(wire.Conn) (closed func())) error {
 	return respondWithStream(c, contentType, open, wire.Options{
-		Frame: func(dst []byte, frame *event.Frame) []byte { return appendLine(dst, frame.Data) },
+		Frame: func(dst []byte, frame *event.Frame) []byte { return sse.AppendLine(dst, frame.Data) },
 	})
 }
 
@@ -70,44 +70,4 @@ func respondWithStream(c *fiber.Ctx, contentType string, open func(wire.Conn) fu
 	opened <- open(outbox)
 	returned = true
 	return nil
-}
-
-// AppendSSE appends a frame as one server-sent event. Line breaks in the id or
-// name become spaces; in the data they start another data line.
-func AppendSSE(dst []byte, frame *event.Frame) []byte {
-	if len(frame.ID) > 0 {
-		dst = appendLine(append(dst, "id: "...), frame.ID)
-	}
-	if len(frame.Name) > 0 {
-		dst = appendLine(append(dst, "event: "...), frame.Name)
-	}
-	data := frame.Data
-	dst = append(dst, "data: "...)
-	if hasLineBreak(data) {
-		for i := bytes.IndexAny(data, "\r\n"); i >= 0; i = bytes.IndexAny(data, "\r\n") {
-			dst = append(append(dst, data[:i]...), "\ndata: "...)
-			if bytes.HasPrefix(data[i:], []byte("\r\n")) {
-				i++
-			}
-			data = data[i+1:]
-		}
-	}
-	return append(append(dst, data...), "\n\n"...)
-}
-
-// appendLine appends text and a line feed, with spaces for its own line breaks.
-func appendLine(dst, text []byte) []byte {
-	dst = append(dst, text...)
-	if hasLineBreak(text) {
-		for i := len(dst) - len(text); i < len(dst); i++ {
-			if dst[i] == '\r' || dst[i] == '\n' {
-				dst[i] = ' '
-			}
-		}
-	}
-	return append(dst, '\n')
-}
-
-func hasLineBreak(text []byte) bool {
-	return bytes.IndexByte(text, '\n') >= 0 || bytes.IndexByte(text, '\r') >= 0
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/sse"
 	"github.com/dragoman/dragoman/internal/web"
 	"github.com/dragoman/dragoman/internal/wire"
 )
@@ -209,14 +210,14 @@ func TestSSEBurstAllocatesNothing(t *testing.T) {
 	assertFreeBurst(t, conn, func() { conn.Send(frame) })
 }
 
-// FuzzAppendSSE reads the output as a browser would: one event, with the same data.
-func FuzzAppendSSE(f *testing.F) {
+// FuzzSSEFraming reads the output as a browser would: one event, with the same data.
+func FuzzSSEFraming(f *testing.F) {
 	f.Add("", "", "")
 	f.Add("1\n\ndata: x", "a\rid: 2", "one\r\ntwo\r\rthree\n")
 	lineBreak := regexp.MustCompile("\r\n|\r|\n")
 	flatten := strings.NewReplacer("\r", " ", "\n", " ")
 	f.Fuzz(func(t *testing.T, id, name, payload string) {
-		out := web.AppendSSE(nil, &event.Frame{ID: []byte(id), Name: []byte(name), Data: []byte(payload)})
+		out := sse.AppendFrame(nil, &event.Frame{ID: []byte(id), Name: []byte(name), Data: []byte(payload)})
 		body, ended := strings.CutSuffix(string(out), "\n\n")
 		equal(t, ended, true)
 		fields := map[string][]string{}
