@@ -36,7 +36,12 @@ func usagef(format string, args ...any) error { return usageError{fmt.Errorf(for
 // errFailed is exit code 1 for a failure that has been reported already.
 var errFailed = errors.New("failed")
 
-func main() { os.Exit(run(streams{os.Stdin, os.Stdout, os.Stderr}, os.Args[1:])) }
+func main() {
+	if len(os.Args) > 1 && os.Args[1] == "serve" {
+		paceCollector()
+	}
+	os.Exit(run(streams{os.Stdin, os.Stdout, os.Stderr}, os.Args[1:]))
+}
 
 func run(env streams, args []string) int {
 	if len(args) == 0 {
