@@ -132,6 +132,7 @@ func (r *run) sync(ctx context.Context, c command) reply {
 	r.remote++
 	defer func() {
 		if r.remote--; r.remote == 0 {
+			r.followedAt = nowMillis()
 			r.unwatched()
 		}
 	}()

@@ -162,8 +162,10 @@ func (r *run) yield(ctx context.Context, c command) (State, error) {
 	if r.doc.Request.Attached && len(r.open) == 0 {
 		// A client's next request can overtake the close of its last connection,
 		// and a run that has only just begun is still waiting for its first.
-		gone := func() bool { return r.closing != nil || r.isAbandoned() && r.wasWatched }
-		if r.awaitFor(ctx, yieldWait, gone) || r.isAbandoned() {
+		// A follower is not gone between two of its calls.
+		abandoned := func() bool { return r.isAbandoned() && nowMillis()-r.followedAt >= yieldWait.Milliseconds()*2/3 }
+		gone := func() bool { return r.closing != nil || abandoned() && r.wasWatched }
+		if r.awaitFor(ctx, yieldWait, gone) || abandoned() {
 			r.cancelFor("a new run replaced it")
 		}
 	}

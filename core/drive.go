@@ -307,8 +307,10 @@ func (r *run) saveHandle(handle Handle) {
 	if same {
 		return
 	}
+	lost := false
 	change := func(s *sessionDoc) error {
 		active := s.Active == r.doc.ID
+		lost = !active || s.Owner != r.engine.self
 		if active {
 			s.Handle = handle
 		}
@@ -323,6 +325,9 @@ func (r *run) saveHandle(handle Handle) {
 		_, err := r.engine.changeSession(ctx, r.doc.sessionKey(), change)
 		return err
 	})
+	if lost && r.isLive() {
+		r.giveUp() // its new owner had no handle and ends it, so no text may be shown here
+	}
 }
 
 func (r *run) watchSilence(wait time.Duration) {

@@ -46,8 +46,9 @@ type run struct {
 	// closing is the ending that has been decided. Nothing from the agent counts after it.
 	closing *event.Event
 	phase   State
-	// remote counts the followers that are waiting here.
+	// remote counts the followers that are waiting here, and followedAt is when the last one left.
 	remote       int
+	followedAt   int64
 	abandonTimer *time.Timer
 
 	began    time.Time

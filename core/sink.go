@@ -24,7 +24,7 @@ func (c *connection) Event(e *event.Event) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	ends := e.Kind.Ends() && !e.Has(event.FieldChild)
-	if c != r.current || r.closing != nil || c.agentEnded {
+	if c != r.current || r.closing != nil || r.broken || c.agentEnded {
 		return
 	}
 	if !c.heard {
