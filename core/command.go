@@ -5,6 +5,8 @@ import (
 	"errors"
 	"slices"
 	"time"
+
+	"github.com/dragoman/dragoman/internal/clock"
 )
 
 // command is a call on a live run. It travels to the owner as JSON, and may be
@@ -137,7 +139,7 @@ func (e *Engine) call(ctx context.Context, c command) (reply, error) {
 				_ = e.rescue(ctx, at) // tried again below
 			}
 		}
-		if !sleep(ctx, backoff(attempt, 400*time.Millisecond)) {
+		if !clock.Sleep(ctx, backoff(attempt, 400*time.Millisecond)) {
 			return reply{}, refuse(CodeUnavailable, "the replica that owns the run does not answer").retryAfter(2 * time.Second)
 		}
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/clock"
 )
 
 // Engine is one replica of the core.
@@ -117,7 +118,7 @@ func (e *Engine) Drain(ctx context.Context) {
 	e.mu.Lock()
 	e.draining = true
 	e.mu.Unlock()
-	for !e.isIdle() && sleep(ctx, 20*time.Millisecond) {
+	for !e.isIdle() && clock.Sleep(ctx, 20*time.Millisecond) {
 	}
 }
 
@@ -220,7 +221,7 @@ func (e *Engine) persist(ctx context.Context, write func(context.Context) error)
 		if ctx.Err() == nil {
 			e.storeFailed(err)
 		}
-		if !sleep(ctx, backoff(attempt, time.Second)) {
+		if !clock.Sleep(ctx, backoff(attempt, time.Second)) {
 			return err
 		}
 	}
@@ -229,18 +230,6 @@ func (e *Engine) persist(ctx context.Context, write func(context.Context) error)
 func backoff(attempt int, longest time.Duration) time.Duration {
 	wait := min(50*time.Millisecond<<min(attempt, 10), longest)
 	return wait/2 + rand.N(wait/2+1)
-}
-
-// sleep reports whether the whole time passed.
-func sleep(ctx context.Context, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }
 
 func nowMillis() int64 { return time.Now().UnixMilli() }

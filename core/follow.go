@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"time"
+
+	"github.com/dragoman/dragoman/internal/clock"
 )
 
 // finishedRun keeps a short run in memory for the clients that come just after its end.
@@ -108,7 +110,7 @@ func (f *follower) follow() {
 			progress = time.Now()
 		}
 		if errors.Is(err, ErrNotFound) || errors.Is(err, errDamaged) || time.Since(progress) > followPatience ||
-			!sleep(f.ctx, backoff(attempt, 250*time.Millisecond)) {
+			!clock.Sleep(f.ctx, backoff(attempt, 250*time.Millisecond)) {
 			f.fail()
 			return
 		}

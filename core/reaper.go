@@ -7,6 +7,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/dragoman/dragoman/internal/clock"
 )
 
 const (
@@ -40,7 +42,7 @@ func (e *Engine) reapForever() {
 		} else {
 			e.storeFailed(err)
 		}
-		if !sleep(e.ctx, reapEvery) {
+		if !clock.Sleep(e.ctx, reapEvery) {
 			return
 		}
 	}

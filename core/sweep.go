@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"time"
+
+	"github.com/dragoman/dragoman/internal/clock"
 )
 
 // What is to expire is indexed by the hour, so that a sweep reads only what is due.
@@ -24,7 +26,7 @@ func (e *Engine) sweepForever() {
 		if err := e.sweep(e.ctx); err != nil && !errors.Is(err, ErrConflict) {
 			e.storeFailed(err)
 		}
-		if !sleep(e.ctx, sweepEvery) {
+		if !clock.Sleep(e.ctx, sweepEvery) {
 			return
 		}
 	}

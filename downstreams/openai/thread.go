@@ -17,6 +17,7 @@ import (
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/chat"
+	"github.com/dragoman/dragoman/internal/clock"
 	"github.com/dragoman/dragoman/translators/openai"
 )
 
@@ -168,12 +169,7 @@ func (r *routes) updateOnce(ctx context.Context, key core.Key, change func([]res
 }
 
 func (r *routes) sweepForever(ctx context.Context) {
-	for wait := time.Minute; ; wait = sweepEvery {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(wait):
-		}
+	for wait := time.Minute; clock.Sleep(ctx, wait); wait = sweepEvery {
 		if err := r.sweep(ctx); err != nil && ctx.Err() == nil {
 			r.Log.Warn().Err(err).Msg("could not sweep the notes of conversations")
 		}

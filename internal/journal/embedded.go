@@ -76,8 +76,7 @@ func (e *embedded) start() error {
 		StoreDir:               e.options.Dir,
 		JetStreamMaxStore:      cmp.Or(e.options.MaxBytes, unbounded),
 		JetStreamMaxMemory:     1 << 20, // no stream lives in memory
-		SyncInterval:           cmp.Or(max(e.options.SyncInterval, 0), defaultSyncInterval),
-		SyncAlways:             e.options.SyncInterval < 0,
+		SyncInterval:           cmp.Or(e.options.SyncInterval, defaultSyncInterval),
 	})
 	if err != nil {
 		return fmt.Errorf("configure the embedded NATS server: %w", err)

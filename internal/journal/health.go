@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/rs/zerolog"
+
+	"github.com/dragoman/dragoman/internal/clock"
 )
 
 const (
@@ -66,7 +68,7 @@ func (s *Store) Health() error {
 
 // watchHealth probes when there is cause for doubt, at most once a beat.
 func (s *Store) watchHealth() {
-	for sleep(s.life, s.options.beat) {
+	for clock.Sleep(s.life, s.options.beat) {
 		select {
 		case <-s.health.doubted:
 		case <-s.life.Done():

@@ -10,6 +10,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/internal/clock"
 )
 
 // leaseBeats is how many times this replica must renew its lease, with no
@@ -95,7 +96,7 @@ func (s *Store) join(ctx context.Context) error {
 
 func (s *Store) keepLease() {
 	renewal := &nats.Msg{Subject: s.leases() + "." + s.self}
-	for wait := s.options.beat; sleep(s.life, wait); {
+	for wait := s.options.beat; clock.Sleep(s.life, wait); {
 		// Close waits for this attempt, which would otherwise revive the lease.
 		ctx, cancel := context.WithTimeout(context.Background(), firstAttempt)
 		reply, err := s.send(ctx, renewal)

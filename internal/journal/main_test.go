@@ -17,6 +17,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/internal/clock"
 )
 
 const (
@@ -71,7 +72,7 @@ func wantText(t testing.TB, err error, want string) {
 func eventually(t testing.TB, what string, reached func() bool) {
 	t.Helper()
 	for ctx := testContext(t); !reached(); {
-		if !sleep(ctx, 10*time.Millisecond) {
+		if !clock.Sleep(ctx, 10*time.Millisecond) {
 			t.Fatalf("still waiting for %s", what)
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/internal/clock"
 )
 
 const childDir = "JOURNAL_TEST_DIR"
@@ -112,7 +113,7 @@ func outliveFullDisk(ctx context.Context, s *Store) error {
 		return err
 	}
 	for s.Health() != nil {
-		sleep(ctx, testBeat)
+		clock.Sleep(ctx, testBeat)
 	}
 	if _, err := s.Append(ctx, log, noise(byte(count), 8000), position); err != nil {
 		return fmt.Errorf("append after recovery: %w", err)

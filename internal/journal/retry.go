@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
+
+	"github.com/dragoman/dragoman/internal/clock"
 )
 
 const (
@@ -41,7 +43,7 @@ func (s *Store) retry(ctx context.Context, attempt func(context.Context) error) 
 			return ErrClosed
 		}
 		err = explain(err)
-		if !sleep(ctx, pause) {
+		if !clock.Sleep(ctx, pause) {
 			return fmt.Errorf("%w (last attempt: %w)", ctx.Err(), err)
 		}
 		if _, bound := ctx.Deadline(); !bound && time.Since(began) > patience {

@@ -40,8 +40,7 @@ type Options struct {
 	// Prefix keeps deployments that share a NATS account apart. It has letters,
 	// digits, '-' and '_'. The default is "dragoman".
 	Prefix string
-	// SyncInterval is how often the embedded server calls fsync. 0 means 5
-	// seconds; a negative value means before every acknowledgement.
+	// SyncInterval is how often the embedded server calls fsync. 0 means 5 seconds.
 	SyncInterval time.Duration
 	// MaxBytes bounds the embedded store as a whole. In a cluster it bounds each
 	// of the two data streams, when Open creates them. 0 means no bound.
@@ -182,18 +181,6 @@ func (s *Store) Close() (err error) {
 // newWriteID names one write among all that any process ever makes.
 func (s *Store) newWriteID() string {
 	return s.self + strconv.FormatUint(s.writes.Add(1), 36)
-}
-
-// sleep reports whether d passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }
 
 var (

@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/dragoman/dragoman/internal/clock"
 )
 
 const (
@@ -16,7 +18,7 @@ const (
 
 // keepSweeping removes what crashed processes left behind.
 func (s *Store) keepSweeping() {
-	for wait := firstSweep; sleep(s.life, wait); wait = orphanAge {
+	for wait := firstSweep; clock.Sleep(s.life, wait); wait = orphanAge {
 		if err := s.sweep(s.life, time.Now().Add(-orphanAge)); err != nil && s.life.Err() == nil {
 			s.options.Logger.Warn().Err(err).Msg("could not sweep the store")
 		}

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"math/rand/v2"
 	"time"
+
+	"github.com/dragoman/dragoman/internal/clock"
 )
 
 // Backoff spaces out attempts to reach an agent. The zero value starts at
@@ -25,12 +27,7 @@ func (b *Backoff) Wait(ctx context.Context, err error) error {
 	if refusal, ok := errors.AsType[*StatusError](err); ok {
 		pause = max(pause, refusal.RetryAfter)
 	}
-	timer := time.NewTimer(pause)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-	case <-ctx.Done():
-	}
+	clock.Sleep(ctx, pause)
 	return ctx.Err()
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/clock"
 )
 
 // Stage is one turn as its script sees it. Only the script's goroutine may emit.
@@ -110,16 +111,7 @@ func (s *Stage) PendingSteer() (text string, ok bool) {
 }
 
 // Sleep reports whether the turn is still wanted after the wait.
-func (s *Stage) Sleep(d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-		return true
-	case <-s.ctx.Done():
-		return false
-	}
-}
+func (s *Stage) Sleep(d time.Duration) bool { return clock.Sleep(s.ctx, d) }
 
 // Await waits for a signal, and reports whether the turn is still wanted.
 func (s *Stage) Await(signal <-chan struct{}) bool {
