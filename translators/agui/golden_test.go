@@ -2,17 +2,14 @@ package agui_test
 
 import (
 	"bytes"
-	"flag"
 	"fmt"
-	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
+	"github.com/dragoman/dragoman/internal/golden"
 	"github.com/dragoman/dragoman/translators/agui"
 )
-
-var update = flag.Bool("update", false, "rewrite the golden files")
 
 var views = []struct {
 	name, from string
@@ -45,15 +42,7 @@ func TestGolden(t *testing.T) {
 				}
 				fmt.Fprintf(&got, "== %s\n%s\n", view.name, bytes.Join(frames, []byte("\n")))
 			}
-			path := strings.TrimSuffix(input, ".jsonl") + ".golden"
-			if *update {
-				if err := os.WriteFile(path, got.Bytes(), 0o644); err != nil {
-					t.Fatal(err)
-				}
-			}
-			if want, err := os.ReadFile(path); err != nil || !bytes.Equal(want, got.Bytes()) {
-				t.Errorf("differs from %s (%v); -update rewrites it:\n%s", path, err, got.Bytes())
-			}
+			golden.Compare(t, strings.TrimSuffix(input, ".jsonl")+".golden", got.String())
 		})
 	}
 }

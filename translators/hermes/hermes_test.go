@@ -3,7 +3,6 @@ package hermes
 import (
 	"bytes"
 	"encoding/json"
-	"flag"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -14,16 +13,14 @@ import (
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/golden"
 	"github.com/dragoman/dragoman/internal/jsonscan"
 	"github.com/dragoman/dragoman/internal/offline"
 	"github.com/dragoman/dragoman/internal/sse"
 	"github.com/dragoman/dragoman/mapping"
 )
 
-var (
-	update = flag.Bool("update", false, "rewrite the golden files")
-	table  = mapping.BuiltIn(Name)
-)
+var table = mapping.BuiltIn(Name)
 
 // recorder is an encoder that keeps the log.
 type recorder struct{ log []*event.Event }
@@ -80,15 +77,7 @@ func TestGolden(t *testing.T) {
 			if bytes.Contains(got, []byte("theirs")) {
 				t.Errorf("something of the agent's own leaked:\n%s", got)
 			}
-			golden := strings.TrimSuffix(input, ".sse") + ".golden"
-			if *update {
-				if err := os.WriteFile(golden, got, 0o644); err != nil {
-					t.Fatal(err)
-				}
-			}
-			if want := read(t, golden); !bytes.Equal(got, want) {
-				t.Errorf("got:\n%s\nwant:\n%s", got, want)
-			}
+			golden.Compare(t, strings.TrimSuffix(input, ".sse")+".golden", string(got))
 		})
 	}
 }

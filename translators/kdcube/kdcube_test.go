@@ -3,7 +3,6 @@ package kdcube_test
 import (
 	"bytes"
 	"encoding/json"
-	"flag"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -13,6 +12,7 @@ import (
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/golden"
 	"github.com/dragoman/dragoman/internal/jsonscan"
 	"github.com/dragoman/dragoman/internal/offline"
 	"github.com/dragoman/dragoman/internal/sse"
@@ -20,10 +20,7 @@ import (
 	"github.com/dragoman/dragoman/translators/kdcube"
 )
 
-var (
-	update = flag.Bool("update", false, "rewrite the golden files")
-	table  = mapping.BuiltIn("kdcube")
-)
+var table = mapping.BuiltIn("kdcube")
 
 // recorder keeps the log that an encoder is given.
 type recorder struct {
@@ -97,15 +94,7 @@ func TestGolden(t *testing.T) {
 				got = fmt.Appendln(got, e)
 			}
 			got = append(append(got, '\n'), out...)
-			golden := strings.TrimSuffix(file, ".sse") + ".golden"
-			if *update {
-				if err := os.WriteFile(golden, got, 0o644); err != nil {
-					t.Fatal(err)
-				}
-			}
-			if !bytes.Equal(got, read(t, golden)) {
-				t.Errorf("differs from %s:\n%s", golden, got)
-			}
+			golden.Compare(t, strings.TrimSuffix(file, ".sse")+".golden", string(got))
 			for _, secret := range []string{"user_obj", "ada@", "Traceback", "secret.py"} {
 				if bytes.Contains(got, []byte(secret)) {
 					t.Errorf("%s was passed on", secret)

@@ -2,7 +2,6 @@ package koder_test
 
 import (
 	"bytes"
-	"flag"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -13,6 +12,7 @@ import (
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/golden"
 	"github.com/dragoman/dragoman/internal/jsonscan"
 	"github.com/dragoman/dragoman/internal/offline"
 	"github.com/dragoman/dragoman/mapping"
@@ -20,9 +20,8 @@ import (
 )
 
 var (
-	update = flag.Bool("update", false, "rewrite the golden files")
-	table  = mapping.BuiltIn("koder")
-	types  = []string{"reasoning.delta", "text.delta", "tool.start", "tool.end", "step.boundary", "child.spawn", "plan.proposal", "run.lifecycle"}
+	table = mapping.BuiltIn("koder")
+	types = []string{"reasoning.delta", "text.delta", "tool.start", "tool.end", "step.boundary", "child.spawn", "plan.proposal", "run.lifecycle"}
 )
 
 func decode(jsonl string) (events []*event.Event, faults []error) {
@@ -106,15 +105,7 @@ func TestGolden(t *testing.T) {
 				frames := encode(t, "other", false, parse(string(input)))
 				got = frames + "\n" + describe(decode(frames))
 			}
-			golden := strings.TrimSuffix(file, filepath.Ext(file)) + ".golden"
-			if *update {
-				if err := os.WriteFile(golden, []byte(got), 0o644); err != nil {
-					t.Fatal(err)
-				}
-			}
-			if want, _ := os.ReadFile(golden); got != string(want) {
-				t.Errorf("got:\n%s\nwant:\n%s", got, want)
-			}
+			golden.Compare(t, strings.TrimSuffix(file, filepath.Ext(file))+".golden", got)
 		})
 	}
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"flag"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -18,6 +17,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/golden"
 	"github.com/dragoman/dragoman/internal/jsonscan"
 	"github.com/dragoman/dragoman/internal/offline"
 	"github.com/dragoman/dragoman/internal/plug"
@@ -25,8 +25,6 @@ import (
 	"github.com/dragoman/dragoman/internal/sse"
 	"github.com/dragoman/dragoman/mapping"
 )
-
-var update = flag.Bool("update", false, "rewrite the golden files")
 
 // Golden converts each testdata/*.EXT, and compares the result with the file of that name plus .golden.
 func Golden(t *testing.T, ext string, convert func(t *testing.T, input string) string) {
@@ -37,15 +35,7 @@ func Golden(t *testing.T, ext string, convert func(t *testing.T, input string) s
 	}
 	for _, name := range names {
 		t.Run(filepath.Base(name), func(t *testing.T) {
-			got := convert(t, read(t, name))
-			if *update {
-				if err := os.WriteFile(name+".golden", []byte(got), 0o644); err != nil {
-					t.Fatal(err)
-				}
-			}
-			if want := read(t, name+".golden"); got != want {
-				t.Errorf("got\n%s\nwant\n%s", got, want)
-			}
+			golden.Compare(t, name+".golden", convert(t, read(t, name)))
 		})
 	}
 }
