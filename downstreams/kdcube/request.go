@@ -10,6 +10,7 @@ import (
 	"mime/multipart"
 	"strings"
 
+	"github.com/bytedance/sonic"
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/core/event"
@@ -196,6 +197,6 @@ func readParts(data []byte, boundary string) (fields map[string][]byte, files []
 
 // marshal is for this package's own types, which always encode. It escapes the Unicode line separators.
 func marshal(value any) []byte {
-	data, _ := json.Marshal(value)
+	data, _ := sonic.ConfigStd.Marshal(value)
 	return jsonscan.AppendClean(nil, data, false)
 }

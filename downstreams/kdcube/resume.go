@@ -2,13 +2,14 @@ package kdcube
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"slices"
 	"strconv"
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/bytedance/sonic"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/internal/jsonscan"
@@ -123,7 +124,7 @@ func (s *server) readNote(ctx context.Context, key core.Key) (stored storedNote,
 	if err != nil && !errors.Is(err, core.ErrNotFound) {
 		return stored, errNoStore
 	}
-	_ = json.Unmarshal(data, &stored) // a missing note has no turns
+	_ = sonic.ConfigStd.Unmarshal(data, &stored) // a missing note has no turns
 	return stored, nil
 }
 

@@ -1,12 +1,13 @@
 package kdcube
 
 import (
-	"encoding/json"
 	"maps"
 	"slices"
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/bytedance/sonic"
 
 	"github.com/dragoman/dragoman/core"
 )
@@ -152,7 +153,7 @@ func (r *room) listen(tenant string) error {
 
 func (r *room) hearNotice(data []byte) {
 	var n notice
-	if json.Unmarshal(data, &n) != nil {
+	if sonic.ConfigStd.Unmarshal(data, &n) != nil {
 		return
 	}
 	peers := r.find(n.Peer)

@@ -12,6 +12,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/bytedance/sonic"
+
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/jsonscan"
@@ -117,7 +119,7 @@ var headerText = strings.NewReplacer(`\`, `\\`, `"`, `\"`, "\r", " ", "\n", " ")
 // body holds both forms, of which each generation of server reads its own.
 func (p *peer) body(m *message) (body []byte, contentType string, err error) {
 	wrapped, events := p.forms(m)
-	both, err := json.Marshal(struct {
+	both, err := sonic.ConfigStd.Marshal(struct {
 		wrappedForm
 		eventsForm
 	}{wrapped, events})

@@ -6,12 +6,12 @@ package kdcube
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
 	"sync/atomic"
 
+	"github.com/bytedance/sonic"
 	"github.com/google/uuid"
 
 	"github.com/dragoman/dragoman/core"
@@ -88,7 +88,7 @@ func (u *upstream) Start(ctx context.Context, turn *core.Turn) (core.Link, error
 		kind: kindRegular, text: turn.Prompt, files: turn.Files, conversation: turn.Session, turn: "turn_" + turn.Key,
 		bundle: cmp.Or(turn.Agent, u.Config.KDCube.Bundle, u.Config.Model),
 	}
-	_ = json.Unmarshal(turn.Extra, &m.extra) // most turns have none
+	_ = sonic.ConfigStd.Unmarshal(turn.Extra, &m.extra) // most turns have none
 	if turn.Orphan && turn.Session != "" {
 		p.stopOrphan(ctx, ch, m)
 	}
