@@ -47,6 +47,7 @@ type Error struct {
 	RetryAfter time.Duration `json:"retry_after,omitempty"`
 }
 
+// Error returns the message.
 func (e *Error) Error() string { return e.Message }
 
 // CodeOf is the code of an [Error], and empty for anything else.

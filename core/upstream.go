@@ -137,5 +137,8 @@ type NotNow struct {
 	Cause error
 }
 
+// Error returns the text of the cause.
 func (n *NotNow) Error() string { return n.Cause.Error() }
+
+// Unwrap returns the cause.
 func (n *NotNow) Unwrap() error { return n.Cause }
