@@ -1,6 +1,6 @@
-// Package check judges agent chat streams against numbered rules: frames in
-// memory, a recording, or a live server. It shares no code with the mapping
-// tables or the translators, so that it is a second opinion on them.
+// Package check judges agent chat streams against numbered rules: a recording
+// or a live server. It shares no code with the mapping tables or the
+// translators, so that it is a second opinion on them.
 package check
 
 import (
@@ -74,20 +74,6 @@ func (o *Options) dialect() (dialect, error) {
 		err = fmt.Errorf("the timeout %s is negative", o.Timeout)
 	}
 	return found, err
-}
-
-// Frames checks one whole stream. The error is about the options, never about the frames.
-func Frames(frames []event.Frame, options Options) (*Report, error) {
-	found, err := options.dialect()
-	if err != nil {
-		return nil, err
-	}
-	s := newStream(newReport("frames", options), options, found)
-	for i := range frames {
-		s.take(&frames[i], 0)
-	}
-	s.finish()
-	return s.report, nil
 }
 
 // Recording checks one stream saved as SSE or JSONL, and calls it name in the

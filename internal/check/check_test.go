@@ -15,8 +15,6 @@ import (
 	"unicode"
 
 	unicodetext "golang.org/x/text/encoding/unicode"
-
-	"github.com/dragoman/dragoman/core/event"
 )
 
 func TestAFindingGivesRuleFrameAndExpectation(t *testing.T) {
@@ -100,19 +98,16 @@ func TestCapturesOfWholeRunsPassAndTheOthersFail(t *testing.T) {
 	}
 }
 
-func TestFramesInMemory(t *testing.T) {
-	frames := []event.Frame{
-		{Name: []byte("token"), ID: []byte("s:1"), Data: []byte(`{"text":"hi"}`)},
-		{Name: []byte("stream_end"), ID: []byte("s:2"), Data: []byte(`{}`)},
-	}
-	report, err := Frames(frames, asHermes)
+func TestAFindingCountsFramesAndAWrongDialectGetsASuggestion(t *testing.T) {
+	const stream = "event: token\nid: s:1\ndata: {\"text\":\"hi\"}\n\nevent: stream_end\nid: s:2\ndata: {}\n\n"
+	report, err := Recording("run.sse", strings.NewReader(stream), asHermes)
 	if err != nil {
 		t.Fatal(err)
 	}
 	if requireOnly(t, report, "H4"); report.Findings[0].Frame != 2 {
 		t.Error(report)
 	}
-	if _, err := Frames(frames, Options{Dialect: "hermse"}); err == nil || !strings.Contains(err.Error(), `"hermes"`) {
+	if _, err := Recording("run.sse", strings.NewReader(stream), Options{Dialect: "hermse"}); err == nil || !strings.Contains(err.Error(), `"hermes"`) {
 		t.Errorf("want a suggestion, got %v", err)
 	}
 }
