@@ -219,3 +219,12 @@ func TestBackoff(t *testing.T) {
 		}
 	})
 }
+func TestACookieIsSentOnce(t *testing.T) {
+	client := newClient(t, Options{URL: serve(t, echo)})
+	call(t, client, Request{})
+	for own, want := range map[string]string{"session=own": "session=own", "other=1": "other=1; session=kept"} {
+		if got := call(t, client, Request{Header: http.Header{"Cookie": {own}}}).Header.Get("Cookie"); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}

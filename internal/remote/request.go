@@ -148,8 +148,11 @@ func (o *outgoing) headerWithCookies() http.Header {
 		return header
 	}
 	cookies := header.Values("Cookie")
+	own := &http.Request{Header: o.header}
 	for _, cookie := range o.jar.Cookies(o.url) {
-		cookies = append(cookies, cookie.String())
+		if _, err := own.Cookie(cookie.Name); err != nil { // the request's own takes the place of the jar's
+			cookies = append(cookies, cookie.String())
+		}
 	}
 	if len(cookies) > 0 {
 		header.Set("Cookie", strings.Join(cookies, "; "))
