@@ -73,8 +73,11 @@ func Mount(host *plug.Host) {
 
 func (r *routes) public(h fiber.Handler) fiber.Handler {
 	return func(c *fiber.Ctx) error {
-		c.Set(fiber.HeaderCacheControl, "no-store")
-		if err := h(c); err != nil {
+		err := h(c)
+		if c.GetRespHeader(fiber.HeaderCacheControl) == "" { // a stream has set the protocol's own
+			c.Set(fiber.HeaderCacheControl, "no-store")
+		}
+		if err != nil {
 			return r.refuse(c, err)
 		}
 		return nil

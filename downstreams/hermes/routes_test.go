@@ -251,3 +251,18 @@ func TestLoginAndStrangers(t *testing.T) {
 	ann.with("Origin", "https://elsewhere.example").want(403, "/api/chat/cancel?stream_id="+id, "")
 	ann.want(200, "/api/chat/cancel?stream_id="+id, "", "cancelled=true")
 }
+
+func TestStreamsAreNoCacheAndRepliesNoStore(t *testing.T) {
+	c := serve(t, server.Options{})
+	session := c.session()
+	for path, want := range map[string]string{
+		"/api/chat/stream?stream_id=" + c.start(session, "hi"): "no-cache",
+		"/api/approval/stream?session_id=" + session:           "no-cache",
+		"/api/chat/stream?stream_id=unknown":                   "no-store",
+		"/api/sessions":                                        "no-store",
+	} {
+		if got := c.open(path, "").header.Get("Cache-Control"); got != want {
+			t.Errorf("%s: Cache-Control is %q, want %q", path, got, want)
+		}
+	}
+}
