@@ -25,6 +25,10 @@ type Answer struct {
 	Value json.RawMessage `json:"value,omitempty"`
 	// Status is timeout or cancelled where the user gave no answer.
 	Status string `json:"status,omitempty"`
+	// State and Extra are as in a [Request], where the answer came in one. They
+	// reach the agent with the answer and are not stored.
+	State json.RawMessage `json:"state,omitempty"`
+	Extra json.RawMessage `json:"extra,omitempty"`
 	// Question is the prompt. The core sets it for an [Answerer].
 	Question *event.Event `json:"-"`
 }
@@ -109,6 +113,9 @@ func (r *run) watchQuestions() {
 }
 
 func (r *run) answer(ctx context.Context, c command) (prompts int, err error) {
+	if r.replay.catchingUp {
+		r.awaitLink(ctx, time.Second)
+	}
 	if c.ID == r.lastAnswer {
 		return r.prompts, nil
 	}

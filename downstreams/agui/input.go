@@ -52,13 +52,17 @@ func readInput(host *plug.Host, c *fiber.Ctx) (*input, error) {
 
 func (in *input) isLegacy() bool { return jsonscan.IsNull(in.Version) }
 
+func (in *input) state() []byte {
+	if state := jsonscan.Get(in.body, "state"); !jsonscan.IsNull(state) {
+		return state
+	}
+	return nil
+}
+
 func (in *input) request() (core.Request, error) {
 	request := core.Request{
 		Session: in.Thread, Run: in.Run, Dialect: dialect, Attached: true, Prompt: in.Message, Extra: in.extra(),
-		Agent: cmp.Or(in.System, stringIn(in.body, "forwardedProps", "agent")),
-	}
-	if state := jsonscan.Get(in.body, "state"); !jsonscan.IsNull(state) {
-		request.State = state
+		Agent: cmp.Or(in.System, stringIn(in.body, "forwardedProps", "agent")), State: in.state(),
 	}
 	messages, err := in.transcript()
 	if err != nil || in.Message != "" {

@@ -117,6 +117,7 @@ func (x *exchange) reply(request core.Request) (answered bool, err error) {
 }
 
 func (x *exchange) answer(run string, answers []core.Answer) error {
+	answers[0].State, answers[0].Extra = x.input.state(), x.input.extra()
 	info, err := x.host.Engine.Answer(x.c.UserContext(), x.who.Principal, run, cmp.Or(x.input.Run, uuid.NewString()), answers...)
 	switch core.CodeOf(err) {
 	case core.CodeNoQuestion, core.CodeExists:

@@ -213,3 +213,16 @@ func TestSnapshotDoesNotOvertakeShapedText(t *testing.T) {
 	want(t, values(c.post(http.StatusOK, input("r", "go", ""), "Detail", "shaped"), "type"),
 		"RUN_STARTED TEXT_MESSAGE_START TEXT_MESSAGE_CONTENT TEXT_MESSAGE_CONTENT MESSAGES_SNAPSHOT TEXT_MESSAGE_END RUN_FINISHED")
 }
+
+func TestAResumesStateAndToolsReachTheAgent(t *testing.T) {
+	c := serve(t, nil, "agui", func(s *scripted.Stage) {
+		s.Emit(prompt("p", "approval", false))
+		for _, a := range s.Answers() {
+			s.Text(fmt.Sprintf("%s %s", a.State, a.Extra))
+		}
+		s.Done()
+	})
+	c.post(http.StatusOK, input("r1", "go", `,"state":{"n":1}`))
+	stream := c.post(http.StatusOK, input("r2", "go", `,"state":{"n":2},"tools":[],"resume":[`+resolved("p", "true")+`]`))
+	want(t, values(stream, "delta"), `{"n":2} {"tools":[]}`)
+}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"slices"
 
 	"github.com/bytedance/sonic"
 	"github.com/google/uuid"
@@ -58,24 +59,37 @@ func (l *link) body(ctx context.Context, decoder *translator.Decoder, answers []
 	if err != nil {
 		return nil, err
 	}
-	input := runInput{Thread: l.thread, Run: uuid.NewString(), Version: "1.0", State: l.turn.State, Forwarded: forwarded{agent, langGraph}, Resume: entries}
+	input := runInput{Thread: l.thread, Run: uuid.NewString(), Version: "1.0", Forwarded: forwarded{agent, langGraph}, Resume: entries}
 	if input.Messages, err = history(l.thread, transcript); err != nil {
 		return nil, err
 	}
-	if len(answers) > 0 && l.turn.CurrentState != nil {
-		if input.State, err = l.turn.CurrentState(ctx); err != nil {
-			return nil, err
-		}
+	if input.State, err = l.state(ctx, answers); err != nil {
+		return nil, err
 	}
 	decoder.Know(input.Messages)
 	body, err := marshal(input)
-	if extra := jsonscan.Cleaned(l.turn.Extra); err == nil && jsonscan.IsObject(extra) {
-		body = jsonscan.AppendMerged(nil, body, extra)
-	}
 	if err != nil {
 		return nil, err
 	}
+	// What is merged first wins: a resume's tools and context over the turn's.
+	for _, a := range slices.Backward(answers) {
+		body = jsonscan.AppendMerged(nil, body, jsonscan.Cleaned(a.Extra))
+	}
+	body = jsonscan.AppendMerged(nil, body, jsonscan.Cleaned(l.turn.Extra))
 	return jsonscan.AppendMerged(nil, body, []byte(defaults)), nil
+}
+
+// state is the one that came with the answers, or else the run's.
+func (l *link) state(ctx context.Context, answers []core.Answer) (json.RawMessage, error) {
+	for _, a := range slices.Backward(answers) {
+		if a.State != nil {
+			return a.State, nil
+		}
+	}
+	if len(answers) == 0 || l.turn.CurrentState == nil {
+		return l.turn.State, nil
+	}
+	return l.turn.CurrentState(ctx)
 }
 
 // marshal returns clean JSON.

@@ -223,3 +223,16 @@ func TestCancelClosesTheConnection(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestAResumeBringsItsOwnStateAndTools(t *testing.T) {
+	bodies, err := trial{
+		turn:   core.Turn{State: []byte(`{"n":1}`), Extra: []byte(`{"tools":["old"],"context":["kept"]}`)},
+		answer: core.Answer{Approved: true, State: []byte(`{"n":2}`), Extra: []byte(`{"tools":["new"]}`)},
+	}.run(t.Context(), t, frames(`{"type":"RUN_FINISHED","outcome":{"type":"interrupt","interrupts":[{"id":"i","reason":"confirmation"}]}}`), frames(finished))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for name, want := range map[string]string{"state": `{"n":2}`, "tools": `["new"]`, "context": `["kept"]`} {
+		wantJSON(t, jsonscan.Get(bodies[1], name), want)
+	}
+}
