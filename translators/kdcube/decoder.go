@@ -3,6 +3,7 @@ package kdcube
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/jsonscan"
@@ -37,11 +38,15 @@ type turnState struct {
 	// only a status implied it.
 	ending    *event.Event
 	tentative bool
+	// denial is the error that ends the turn if a rate limit has refused it and nothing else follows.
+	denial *event.Event
 	// usageRoute is the route of the first usage; the other carries copies.
 	usageRoute                            string
 	hasUsage, hasFollowups, stopped, idle bool
 	asking, parked, continued             bool
 }
+
+var denials = []string{"rate_limit.denied", "rate_limit.no_funding", "rate_limit.project_exhausted", "rate_limit.subscription_exhausted"}
 
 // NewDecoder returns a decoder for one turn.
 func NewDecoder(table *mapping.Table) *Decoder {
@@ -84,6 +89,9 @@ func (d *Decoder) Decode(frame *event.Frame, emit func(*event.Event)) error {
 
 // End implements [event.Decoder].
 func (d *Decoder) End(emit func(*event.Event)) {
+	if d.denial != nil && (d.ending == nil || d.tentative && d.ending.Kind == event.Error) {
+		d.ending = d.denial
+	}
 	if d.ending != nil && !d.ended {
 		d.emit = emit
 		d.finish()
@@ -95,6 +103,9 @@ func (d *Decoder) Idle() bool { return d.idle }
 
 // Settling reports whether the turn seems over, so that at most a few frames are still to come.
 func (d *Decoder) Settling() bool { return !d.parked && (d.ending != nil || d.idle) }
+
+// Denied reports whether the last word of the turn is a rate limit's refusal.
+func (d *Decoder) Denied() bool { return d.denial != nil }
 
 // Parked reports whether the turn has completed with a prompt open. The answer will start another.
 func (d *Decoder) Parked() bool { return d.parked }
@@ -143,6 +154,7 @@ func isFinal(step *event.Event) bool {
 
 // admits notes an event of the turn itself, and reports whether it goes out now.
 func (d *Decoder) admits(e *event.Event) bool {
+	d.trackDenial(e)
 	switch e.Kind {
 	case event.Text:
 		return d.answer.add(e, d.rules.Peek(d.peeks.index))
@@ -166,6 +178,15 @@ func (d *Decoder) admits(e *event.Event) bool {
 		return false
 	}
 	return true
+}
+
+func (d *Decoder) trackDenial(e *event.Event) {
+	switch {
+	case e.Kind == event.Notice && e.Is(event.FieldStatus, "error") && slices.Contains(denials, e.Text(event.FieldCode)):
+		d.denial = event.New(event.Error).SetString(event.FieldCode, e.Text(event.FieldCode)).SetString(event.FieldMessage, e.Text(event.FieldMessage))
+	case e.Kind != event.Bookkeeping && e.Kind != event.Usage && !d.isStatus:
+		d.denial = nil
+	}
 }
 
 func (d *Decoder) admitsUsage(e *event.Event) bool {

@@ -16,7 +16,7 @@ import (
 const (
 	// settlePatience is the wait for the last frames of a turn that seems over.
 	settlePatience = time.Second
-	// startPatience is the wait for a followup to start in a free conversation.
+	// startPatience is the wait for a followup to start in a free conversation, or for a denied turn to go on.
 	startPatience = 5 * time.Second
 )
 
@@ -96,6 +96,8 @@ func (r *reader) after() (stop bool) {
 		wait = startPatience
 	case d.Settling() || r.gone:
 		wait = settlePatience
+	case d.Denied():
+		wait = startPatience
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
