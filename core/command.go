@@ -22,8 +22,19 @@ type command struct {
 	Paused  bool     `json:"paused,omitempty"`
 	Answers []Answer `json:"answers,omitempty"`
 	Caller  Caller   `json:"caller,omitzero"`
-	Offset  int64    `json:"offset,omitempty"`
-	Horizon int64    `json:"horizon,omitempty"`
+	Follow  follow   `json:"follow,omitzero"`
+}
+
+// follow is how far a follower's feed is, and what its watchers need.
+type follow struct {
+	End      int64  `json:"end,omitempty"`
+	Stored   int64  `json:"stored,omitempty"`
+	Position uint64 `json:"position,omitempty"`
+	Horizon  int64  `json:"horizon,omitempty"`
+	// Live asks for records before they are stored. Shaped asks for commits, though for deltas none before Due.
+	Live   bool  `json:"live,omitempty"`
+	Shaped bool  `json:"shaped,omitempty"`
+	Due    int64 `json:"due,omitempty"`
 }
 
 const (
@@ -41,9 +52,11 @@ type reply struct {
 	NotHere bool   `json:"not_here,omitempty"`
 	State   State  `json:"state,omitempty"`
 	Prompts int    `json:"prompts,omitempty"`
-	// Records continue a follower's log, unless it is Behind what the owner has in memory.
+	// Records continue a follower's log, unless it is Behind and must read the
+	// journal. The log is stored up to Stored, in the batch at Position.
 	Records  []byte `json:"records,omitempty"`
 	Behind   bool   `json:"behind,omitempty"`
+	Stored   int64  `json:"stored,omitempty"`
 	Position uint64 `json:"position,omitempty"`
 	Horizon  int64  `json:"horizon,omitempty"`
 }

@@ -12,9 +12,7 @@ const (
 	commitEvery = 900
 	// commitSlot lines up the commits of different runs, which then share their wake-ups.
 	commitSlot = 100
-	// followedEvery is the least time between commits for followers, in milliseconds.
-	followedEvery = 20
-	commitAt      = 128 << 10
+	commitAt   = 128 << 10
 	// unstoredLimit is where the agent has to wait for the store.
 	unstoredLimit = 1 << 20
 )
@@ -59,12 +57,13 @@ func (r *run) armCommit() {
 
 // scheduleCommit follows a burst from the agent.
 func (r *run) scheduleCommit() {
+	if r.remote > 0 {
+		r.broadcast()
+	}
 	switch unstored := r.end() - r.stored; {
 	case unstored == 0:
 	case unstored >= commitAt || r.urgent && r.shaped > 0:
 		r.commitBy(0)
-	case r.remote > 0:
-		r.commitBy(r.lastCommit + followedEvery)
 	default:
 		r.commitBy((max(r.unstoredSince, r.lastCommit) + commitEvery) / commitSlot * commitSlot)
 	}
@@ -125,33 +124,4 @@ func (r *run) store(data []byte, after uint64) (position uint64, err error) {
 		return err
 	})
 	return position, err
-}
-
-// sync answers a follower once there is something that it lacks.
-func (r *run) sync(ctx context.Context, c command) reply {
-	r.remote++
-	defer func() {
-		if r.remote--; r.remote == 0 {
-			r.followedAt = nowMillis()
-			r.unwatched()
-		}
-	}()
-	r.awaitFor(ctx, syncWait, func() bool {
-		// The follower's last window closes at most one window after the last event.
-		settled := r.lastEvent + shapeWindow
-		switch {
-		case r.ended || r.stored > c.Offset || c.Horizon < settled && r.horizon >= settled:
-			return true
-		case r.stored < r.end():
-			r.commitBy(r.lastCommit + followedEvery)
-		case c.Horizon < settled:
-			r.commitBy(settled)
-		}
-		return false
-	})
-	answer := reply{State: r.state(), Position: r.storedPosition, Horizon: r.horizon}
-	if answer.Behind = c.Offset < r.base || r.stored-c.Offset > spillAt; !answer.Behind && c.Offset < r.stored {
-		answer.Records = append(answer.Records, r.window[c.Offset-r.base:r.stored-r.base]...)
-	}
-	return answer
 }

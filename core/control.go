@@ -107,7 +107,7 @@ func (r *run) execute(ctx context.Context, c command) (answer reply, err error) 
 	defer r.mu.Unlock()
 	switch c.Verb {
 	case verbSync:
-		answer = r.sync(ctx, c)
+		answer = r.sync(ctx, c.Follow)
 	case verbStatus:
 		answer.State = r.state()
 		for _, prompt := range r.open {

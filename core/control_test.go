@@ -24,7 +24,7 @@ func TestASteerIsAppliedOrReturned(t *testing.T) {
 		equal(w, "applied", strings.Join(steers, ","), "taken")
 		equal(w, "returned", joined(a.watch(info.ID, core.View{}).all(), "leftover"), "!one\n!two!next turn")
 		equal(w, "requeued", w.agent.last().Prompt, "!next turn")
-		equal(w, "transcript", a.conversation("s"), "user:go | user:taken")
+		equal(w, "transcript", a.conversation(), "user:go | user:taken")
 		w.refused(b.Steer(w.Context(), alice, info.ID, "late", ""), core.CodeNotRunning)
 	})
 }

@@ -347,7 +347,7 @@ func (r *run) watchSilence(wait time.Duration) {
 
 // awaitLink returns the link, or nil if there is none within a moment.
 func (r *run) awaitLink(ctx context.Context, limit time.Duration) Link {
-	r.awaitFor(ctx, limit, func() bool { return r.current != nil || r.closing != nil || r.gated })
+	r.awaitFor(ctx, limit, func() bool { return r.current != nil && !r.replay.catchingUp || r.closing != nil || r.gated })
 	if r.current == nil {
 		return nil
 	}

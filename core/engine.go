@@ -31,6 +31,8 @@ type Engine struct {
 	// deposed is set when another replica has taken one of this one's runs.
 	deposed     atomic.Bool
 	unsubscribe func()
+	// inTouch is when this replica last knew that its runs were its own.
+	inTouch atomic.Int64
 
 	ctx   context.Context
 	stop  context.CancelFunc
@@ -94,6 +96,7 @@ func New(o Options) (*Engine, error) {
 		e.stop()
 		return nil, fmt.Errorf("joining the cluster: %w", err)
 	}
+	e.inTouch.Store(nowMillis())
 	e.spawn(e.reapForever)
 	e.spawn(e.sweepForever)
 	return e, nil

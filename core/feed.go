@@ -131,16 +131,35 @@ func (f *feed) trim(leaving func(records []byte)) {
 	f.base, f.basePosition = f.stored, f.storedPosition
 }
 
-// extend adds records that are already stored, and reports whether they fit on.
+// extend adds a stored batch, and reports whether it fits on. A new owner's
+// fence voids whatever the last one sent beyond it and never stored.
 func (f *feed) extend(b batch, position uint64) bool {
 	if b.offset > f.end() {
 		return false
 	}
-	if b.end() < f.end() {
-		return true
+	if b.writer != "" && f.stored <= b.offset && b.offset < f.end() {
+		f.window = f.window[:b.offset-f.base]
+		for _, w := range f.watchers {
+			w.void = w.void || w.offset > b.offset
+		}
 	}
+	if b.end() > f.end() && !f.addRecords(b.records[f.end()-b.offset:]) {
+		return false
+	}
+	f.storedUpTo(b.end(), position)
+	return true
+}
+
+func (f *feed) storedUpTo(offset int64, position uint64) {
+	if position > f.storedPosition {
+		f.stored, f.storedPosition = offset, position
+	}
+}
+
+// addRecords reports whether they are whole.
+func (f *feed) addRecords(records []byte) bool {
 	var e event.Event
-	for records := b.records[f.end()-b.offset:]; len(records) > 0; {
+	for len(records) > 0 {
 		size := readRecord(records, &e)
 		if size == 0 {
 			return false
@@ -149,9 +168,7 @@ func (f *feed) extend(b batch, position uint64) bool {
 			f.endingAt = f.end()
 		}
 		f.window, records = append(f.window, records[:size]...), records[size:]
-		f.horizon = max(f.horizon, e.Time)
 	}
-	f.stored, f.storedPosition = f.end(), position
 	return true
 }
 

@@ -65,6 +65,9 @@ func (r *run) finish() {
 		r.returnSteers()
 		r.gate()
 		r.closing.Time = r.tick()
+		if r.replay.catchingUp {
+			r.closing.SetString(event.FieldOrigin, originTakeover)
+		}
 		r.closingTidy().Event(r.closing)
 	}
 	stored := r.awaitStored(r.ctx)
@@ -124,7 +127,7 @@ func (r *run) settle(ctx context.Context, done *settlement) error {
 	if err != nil {
 		return err
 	}
-	done.summary, _ = h.upTo(r.doc.ID)
+	done.summary = h.upTo(r.doc.ID)
 	requeued, err := r.requeue(ctx, o.requeued)
 	if err != nil {
 		return err

@@ -63,6 +63,7 @@ type follower struct {
 	engine   *Engine
 	key      scoped
 	snapshot bool
+	due      int64 // belongs to the feed's lock
 	ctx      context.Context
 	cancel   context.CancelFunc
 }
@@ -82,8 +83,12 @@ func (e *Engine) startFollower(w *Watcher) (broken bool) {
 	return false
 }
 
-// commitBy has nothing to do: an owner commits eagerly while it is followed.
-func (*follower) commitBy(int64) {}
+// commitBy notes the earliest wish for the next call to the owner.
+func (f *follower) commitBy(millis int64) {
+	if f.due == 0 || millis < f.due {
+		f.due = max(millis, 1)
+	}
+}
 
 func (f *follower) unwatched() {
 	f.broken = true
@@ -158,25 +163,36 @@ func (f *follower) round() (done bool, err error) {
 
 func (f *follower) sync(at location) (ended bool, err error) {
 	f.mu.Lock()
-	ask := command{Verb: verbSync, Principal: f.key.Principal, Run: f.key.id, Offset: f.end(), Horizon: f.horizon}
-	f.mu.Unlock()
-	answer, err := f.engine.send(f.ctx, at, ask)
-	if err != nil {
-		return false, err
+	ask := follow{
+		End: f.end(), Stored: f.stored, Position: f.storedPosition, Horizon: f.horizon,
+		Live: len(f.watchers) > f.shaped, Shaped: f.shaped > 0, Due: f.due,
 	}
-	if answer.Behind {
+	f.mu.Unlock()
+	answer, err := f.engine.send(f.ctx, at, command{Verb: verbSync, Principal: f.key.Principal, Run: f.key.id, Follow: ask})
+	if err == nil && answer.Behind {
 		err = f.readJournal()
-	} else if len(answer.Records) > 0 {
-		err = f.take(batch{offset: ask.Offset, records: answer.Records}, answer.Position)
+	}
+	if err == nil {
+		err = f.takeReply(answer)
 	}
 	if err != nil {
 		return false, err
 	}
-	f.mu.Lock()
-	f.horizon = max(f.horizon, answer.Horizon)
-	f.mu.Unlock()
 	f.wake()
 	return answer.State.Ended(), nil
+}
+
+func (f *follower) takeReply(answer reply) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.trim(nil); !f.addRecords(answer.Records) || answer.Stored > f.end() {
+		return errDamaged
+	}
+	f.storedUpTo(answer.Stored, answer.Position)
+	if f.horizon = max(f.horizon, answer.Horizon); f.horizon >= f.due {
+		f.due = 0
+	}
+	return nil
 }
 
 func (f *follower) take(b batch, position uint64) error {

@@ -250,10 +250,10 @@ func (r *replica) watch(id string, view core.View) *client {
 	return c
 }
 
-func (r *replica) conversation(session string) string {
+func (r *replica) conversation() string {
 	r.w.Helper()
 	synctest.Wait()
-	transcript, err := r.Transcript(r.w.Context(), alice, session)
+	transcript, err := r.Transcript(r.w.Context(), alice, "s")
 	r.w.must(err)
 	return describe(transcript.Messages)
 }

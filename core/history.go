@@ -69,21 +69,20 @@ func (e *Engine) cacheHistory(key scoped, h *history) {
 }
 
 // upTo is the conversation as of a run's ending, or the latest if the run is not in it.
-func (h *history) upTo(run string) (summary event.Summary, found bool) {
+func (h *history) upTo(run string) event.Summary {
 	var all []event.Message
 	for _, turn := range h.turns {
 		all = append(all[:min(max(turn.Keep, 0), len(all))], turn.Messages...)
 		if turn.Run == run {
 			first := len(all) - min(max(turn.Own, 0), len(all))
-			return event.Summary{Earlier: all[:first:first], Turn: all[first:]}, true
+			return event.Summary{Earlier: all[:first:first], Turn: all[first:]}
 		}
 	}
-	return event.Summary{Earlier: all}, false
+	return event.Summary{Earlier: all}
 }
 
 func (h *history) messages() []event.Message {
-	summary, _ := h.upTo("")
-	return summary.Earlier
+	return h.upTo("").Earlier
 }
 
 // addTurn appends a run's messages to the transcript, unless they are there.
@@ -141,8 +140,7 @@ func (e *Engine) summary(ctx context.Context, info *RunInfo) (event.Summary, err
 	if err != nil {
 		return event.Summary{}, err
 	}
-	summary, _ := h.upTo(info.ID)
-	return summary, nil
+	return h.upTo(info.ID), nil
 }
 
 // earlier is the conversation that a run follows.

@@ -152,14 +152,16 @@ func (m *model) control(r *replica, run core.RunInfo) {
 }
 
 func (m *model) crash() {
-	switch i := m.rand.IntN(len(m.replicas)); m.rand.IntN(3) {
+	i, fault := m.rand.IntN(len(m.replicas)), m.rand.IntN(3)
+	m.Logf("after w%d, replica %d: %s", m.serial, i, []string{"the store fails", "frozen", "killed"}[fault])
+	switch fault {
 	case 0:
 		m.store.Fail(errors.New("away"))
 		time.Sleep(time.Duration(m.rand.IntN(3000)) * time.Millisecond)
 		m.store.Fail(nil)
 	case 1:
-		m.replicas[i].link.Freeze()
-		time.Sleep(time.Duration(m.rand.IntN(3000)) * time.Millisecond)
+		m.replicas[i].link.Freeze() // for as long as a real lease takes to lapse
+		time.Sleep(5*time.Second + time.Duration(m.rand.IntN(3000))*time.Millisecond)
 		m.replicas[i].link.Thaw()
 	default:
 		m.replicas[i].kill()
@@ -180,6 +182,14 @@ func (m *model) reconnect(rd *reader, r *replica) {
 		}
 	}
 	rd.client, _ = r.tryWatch(rd.run, view)
+}
+
+func outline(frames []seen) string {
+	var all []string
+	for _, f := range frames {
+		all = append(all, fmt.Sprint(f.seq, ":", f.kind, " ", strings.Fields(f.field("text")+" "+f.field("status")+" "+f.field("code"))))
+	}
+	return strings.Join(all, ", ")
 }
 
 func ends(f seen) bool { return f.kind == "done" || f.kind == "cancelled" || f.kind == "error" }
@@ -224,14 +234,14 @@ func (m *model) check() {
 	for _, rd := range m.readers {
 		whole := r.watch(rd.run, core.View{Shaped: rd.shaped}).all()
 		if len(rd.frames) == 0 || rd.frames[len(rd.frames)-1].data != whole[len(whole)-1].data {
-			m.Fatalf("a reader of %s did not get its ending", rd.run)
+			m.Fatalf("a reader of %s did not get its ending:\n%s\n%s", rd.run, outline(rd.frames), outline(whole))
 		}
 		// After a crash an unshaped reader may have had a tail that was never stored.
 		if lastIsInterrupted := whole[len(whole)-1].field("code") == event.CodeInterrupted; !m.crashes || rd.shaped && !lastIsInterrupted {
 			sameFrames(m, "a reader of "+rd.run, rd.frames, whole)
 		}
 		if words := strings.Fields(joined(rd.frames, "text")); len(slices.Compact(slices.Sorted(slices.Values(words)))) != len(words) {
-			m.Errorf("a reader of %s got a word twice: %v", rd.run, words)
+			m.Errorf("a reader of %s got a word twice:\n%s\n%s", rd.run, outline(rd.frames), outline(whole))
 		}
 	}
 	equal(m, "live runs", r.Stats().Runs+m.replicas[0].Stats().Runs, 0)

@@ -113,6 +113,9 @@ func (r *run) watchQuestions() {
 }
 
 func (r *run) answer(ctx context.Context, c command) (prompts int, err error) {
+	if r.replay.catchingUp {
+		r.awaitLink(ctx, time.Second)
+	}
 	if c.ID == r.lastAnswer {
 		return r.prompts, nil
 	}

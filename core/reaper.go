@@ -14,7 +14,7 @@ import (
 const (
 	reapEvery = time.Second
 	// outOfTouch is a gap between rounds in which this replica's lease may have lapsed.
-	outOfTouch = 3 * reapEvery
+	outOfTouch = 4 * reapEvery
 	// reapAtOnce bounds the takeovers that are under way together.
 	reapAtOnce = 16
 )
@@ -30,15 +30,15 @@ func (e *Engine) doubt(run scoped) {
 
 // reapForever takes up the runs of dead replicas, so that none waits for a client to come by.
 func (e *Engine) reapForever() {
-	for inTouch := time.Now(); ; {
+	for {
 		ctx, cancel := context.WithTimeout(e.ctx, 2*storeTimeout)
 		err := errors.Join(e.reapOthers(ctx), e.reapOwn(ctx))
-		if e.deposed.Swap(false) || time.Since(inTouch) > outOfTouch {
+		if e.deposed.Swap(false) || e.isOutOfTouch(nowMillis()) {
 			err = errors.Join(err, e.checkOwnership(ctx))
 		}
 		cancel()
 		if err == nil || isVerdict(err) {
-			inTouch = time.Now()
+			e.inTouch.Store(nowMillis())
 		} else {
 			e.storeFailed(err)
 		}
@@ -46,6 +46,11 @@ func (e *Engine) reapForever() {
 			return
 		}
 	}
+}
+
+// isOutOfTouch reports whether this replica's runs may have another owner by now.
+func (e *Engine) isOutOfTouch(now int64) bool {
+	return now-e.inTouch.Load() > outOfTouch.Milliseconds()
 }
 
 func deposedTopic(replica string) Key { return Key{"deposed", replica} }

@@ -212,6 +212,34 @@ func TestDeletingASessionLeavesNothing(t *testing.T) {
 		equal(w, "turns", len(w.agent.all()), 2)
 		a.start(core.Request{Prompt: "anew"})
 		w.agent.last().done()
-		equal(w, "a new session of that id", a.conversation("s"), "user:anew")
+		equal(w, "a new session of that id", a.conversation(), "user:anew")
 	})
+}
+
+func TestAFollowerGetsDeltasBeforeTheyAreStored(t *testing.T) {
+	for _, noReplay := range []bool{false, true} {
+		inWorld(t, func(w *world) {
+			w.agent.noReplay = noReplay
+			a, b := w.replica(), w.replica()
+			info, turn := a.start(core.Request{})
+			far := b.watch(info.ID, core.View{})
+			turn.say("stored ")
+			time.Sleep(time.Second)
+			turn.say("live ")
+			turn.say("tail ")
+			equal(w, "text, with no time passed", far.text(), "stored live tail ")
+			if a.Stats().Unstored == 0 {
+				w.Error("the follower made the owner store the deltas")
+			}
+			a.kill()
+			if !noReplay {
+				w.must(b.Steer(w.Context(), alice, info.ID, "left", ""))
+			}
+			turn.send(delta(event.Text, "end"), event.New(event.Done))
+			time.Sleep(5 * time.Second)
+			want := map[bool]string{false: "start text text text steer phase phase text done", true: "start text text text error"}
+			equal(w, "frames", far.kinds(), want[noReplay])
+			equal(w, "the last number", far.last().seq, int64(len(far.all())))
+		})
+	}
 }

@@ -46,6 +46,8 @@ type run struct {
 	// closing is the ending that has been decided. Nothing from the agent counts after it.
 	closing *event.Event
 	phase   State
+	// fence is the position at which this owner took the log over.
+	fence uint64
 	// remote counts the followers that are waiting here, and followedAt is when the last one left.
 	remote       int
 	followedAt   int64

@@ -144,7 +144,7 @@ func TestFollowupsRunInOrderFromABoundedQueue(t *testing.T) {
 			turn.send(delta(event.Text, "re "+turn.Prompt), event.New(event.Done))
 			time.Sleep(time.Second)
 		}
-		equal(w, "transcript", a.conversation("s"), "user:1 | assistant:re 1 | user:2 | assistant:re 2 | user:4 | assistant:re 4")
+		equal(w, "transcript", a.conversation(), "user:1 | assistant:re 1 | user:2 | assistant:re 2 | user:4 | assistant:re 4")
 		equal(w, "watched while queued", early.text(), "re 4")
 		equal(w, "withdrawn", a.watch(queued[1].ID, core.View{}).kinds(), "start cancelled")
 	})
@@ -268,7 +268,7 @@ func TestAClientsHistoryReplacesTheTranscript(t *testing.T) {
 			turn.send(delta(event.Text, "ok"), event.New(event.Done))
 			synctest.Wait()
 		}
-		equal(w, "transcript", w.replica().conversation("s"), "user:a | assistant:edited | user:c | assistant:ok")
+		equal(w, "transcript", w.replica().conversation(), "user:a | assistant:edited | user:c | assistant:ok")
 	})
 }
 
@@ -285,7 +285,7 @@ func TestHiddenSessionsBorrowTheTranscript(t *testing.T) {
 			}
 			turn.send(delta(event.Text, "Ada"), event.New(event.Done))
 		}
-		equal(w, "parent", r.conversation("s"), "user:my name is Ada")
+		equal(w, "parent", r.conversation(), "user:my name is Ada")
 		for _, want := range []int{1, 0} {
 			results, err := r.Results(w.Context(), alice, "s")
 			w.must(err)

@@ -33,6 +33,9 @@ func (c *connection) Event(e *event.Event) {
 	}
 	if !c.dirty {
 		c.dirty, r.lastHeard = true, r.tick()
+		if r.engine.isOutOfTouch(r.clock) && !r.holding && r.replay.remaining == 0 {
+			r.gate() // a new owner might number these events differently
+		}
 	}
 	c.agentEnded = ends
 	switch {
@@ -53,6 +56,10 @@ func (c *connection) Flush() {
 		return
 	}
 	c.dirty = false
+	if r.replay.catchingUp && r.replay.remaining == 0 {
+		r.replay.catchingUp = false
+		r.broadcast()
+	}
 	r.scheduleCommit()
 	watchers, full := r.watchers, r.end()-r.stored > unstoredLimit
 	r.mu.Unlock()

@@ -16,9 +16,15 @@ type replayState struct {
 	// logged has seen the stored log. It closes what that left open, if the run
 	// ends before the replay has caught up.
 	logged *tidy.Tidy
+	// catchingUp lasts to the end of the burst in which the replay passes the log's
+	// end. An event of the core's before that would renumber the tail that was lost.
+	catchingUp bool
 	// answersRepeated marks answers that the last owner may have delivered.
 	answersRepeated bool
 }
+
+// originTakeover marks an ending that came before a replay had restored the tail that was lost.
+const originTakeover = "takeover"
 
 // replayed brings tidy to the state that the last owner's was in.
 func (r *run) replayed(e *event.Event) {
@@ -124,7 +130,7 @@ func (r *run) restore(ctx context.Context) error {
 		fence := batch{offset: r.end(), consumed: r.consumed, writer: e.self + mintID("/")}
 		position, err := e.journal.Append(ctx, key.key(spaceLog), fence.appendTo(nil), r.storedPosition)
 		if err == nil {
-			r.storedPosition = position
+			r.storedPosition, r.fence = position, position
 			break
 		}
 		if !errors.Is(err, ErrConflict) {
@@ -172,6 +178,7 @@ func (r *run) carryOn(session *sessionDoc) {
 	if resume && r.replay.remaining == 0 {
 		r.replay.logged = nil
 	}
+	r.replay.catchingUp = resume
 	if resume && r.holding {
 		r.startHolding()
 	}

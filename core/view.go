@@ -113,7 +113,7 @@ func (p *projection) encode(e *event.Event) {
 // then takes the numbers after the cursor, so that the client still gets it.
 func (p *projection) prepareEnding(e *event.Event) {
 	p.sawEnding, p.skipping = true, false
-	if p.renumber || e.Kind == event.Error && e.Is(event.FieldCode, event.CodeInterrupted) {
+	if p.renumber || e.Is(event.FieldOrigin, originTakeover) || e.Kind == event.Error && e.Is(event.FieldCode, event.CodeInterrupted) {
 		p.run.Seq = max(p.run.Seq, p.view.After)
 	}
 	if e.Set(event.FieldDropped, nil); p.dropped > 0 {

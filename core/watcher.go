@@ -27,6 +27,8 @@ type Watcher struct {
 	position         uint64 // in the journal, of a batch that ends at or before offset
 	joinedAt         int64
 	working, stopped bool
+	// void is true if the watcher has read records that were lost with their owner.
+	void bool
 
 	hasSummary bool
 	blocked    time.Duration
@@ -142,6 +144,10 @@ func (w *Watcher) wake() {
 // advance encodes what memory holds. The caller holds the feed's lock.
 func (w *Watcher) advance() need {
 	f := w.feed
+	if w.void { // it resumes, as its client would
+		w.void, w.view.After, w.offset, w.position = false, max(w.sent, w.view.After), 0, 0
+		w.reset()
+	}
 	if w.blocked > 0 && !w.closed {
 		w.setLag(w.blocked, f.end()-max(w.offset, w.joinedAt))
 	}
