@@ -5,6 +5,8 @@ import (
 	"errors"
 	"net"
 	"os"
+	"slices"
+	"strings"
 
 	"github.com/rs/zerolog"
 	"github.com/spf13/pflag"
@@ -104,13 +106,22 @@ func (f *serveFlags) serve(env streams, args []string) (err error) {
 		p.demo.addTo(cfg)
 	}
 	if p.Server, err = server.New(signals.stopping, proxyOptions(cfg, p.log)); err != nil {
-		return err
+		return f.blame(err)
 	}
 	p.announce(cfg, listener)
 	if f.demo {
 		printDemoHints(env.out, cfg, baseURL(cfg, listener))
 	}
 	return p.run(listener, signals)
+}
+
+// blame makes a usage error of an unknown dialect in --upstream, which shows only once the tables are loaded.
+func (f *serveFlags) blame(err error) error {
+	unknown, ok := errors.AsType[*server.DialectError](err)
+	if ok && slices.ContainsFunc(f.upstreams, func(flag string) bool { return strings.HasPrefix(flag, unknown.Dialect+"=") }) {
+		return usageError{err}
+	}
+	return err
 }
 
 // bind lets a demo that was given no address make way for whatever has the default port.

@@ -92,7 +92,7 @@ func TestServeExplainsWhyItCannotStart(t *testing.T) {
 	serve().want(t, 1, data, "in use by another process")
 	serve("--listen", "0.0.0.0:0").want(t, 1, "no auth")
 	serve("--config", "gone.yaml").want(t, 1, "gone.yaml")
-	serve("--upstream", "hermse=http://127.0.0.1:9").want(t, 1, `did you mean "hermes"?`)
+	serve("--upstream", "hermse=http://127.0.0.1:9").want(t, 2, `did you mean "hermes"?`)
 }
 
 func TestDemoAnswersFromEveryAgentAndLeavesNothing(t *testing.T) {

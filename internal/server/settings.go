@@ -15,6 +15,13 @@ import (
 	"github.com/dragoman/dragoman/mapping"
 )
 
+// DialectError reports an upstream whose dialect is neither built in nor defined by a table.
+type DialectError struct{ Dialect, Nearest string }
+
+func (e *DialectError) Error() string {
+	return fmt.Sprintf("unknown upstream dialect %q; did you mean %q?", e.Dialect, e.Nearest)
+}
+
 // settings compiles the tables and makes the upstreams that a configuration names.
 func (o *Options) settings(cfg *config.Config) (core.Settings, error) {
 	tables, err := loadTables(cfg)
@@ -83,7 +90,7 @@ func (o *Options) route(cfg *config.Config, upstream config.Upstream, tables *ma
 	kind, known := kinds[upstream.Dialect]
 	if !known {
 		nearest := suggest.Nearest(upstream.Dialect, slices.Sorted(maps.Keys(kinds)))
-		return core.Route{}, fmt.Errorf("unknown upstream dialect %q; did you mean %q?", upstream.Dialect, nearest)
+		return core.Route{}, &DialectError{upstream.Dialect, nearest}
 	}
 	clientTLS, err := upstream.TLS.Build()
 	if err != nil {
