@@ -162,8 +162,9 @@ func (p *peer) resume(lastEventID string) error {
 	p.note.writing.Lock()
 	defer p.note.writing.Unlock()
 	p.note.loaded, p.note.stored = true, stored.Turns
-	if len(stored.Turns) > 0 {
-		p.note.stored = []position{{}} // whatever comes, the next checkpoint must replace the note
+	if len(stored.Turns) > 0 || len(turns) > 0 {
+		// The next checkpoint must replace the note, also one that the old connection is only now writing.
+		p.note.stored = []position{{}}
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
