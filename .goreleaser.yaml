@@ -16,7 +16,6 @@ archives:
       - {goos: windows, formats: [zip]}
     files:
       - README*
-      - LICENSE*
       - docs/*
       - schemas/*
       - deploy/dragoman.service
