@@ -105,13 +105,13 @@ func (x expressions) ignore(node *yaml.Node) {
 }
 
 func (d *decoding) compileDecodeRule(s *source, node *yaml.Node) *decodeRule {
-	keys := s.mapping(node, "key", []string{"frame", "when", "emit", "set", "also", "ignore"})
+	keys := s.mapping(node, []string{"frame", "when", "emit", "set", "also", "ignore"})
 	rule := &decodeRule{where: jsonscan.AppendQuoted(nil, s.where(node)), frames: s.words(keys["frame"])}
 	x := d.expressions(s, &rule.reads)
 	rule.when = x.conditions(keys["when"])
 	rule.emissions = []emission{x.emission(node, keys)}
 	for _, more := range s.list(keys["also"]) {
-		keys := s.mapping(more, "key", []string{"when", "emit", "set"})
+		keys := s.mapping(more, []string{"when", "emit", "set"})
 		next := x.emission(more, keys)
 		next.when = x.conditions(keys["when"])
 		rule.emissions = append(rule.emissions, next)

@@ -104,7 +104,7 @@ func (e *encoding) expressions(s *source, fields []event.Field) expressions {
 }
 
 func (e *encoding) compileEncodeRule(s *source, node *yaml.Node) (*encodeRule, []event.Kind) {
-	keys := s.mapping(node, "key", []string{"kind", "part", "when", "frame", "json", "bare", "also", "drop", "skip"})
+	keys := s.mapping(node, []string{"kind", "part", "when", "frame", "json", "bare", "also", "drop", "skip"})
 	rule := &encodeRule{where: s.where(node), part: s.scalar(keys["part"]), drops: s.flag(keys["drop"])}
 	var kinds []event.Kind
 	var fields []event.Field
@@ -130,7 +130,7 @@ func (e *encoding) compileEncodeRule(s *source, node *yaml.Node) (*encodeRule, [
 	}
 	rule.outputs = []output{e.compileOutput(x, node, keys)}
 	for _, more := range s.list(keys["also"]) {
-		keys := s.mapping(more, "key", []string{"when", "frame", "json", "bare"})
+		keys := s.mapping(more, []string{"when", "frame", "json", "bare"})
 		next := e.compileOutput(x, more, keys)
 		next.when = x.conditions(keys["when"])
 		rule.outputs = append(rule.outputs, next)

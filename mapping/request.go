@@ -22,7 +22,7 @@ func (t *Table) compileRequest(sources []*source) {
 		if node == nil {
 			continue
 		}
-		body := s.mapping(node, "key", []string{"json"})["json"]
+		body := s.mapping(node, []string{"json"})["json"]
 		if body == nil {
 			s.fail(node, `the request has no "json"`)
 			continue

@@ -52,7 +52,7 @@ func parseSource(name string, text []byte) (*source, error) {
 		return nil, fmt.Errorf("%s:1: the table is too large or too deep once its aliases are expanded", name)
 	}
 	s := &source{name: name}
-	s.keys = s.mapping(root, "key", tableKeys)
+	s.keys = s.mapping(root, tableKeys)
 	if node := s.keys["dialect"]; node == nil {
 		s.fail(root, `the key "dialect" is missing`)
 	} else if !dialectName.MatchString(s.scalar(node)) {
@@ -136,11 +136,11 @@ func (s *source) pairs(node *yaml.Node) []pair {
 	return all
 }
 
-func (s *source) mapping(node *yaml.Node, what string, known []string) map[string]*yaml.Node {
+func (s *source) mapping(node *yaml.Node, known []string) map[string]*yaml.Node {
 	values := map[string]*yaml.Node{}
 	for _, p := range s.pairs(node) {
 		if !slices.Contains(known, p.key.Value) {
-			s.unknown(p.key, what, p.key.Value, known)
+			s.unknown(p.key, "key", p.key.Value, known)
 		}
 		values[p.key.Value] = p.value
 	}
