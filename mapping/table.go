@@ -38,6 +38,9 @@ type Table struct {
 // are tried before those of an earlier one, and built-in rules last. The error
 // lists every mistake as FILE:LINE and a message.
 func Load(files ...string) (*Set, error) {
+	if len(files) == 0 {
+		return loadBuiltIn()
+	}
 	var sources []*source
 	var problems []error
 	for _, file := range files {
@@ -56,6 +59,8 @@ func Load(files ...string) (*Set, error) {
 	}
 	return set, nil
 }
+
+var loadBuiltIn = sync.OnceValues(func() (*Set, error) { return compile(nil, func(string) bool { return true }) })
 
 // BuiltIn compiles one built-in table with no overlay. It panics on an unknown name.
 func BuiltIn(dialect string) *Table {

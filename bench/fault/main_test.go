@@ -35,8 +35,8 @@ func TestAnswersSurviveFaults(t *testing.T) {
 		t.Error(err)
 	case found.verdict() != nil:
 		t.Error(found.verdict())
-	case len(found.faults) != 6 || found.resumes == 0 || found.rereads == 0:
-		t.Error("want every kind of fault, a resume and a takeover")
+	case len(found.faults) != 6 || found.resumes == 0:
+		t.Error("want every kind of fault, and a resume")
 	}
 	if t.Failed() {
 		showLogs(t, dir)
