@@ -1,6 +1,7 @@
 package core_test
 
 import (
+	"context"
 	"slices"
 	"strings"
 	"testing"
@@ -216,5 +217,33 @@ func TestALaggingClient(t *testing.T) {
 			w.Errorf("the lossy client kept %d reasoning, %d text and %d calls", reasoning, text, count("tool.start"))
 		}
 		equal(w, "dropped", lossy.last().field("dropped"), itoa(len(whole)-len(lossy.all())))
+	})
+}
+
+// slowTranscripts takes a second to store a turn.
+type slowTranscripts struct{ core.Journal }
+
+func (j slowTranscripts) Append(ctx context.Context, log core.Key, batch []byte, after uint64) (uint64, error) {
+	if log[0] == "transcript" {
+		time.Sleep(time.Second)
+	}
+	return j.Journal.Append(ctx, log, batch, after)
+}
+
+// The fake clock moves only while every goroutine waits, so a watcher that
+// kept asking for commits would hang this test.
+func TestAShapedWatcherRestsWhileTheEndingIsSettled(t *testing.T) {
+	inWorld(t, func(w *world) {
+		link := w.store.Join()
+		engine, err := core.New(core.Options{Journal: slowTranscripts{link}, Cluster: link, Settings: w.settings})
+		w.must(err)
+		defer link.Close()
+		defer engine.Close()
+		r := &replica{engine, w, link}
+		info, turn := r.start(core.Request{})
+		c := r.watch(info.ID, core.View{Shaped: true})
+		turn.send(delta(event.Text, "a"), delta(event.Text, "b"), event.New(event.Done))
+		time.Sleep(2 * time.Second)
+		equal(w, "frames", c.kinds(), "start text text done")
 	})
 }

@@ -169,7 +169,8 @@ func (w *Watcher) advance() need {
 	if w.view.Snapshot && w.offset >= w.joinedAt {
 		return needClosing
 	}
-	if w.view.Shaped && f.source != nil && (f.stored < f.end() || w.shaper.count > 0) {
+	// Just before a stored ending no commit can help, and asking for one would spin.
+	if w.view.Shaped && f.source != nil && (f.stored < f.end() || w.shaper.count > 0 && w.offset == f.stored) {
 		f.source.commitBy(w.shaper.until)
 	}
 	return needEvents
