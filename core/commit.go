@@ -25,7 +25,6 @@ type committer struct {
 	scheduled, committing bool
 	lastCommit            int64
 	unstoredSince         int64
-	storedConsumed        int64
 	uncounted             int64
 	// urgent marks an unstored event that shaping must not delay.
 	urgent bool
@@ -97,7 +96,7 @@ func (r *run) commit() {
 	}
 	r.engine.counts.events.Add(events)
 	r.report.Events += events
-	r.stored, r.storedPosition, r.storedConsumed, r.horizon, r.unstoredSince = b.end(), position, b.consumed, cut, cut
+	r.stored, r.storedPosition, r.horizon, r.unstoredSince = b.end(), position, cut, cut
 	for len(r.gates) > 0 && r.gates[0] < r.stored {
 		r.gates = r.gates[1:]
 	}

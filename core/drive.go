@@ -60,7 +60,7 @@ func (r *run) drive(session *sessionDoc, resume bool) {
 		}
 	}
 	if resume && err != nil {
-		r.interrupt(fmt.Sprintf("the run was cut off by a restart, and upstream %s could not replay it: %v", r.route.Name, err))
+		r.failReplay(err)
 	}
 	r.failUpstream(err)
 }
@@ -112,7 +112,6 @@ func (r *run) prepare(session *sessionDoc, resume bool) (*Turn, error) {
 	err := r.engine.persist(ctx, func(ctx context.Context) (err error) {
 		if stale {
 			if session, err = r.engine.loadSession(ctx, r.doc.sessionKey()); err != nil {
-				session = nil
 				return err
 			}
 		}
@@ -243,7 +242,7 @@ func (r *run) failAfterRead(err error, heard, resume bool) {
 		r.engine.breakers.failed(r.route.Name, r.settings)
 	}
 	if resume && !heard {
-		r.interrupt(fmt.Sprintf("the run was cut off by a restart, and upstream %s could not replay it: %v", r.route.Name, err))
+		r.failReplay(err)
 	}
 	r.failUpstream(err)
 }

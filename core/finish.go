@@ -49,11 +49,11 @@ func (r *run) failUpstream(err error) {
 	}
 }
 
-func (r *run) interrupt(message string) {
+func (r *run) failReplay(err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.ctx.Err() == nil {
-		r.failWith(event.CodeInterrupted, message)
+		r.failWith(event.CodeInterrupted, fmt.Sprintf("the run was cut off by a restart, and upstream %s could not replay it: %v", r.route.Name, err))
 	}
 }
 
