@@ -152,8 +152,8 @@ func eachPair(visit func(name, from, to string)) {
 	}
 }
 
-// Some bursts meet a write to the journal, a buffer that grows, or a pool that
-// the race detector has emptied. An allocation per delta or per write would show in all of them.
+// Some bursts meet a write to the journal, or a buffer that grows.
+// An allocation per delta or per write would show in all of them.
 func TestNoAllocationPerDeltaInAnyPair(t *testing.T) {
 	const bursts = 40
 	eachPair(func(name, from, to string) {
@@ -185,7 +185,7 @@ func TestNoAllocationPerDeltaFromSocketToSocket(t *testing.T) {
 	const size, warmUp, bursts = 100, 5, 12
 	rounds, limit := 5, 0.03
 	if underRaceDetector() {
-		rounds, limit = 2, 0.4 // it makes every pool drop one buffer in four
+		rounds, limit = 3, 0.2 // it makes the libraries' pools drop one buffer in four
 	}
 	for _, transport := range []string{"agui", "hermes", "kdcube", "kdcube+socketio", "koder", "koder+ws"} {
 		t.Run(transport, func(t *testing.T) {

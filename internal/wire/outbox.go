@@ -31,12 +31,12 @@ type Options struct {
 	Link Link
 	// Frame appends the encoding of a frame to dst. Nil appends the Data alone.
 	Frame func(dst []byte, frame *event.Frame) []byte
+	// Backlog is how many bytes may wait before one more Send cuts the stream.
+	Backlog int
 	// Chunked sends each burst as one HTTP/1.1 chunk, and the last chunk on Close.
 	Chunked bool
 	// Stall is how long the client may accept nothing.
 	Stall time.Duration
-	// Backlog is how many bytes may wait before one more Send cuts the stream.
-	Backlog int
 	// Keepalive, if positive, is the silence after which Filler is sent.
 	Keepalive time.Duration
 	Filler    []byte
@@ -49,12 +49,6 @@ type Options struct {
 // other is written; an Outbox with nothing to send holds neither, and it needs
 // no goroutine of its own until Close.
 type Outbox struct {
-	options Options
-	try     rawio.TryWriter
-	ctx     context.Context
-	cancel  context.CancelCauseFunc
-	born    time.Time
-
 	// writer is held while the link is in use, and is taken before mu.
 	writer sync.Mutex
 
@@ -62,9 +56,16 @@ type Outbox struct {
 	queue     queue
 	closing   bool
 	cause     error
-	lastWrite time.Duration // since born
+	lastWrite time.Duration // since the epoch
 	keepalive *time.Timer
+
+	try     rawio.TryWriter
+	options Options
+	ctx     context.Context
+	cancel  context.CancelCauseFunc
 }
+
+var epoch = time.Now()
 
 var _ Conn = (*Outbox)(nil)
 
@@ -79,7 +80,7 @@ func NewOutbox(options Options) *Outbox {
 	if options.Frame == nil {
 		options.Frame = func(dst []byte, frame *event.Frame) []byte { return append(dst, frame.Data...) }
 	}
-	o := &Outbox{options: options, born: time.Now(), queue: queue{chunked: options.Chunked}}
+	o := &Outbox{options: options, lastWrite: time.Since(epoch), queue: queue{chunked: options.Chunked}}
 	o.try, _ = options.Link.(rawio.TryWriter)
 	o.ctx, o.cancel = context.WithCancelCause(context.Background())
 	if options.Keepalive > 0 {
@@ -182,7 +183,7 @@ func (o *Outbox) wrote(n int, err error) bool {
 		return false
 	}
 	if o.keepalive != nil {
-		o.lastWrite = time.Since(o.born)
+		o.lastWrite = time.Since(epoch)
 	}
 	o.queue.advance(n)
 	return o.queue.size() == 0
@@ -191,7 +192,7 @@ func (o *Outbox) wrote(n int, err error) bool {
 // fillSilence runs on the keepalive timer, which writes never have to reset.
 func (o *Outbox) fillSilence() {
 	o.mu.Lock()
-	wait := o.lastWrite + o.options.Keepalive - time.Since(o.born)
+	wait := o.lastWrite + o.options.Keepalive - time.Since(epoch)
 	o.mu.Unlock()
 	if wait <= 0 {
 		wait = o.options.Keepalive

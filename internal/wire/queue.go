@@ -1,6 +1,10 @@
 package wire
 
-import "sync"
+import (
+	"slices"
+
+	"github.com/dragoman/dragoman/internal/spare"
+)
 
 const (
 	newBufferSize = 4 << 10
@@ -14,11 +18,11 @@ const (
 
 type buffer struct{ bytes []byte }
 
-var buffers = sync.Pool{New: func() any { return &buffer{make([]byte, 0, newBufferSize)} }}
+var buffers spare.Pool[buffer]
 
 func (b *buffer) release() {
 	if cap(b.bytes) <= maxPooledSize {
-		buffers.Put(b)
+		buffers.Give(b)
 	}
 }
 
@@ -53,8 +57,8 @@ func (q *queue) size() int {
 // back returns the buffer to append to.
 func (q *queue) back() *buffer {
 	if q.filling == nil {
-		q.filling = buffers.Get().(*buffer)
-		q.filling.bytes = q.filling.bytes[:q.headroom()]
+		q.filling = buffers.Take()
+		q.filling.bytes = slices.Grow(q.filling.bytes[:0], newBufferSize)[:q.headroom()]
 	}
 	return q.filling
 }
