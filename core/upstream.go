@@ -113,7 +113,7 @@ type Pauser interface {
 	Pause(ctx context.Context, paused bool) error
 }
 
-// Sink takes what a [Link] reads. It is used from Read's goroutine only.
+// Sink takes what a [Link] reads. It is used during Read, by one goroutine at a time.
 type Sink interface {
 	// Event adds an event. Clients get it at the next Flush.
 	Event(e *event.Event)

@@ -24,6 +24,13 @@ type Source interface {
 	Close() error
 }
 
+// Waiter is a [Source] with a cheaper way to wait than within Next.
+type Waiter interface {
+	// WhileReady calls step, perhaps on another goroutine, each time that Next
+	// would not wait, until step returns false. It may also stop by itself.
+	WhileReady(step func() bool)
+}
+
 // Pump serves one run, over any number of connections.
 type Pump struct {
 	// Accept, if set, sees each frame first, and returns false to skip it.
@@ -37,6 +44,11 @@ type Pump struct {
 	frame   event.Frame
 	frames  int64
 	ended   bool
+
+	// These are of the Read in progress.
+	source  Source
+	stopped bool
+	err     error
 }
 
 // ErrEarlyEnd reports a stream that ended in good order before its run did.
@@ -65,23 +77,35 @@ func (p *Pump) Emit(e *event.Event) { p.emit(e) }
 func (p *Pump) Read(source Source) error {
 	source.BeforeRead(p.sink.Flush)
 	defer p.sink.Flush()
-	for !p.ended {
-		if err := source.Next(&p.frame); errors.Is(err, io.EOF) {
-			return ErrEarlyEnd
-		} else if err != nil {
-			return err
+	p.source, p.stopped, p.err = source, p.ended, nil
+	step := p.step
+	for waiter, _ := source.(Waiter); !p.stopped; {
+		if waiter != nil {
+			waiter.WhileReady(step)
 		}
-		if p.Accept == nil || p.Accept(&p.frame) {
-			p.frames++
-			if err := p.decoder.Decode(&p.frame, p.emit); err != nil {
-				p.sink.Malformed(err)
-			}
-		}
-		if p.Until != nil && p.Until() {
-			break
+		if !p.stopped {
+			p.step()
 		}
 	}
-	return nil
+	if errors.Is(p.err, io.EOF) {
+		return ErrEarlyEnd
+	}
+	return p.err
+}
+
+func (p *Pump) step() (goesOn bool) {
+	if p.err = p.source.Next(&p.frame); p.err != nil {
+		p.stopped = true
+		return false
+	}
+	if p.Accept == nil || p.Accept(&p.frame) {
+		p.frames++
+		if err := p.decoder.Decode(&p.frame, p.emit); err != nil {
+			p.sink.Malformed(err)
+		}
+	}
+	p.stopped = p.Until != nil && p.Until() || p.ended
+	return !p.stopped
 }
 
 // End lets the decoder emit what it held back. It returns nil if the run has then ended, and otherwise cause.

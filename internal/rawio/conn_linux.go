@@ -12,14 +12,32 @@ import (
 // tcpConn keeps each call's arguments in fields, so that the callbacks that
 // RawConn needs are allocated once.
 type tcpConn struct {
-	*net.TCPConn
-	raw syscall.RawConn
+	// open is held for reading while fd is in use, so that Close cannot free its number.
+	open   sync.RWMutex
+	fd     int
+	closed bool
+	// reading belongs to whoever has the turn.
+	reading readMode
+	member  member
 
-	read, write call
-	onReadable  func(fd uintptr) bool
-	onWritable  func(fd uintptr) bool
-	onTry       func(fd uintptr)
+	write, read call
+	*net.TCPConn
+	raw        syscall.RawConn
+	onReadable func(fd uintptr) bool
+	onWritable func(fd uintptr) bool
 }
+
+// readMode says what the next Read does.
+type readMode uint8
+
+const (
+	waiting readMode = iota // outside Serve
+	untilDry
+	once
+	// After these two, Read gives ErrLater: the socket is empty, or this turn has had its share.
+	dry
+	spent
+)
 
 // call is the state of the one read or write in progress.
 type call struct {
@@ -39,13 +57,34 @@ func wrap(conn net.Conn) net.Conn {
 		return conn
 	}
 	c := &tcpConn{TCPConn: tcp, raw: raw}
-	c.onReadable, c.onWritable, c.onTry = c.readOnce, c.writeAll, c.writeOnce
+	if raw.Control(func(fd uintptr) { c.fd = int(fd) }) != nil {
+		return conn
+	}
+	c.onReadable, c.onWritable = c.readOnce, c.writeAll
 	return c
+}
+
+func (c *tcpConn) Close() error {
+	c.open.Lock()
+	c.closed = true
+	c.open.Unlock()
+	defer c.wakeReader()
+	return c.TCPConn.Close()
+}
+
+// withDescriptor reports whether the connection is open and use succeeded.
+func (c *tcpConn) withDescriptor(use func(fd int) error) bool {
+	c.open.RLock()
+	defer c.open.RUnlock()
+	return !c.closed && use(c.fd) == nil
 }
 
 func (c *tcpConn) Read(p []byte) (int, error) {
 	if len(p) == 0 {
 		return 0, nil
+	}
+	if c.reading != waiting {
+		return c.readInTurn(p)
 	}
 	c.read.begin(p)
 	n, err := c.finish("read", &c.read, c.raw.Read(c.onReadable))
@@ -53,6 +92,36 @@ func (c *tcpConn) Read(p []byte) (int, error) {
 		return 0, io.EOF
 	}
 	return n, err
+}
+
+// readInTurn takes a short read for an empty socket: more input brings another turn.
+func (c *tcpConn) readInTurn(p []byte) (n int, err error) {
+	if c.reading >= dry {
+		return 0, ErrLater
+	}
+	var errno syscall.Errno
+	c.open.RLock()
+	closed := c.closed
+	if !closed {
+		n, errno = retried(sysRead, uintptr(c.fd), p)
+	}
+	c.open.RUnlock()
+	if n < len(p) {
+		c.reading = dry
+	} else if c.reading == once {
+		c.reading = spent
+	}
+	switch {
+	case closed:
+		return 0, c.failure("read", net.ErrClosed)
+	case errno == syscall.EAGAIN:
+		return 0, ErrLater
+	case errno != 0:
+		return 0, c.failure("read", os.NewSyscallError("read", errno))
+	case n == 0:
+		return 0, io.EOF
+	}
+	return n, nil
 }
 
 func (c *tcpConn) Write(p []byte) (int, error) {
@@ -64,8 +133,17 @@ func (c *tcpConn) TryWrite(p []byte) (int, error) {
 	if len(p) == 0 || !c.write.TryLock() {
 		return 0, nil
 	}
-	c.write.buf, c.write.n, c.write.errno = p, 0, 0
-	return c.finish("write", &c.write, c.raw.Control(c.onTry))
+	defer c.write.Unlock()
+	c.open.RLock()
+	defer c.open.RUnlock()
+	if c.closed {
+		return 0, c.failure("write", net.ErrClosed)
+	}
+	n, errno := retried(sysWrite, uintptr(c.fd), p)
+	if errno != 0 && errno != syscall.EAGAIN {
+		return 0, c.failure("write", os.NewSyscallError("write", errno))
+	}
+	return n, nil
 }
 
 func (s *call) begin(p []byte) {
@@ -73,7 +151,7 @@ func (s *call) begin(p []byte) {
 	s.buf, s.n, s.errno = p, 0, 0
 }
 
-// finish ends a call and gives its error the shape that package net would.
+// finish ends a call that may have waited.
 func (c *tcpConn) finish(op string, s *call, err error) (int, error) {
 	n, errno := s.n, s.errno
 	s.buf = nil
@@ -88,35 +166,36 @@ func (c *tcpConn) finish(op string, s *call, err error) (int, error) {
 	default:
 		return n, nil
 	}
-	return n, &net.OpError{Op: op, Net: "tcp", Source: c.LocalAddr(), Addr: c.RemoteAddr(), Err: err}
+	return n, c.failure(op, err)
+}
+
+// failure gives an error the shape that package net would.
+func (c *tcpConn) failure(op string, err error) error {
+	return &net.OpError{Op: op, Net: "tcp", Source: c.LocalAddr(), Addr: c.RemoteAddr(), Err: err}
+}
+
+func retried(transfer func(fd uintptr, p []byte) (int, syscall.Errno), fd uintptr, p []byte) (int, syscall.Errno) {
+	for {
+		if n, errno := transfer(fd, p); errno != syscall.EINTR {
+			return n, errno
+		}
+	}
 }
 
 func (c *tcpConn) readOnce(fd uintptr) (done bool) {
 	s := &c.read
-	for {
-		if s.n, s.errno = sysRead(fd, s.buf); s.errno != syscall.EINTR {
-			return s.errno != syscall.EAGAIN
-		}
-	}
-}
-
-func (c *tcpConn) writeOnce(fd uintptr) {
-	s := &c.write
-	for {
-		var n int
-		if n, s.errno = sysWrite(fd, s.buf[s.n:]); s.errno != syscall.EINTR {
-			s.n += n
-			return
-		}
-	}
+	s.n, s.errno = retried(sysRead, fd, s.buf)
+	return s.errno != syscall.EAGAIN
 }
 
 func (c *tcpConn) writeAll(fd uintptr) (done bool) {
 	s := &c.write
 	for s.n < len(s.buf) {
-		if c.writeOnce(fd); s.errno != 0 {
+		var n int
+		if n, s.errno = retried(sysWrite, fd, s.buf[s.n:]); s.errno != 0 {
 			return s.errno != syscall.EAGAIN
 		}
+		s.n += n
 	}
 	return true
 }

@@ -1,12 +1,15 @@
 // Package readbuf is a read buffer for long-lived streams. It is large while
 // its source has a backlog or a message needs the room, and small otherwise, so
-// that a busy stream makes few system calls and an idle one holds 4 KB.
+// that a busy stream makes few system calls. One that waits in a Read holds
+// 4 KB, and one that is told to come back later holds none.
 package readbuf
 
 import (
 	"io"
 	"math/bits"
-	"sync"
+
+	"github.com/dragoman/dragoman/internal/rawio"
+	"github.com/dragoman/dragoman/internal/spare"
 )
 
 const (
@@ -19,7 +22,7 @@ const (
 )
 
 // pools holds spare buffers by the bit length of their size.
-var pools [maxPooledBits + 1]sync.Pool
+var pools [maxPooledBits + 1]spare.Pool[[]byte]
 
 // Backlogger is a source that knows whether more input is probably waiting. A
 // source that strips framing needs it, since its reads never look full.
@@ -27,10 +30,9 @@ type Backlogger interface{ Backlogged() bool }
 
 // Buffer holds bytes that were read and not yet consumed. The zero value is ready.
 type Buffer struct {
-	data       []byte // idle, or what large points to
+	data       []byte // what pooled points to
 	start, end int
-	idle       []byte
-	large      *[]byte
+	pooled     *[]byte
 	busy       bool
 	err        error
 }
@@ -44,7 +46,8 @@ func (b *Buffer) Discard(n int) { b.start += n }
 // Busy reports whether the last read left input waiting.
 func (b *Buffer) Busy() bool { return b.busy }
 
-// Fill adds at least one byte from source, or returns its error, then and ever after.
+// Fill adds at least one byte from source, or returns its error: then and ever
+// after, unless that is [rawio.ErrLater].
 func (b *Buffer) Fill(source io.Reader) error {
 	if b.err != nil {
 		return b.err
@@ -52,7 +55,9 @@ func (b *Buffer) Fill(source io.Reader) error {
 	b.makeRoom()
 	for range maxEmptyReads {
 		var n int
-		n, b.err = source.Read(b.data[b.end:])
+		if n, b.err = source.Read(b.data[b.end:]); rawio.IsLater(b.err) {
+			return b.pause(n)
+		}
 		b.end += n
 		b.busy = b.end == len(b.data)
 		if backlogger, ok := source.(Backlogger); ok && !b.busy {
@@ -68,6 +73,18 @@ func (b *Buffer) Fill(source io.Reader) error {
 	return io.ErrNoProgress
 }
 
+// pause lets an empty buffer go, for the next stream to find it still in the cache.
+func (b *Buffer) pause(read int) error {
+	if b.end, b.err = b.end+read, nil; read > 0 {
+		return nil
+	}
+	if b.start == b.end {
+		release(b.pooled)
+		b.data, b.pooled, b.start, b.end = nil, nil, 0, 0
+	}
+	return rawio.ErrLater
+}
+
 func (b *Buffer) makeRoom() {
 	held := b.Bytes()
 	size := b.sizeFor(len(held))
@@ -77,16 +94,9 @@ func (b *Buffer) makeRoom() {
 		}
 		return
 	}
-	old := b.large
-	if size == IdleSize {
-		if b.idle == nil {
-			b.idle = make([]byte, IdleSize)
-		}
-		b.data, b.large = b.idle, nil
-	} else {
-		b.large = take(size)
-		b.data = *b.large
-	}
+	old := b.pooled
+	b.pooled = take(size)
+	b.data = *b.pooled
 	b.start, b.end = 0, copy(b.data, held)
 	release(old)
 }
@@ -101,9 +111,11 @@ func (b *Buffer) sizeFor(held int) int {
 
 func take(size int) *[]byte {
 	if class := bits.TrailingZeros(uint(size)); class <= maxPooledBits {
-		if spare, ok := pools[class].Get().(*[]byte); ok {
-			return spare
+		buffer := pools[class].Take()
+		if *buffer == nil {
+			*buffer = make([]byte, size)
 		}
+		return buffer
 	}
 	fresh := make([]byte, size)
 	return &fresh
@@ -114,6 +126,7 @@ func release(buffer *[]byte) {
 		return
 	}
 	if class := bits.TrailingZeros(uint(len(*buffer))); class <= maxPooledBits {
-		pools[class].Put(buffer)
+		spare.Spoil(*buffer)
+		pools[class].Give(buffer)
 	}
 }

@@ -30,7 +30,7 @@ func TestSizeFollowsTheBacklog(t *testing.T) {
 		}
 		buffer.Discard(len(buffer.Bytes()))
 	}
-	if buffer.large != nil {
+	if len(buffer.data) != IdleSize {
 		t.Error("an idle buffer kept its large storage")
 	}
 }

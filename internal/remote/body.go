@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+
+	"github.com/dragoman/dragoman/internal/rawio"
 )
 
 // fasthttp's content lengths for a body whose size is not announced.
@@ -31,7 +33,11 @@ func (b *body) Backlogged() bool { return b.backlogged }
 
 func (b *body) Read(p []byte) (n int, err error) {
 	for n == 0 && b.err == nil && len(p) > 0 {
-		n, b.err = b.readOnce(p)
+		if n, b.err = b.readOnce(p); rawio.IsLater(b.err) {
+			if b.err = nil; n == 0 {
+				return 0, rawio.ErrLater
+			}
+		}
 	}
 	if n > 0 {
 		return n, nil
@@ -59,8 +65,8 @@ func (b *body) readOnce(p []byte) (int, error) {
 		}
 	}
 	switch {
-	case err == nil:
-		return n, nil
+	case err == nil, rawio.IsLater(err):
+		return n, err
 	case !errors.Is(err, io.EOF):
 		return n, b.link.explain(fmt.Errorf("%w: %w", ErrCut, err))
 	case b.left == untilClose:

@@ -18,8 +18,11 @@ var keepAlive = net.KeepAliveConfig{Enable: true, Idle: 6 * time.Second, Interva
 type link struct {
 	net.Conn // the socket, or TLS over it
 	socket   socket
-	ctx      context.Context
-	unwatch  func() bool
+	// A link has one response. Its parts lie here, to be found in the cache together.
+	body    body
+	stream  Stream
+	ctx     context.Context
+	unwatch func() bool
 }
 
 // socket calls a hook before each read. It lies below TLS, whose own buffer

@@ -72,14 +72,21 @@ func openStream(t testing.TB, client *Client) *Stream {
 
 type frameSource interface{ Next(*event.Frame) error }
 
+// drain reads as a pump does.
 func drain(source frameSource) (data []string, err error) {
 	var frame event.Frame
-	for {
-		if err := source.Next(&frame); err != nil {
-			return data, err
+	step := func() bool {
+		if err = source.Next(&frame); err == nil {
+			data = append(data, string(frame.Data))
 		}
-		data = append(data, string(frame.Data))
+		return err == nil
 	}
+	for again := true; again; again = step() {
+		if stream, ok := source.(*Stream); ok {
+			stream.WhileReady(step)
+		}
+	}
+	return data, err
 }
 
 func expectFrame(t testing.TB, source frameSource, want string) {

@@ -155,7 +155,8 @@ func receive(l *link, out *outgoing) (*Response, error) {
 	if out.method == http.MethodHead || response.Status == http.StatusNoContent || response.Status == http.StatusNotModified {
 		length = 0
 	}
-	content := &body{link: l, early: early, left: length}
+	l.body = body{link: l, early: early, left: length}
+	content := &l.body
 	response.Body = content
 	encoding := strings.ToLower(response.Header.Get("Content-Encoding"))
 	if (encoding == "gzip" || encoding == "x-gzip") && length != 0 && out.header.Get("Accept-Encoding") == "" {

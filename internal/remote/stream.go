@@ -10,13 +10,16 @@ import (
 	"strings"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/rawio"
 	"github.com/dragoman/dragoman/internal/sse"
 )
 
 // Stream is an open event stream. Only Close is goroutine-safe.
 type Stream struct {
 	link   *link
-	events *sse.Reader
+	events sse.Reader
+	// gzipped is true for a body whose reader cannot be told to come back later.
+	gzipped bool
 }
 
 // Stream sends a request and returns its event stream, which ends with ctx. A
@@ -35,7 +38,10 @@ func (c *Client) Stream(ctx context.Context, request Request) (*Stream, error) {
 		_ = response.Close()
 		return nil, err
 	}
-	return &Stream{link: response.link, events: sse.NewReader(source, c.eventSize)}, nil
+	_, gzipped := response.Body.(*gzipBody)
+	l := response.link
+	l.stream = Stream{link: l, events: *sse.NewReader(source, c.eventSize), gzipped: gzipped}
+	return &l.stream, nil
 }
 
 // Next reads one frame, which is valid until the next call. It returns io.EOF
@@ -43,8 +49,28 @@ func (c *Client) Stream(ctx context.Context, request Request) (*Stream, error) {
 // or the context's error.
 func (s *Stream) Next(frame *event.Frame) error { return s.events.Next(frame) }
 
-// BeforeRead sets a hook that Next calls just before each read of the socket,
-// and only then: the moment to flush what earlier frames produced.
+// WhileReady calls step each time that Next has a frame to return without
+// waiting, until step returns false or Next has an error. It is the cheap way
+// to wait: step runs as a turn of [rawio.Serve], and must call Next once.
+func (s *Stream) WhileReady(step func() bool) {
+	conn, events := s.link.socket.Conn, &s.events
+	if s.gzipped {
+		conn = &s.link.socket // which only waits
+	}
+	rawio.Serve(conn, func() bool {
+		for {
+			if err := events.Await(); err != nil {
+				return rawio.IsLater(err)
+			}
+			if !step() {
+				return false
+			}
+		}
+	})
+}
+
+// BeforeRead sets a hook that Next and WhileReady call just before each read of
+// the socket, and only then: the moment to flush what earlier frames produced.
 func (s *Stream) BeforeRead(hook func()) { s.link.socket.beforeRead = hook }
 
 // Close ends the connection and interrupts Next. It may be called again.

@@ -119,6 +119,52 @@ func TestCloseAndCancelInterruptARead(t *testing.T) {
 	}
 }
 
+// The server waits for each frame to arrive, so every read finds the socket empty after it.
+func TestWhileReadyGoesOnAfterEachWait(t *testing.T) {
+	const frames = 200
+	text := func(i int) string { return strings.Repeat("x", 1+i*i) }
+	for _, way := range []string{"plain", "TLS", "gzip"} {
+		t.Run(way, func(t *testing.T) {
+			arrived := make(chan struct{}, frames)
+			handler := func(w http.ResponseWriter, _ *http.Request) {
+				w.Header().Set("Content-Type", "text/event-stream")
+				out, flush := io.Writer(w), func() error { return nil }
+				if way == "gzip" {
+					w.Header().Set("Content-Encoding", "gzip")
+					zipper := gzip.NewWriter(w)
+					defer zipper.Close()
+					out, flush = zipper, zipper.Flush
+				}
+				for i := range frames {
+					for _, piece := range []string{"data: ", text(i), "\n\n"} {
+						_, _ = io.WriteString(out, piece)
+						_ = flush()
+						w.(http.Flusher).Flush()
+					}
+					<-arrived
+				}
+			}
+			options := Options{URL: serve(t, handler)}
+			if way == "TLS" {
+				options = serveTLS(t, handler)
+			}
+			stream, count := openStream(t, newClient(t, options)), 0
+			var frame event.Frame
+			stream.WhileReady(func() bool {
+				if err := stream.Next(&frame); err != nil || string(frame.Data) != text(count) {
+					t.Errorf("frame %d has %d bytes, %v", count, len(frame.Data), err)
+				}
+				count++
+				arrived <- struct{}{}
+				return true
+			})
+			if err := stream.Next(&frame); count != frames || !errors.Is(err, io.EOF) {
+				t.Errorf("%d frames, then %v", count, err)
+			}
+		})
+	}
+}
+
 const delta = `{"type":"TEXT_MESSAGE_CONTENT","messageId":"m1","delta":"a few words"}`
 
 func flood(conn net.Conn, burst []byte) {

@@ -9,6 +9,7 @@ import (
 	"io"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/rawio"
 	"github.com/dragoman/dragoman/internal/readbuf"
 )
 
@@ -26,6 +27,8 @@ type Reader struct {
 	recording *recording // nil for a live stream
 	err       error
 	line      int
+	// ahead is true while a whole frame waits for Next.
+	ahead bool
 
 	// The frame being gathered.
 	firstLine int
@@ -54,25 +57,35 @@ func (r *Reader) Line() int { return r.line }
 // line is skipped. The last error is io.EOF, ErrCut, a *TooLargeError or the
 // source's, and every later call repeats it.
 func (r *Reader) Next(frame *event.Frame) error {
-	if r.err != nil {
-		return r.err
-	}
-	r.reset()
-	if err := r.gather(); err != nil {
-		r.err = err
-		if r.firstLine > 0 {
-			r.line = r.firstLine
-		} else if !errors.Is(err, io.EOF) {
-			r.line = r.lines.count + 1
-		}
+	if err := r.Await(); err != nil {
 		return err
 	}
-	r.line = r.firstLine
+	r.line, r.ahead = r.firstLine, false
 	*frame = event.Frame{Name: r.name, ID: r.id, Data: r.data}
 	if r.recording != nil {
 		r.recording.tidy(frame)
 	}
+	r.reset()
 	return nil
+}
+
+// Await reads until Next has a frame to return, and ends the last frame's
+// validity. Its errors are those of Next. After [rawio.ErrLater] either may be called again.
+func (r *Reader) Await() error {
+	if r.err != nil || r.ahead {
+		return r.err
+	}
+	err := r.gather()
+	if r.ahead = err == nil; r.ahead || rawio.IsLater(err) {
+		return err
+	}
+	r.err = err
+	if r.firstLine > 0 {
+		r.line = r.firstLine
+	} else if !errors.Is(err, io.EOF) {
+		r.line = r.lines.count + 1
+	}
+	return err
 }
 
 func (r *Reader) reset() {
@@ -85,12 +98,14 @@ func (r *Reader) gather() error {
 	for {
 		line, ok := r.lines.next()
 		if !ok {
-			if err := r.fill(); errors.Is(err, io.EOF) {
+			switch err := r.fill(); {
+			case err == nil:
+				continue
+			case !rawio.IsLater(err) && errors.Is(err, io.EOF):
 				return r.finish()
-			} else if err != nil {
+			default:
 				return err
 			}
-			continue
 		}
 		if complete, err := r.take(line); complete || err != nil {
 			return err

@@ -12,20 +12,23 @@ import (
 	"testing/iotest"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/rawio"
 )
 
 // drain returns every frame as "name|id|data", and the error that ended them.
 func drain(r *Reader) (frames []string, err error) {
 	var frame event.Frame
 	for {
-		if err := r.Next(&frame); err != nil {
+		if err := r.Next(&frame); rawio.IsLater(err) {
+			continue
+		} else if err != nil {
 			return frames, err
 		}
 		frames = append(frames, fmt.Sprintf("%s|%s|%s", frame.Name, frame.ID, frame.Data))
 	}
 }
 
-// chopped delivers its input in reads of random size.
+// chopped delivers its input in reads of random size, and at times has none yet.
 type chopped struct {
 	rest   []byte
 	random *rand.Rand
@@ -33,6 +36,9 @@ type chopped struct {
 }
 
 func (c *chopped) Read(p []byte) (int, error) {
+	if c.random.IntN(3) == 0 {
+		return 0, rawio.ErrLater
+	}
 	if len(c.rest) == 0 {
 		return 0, io.EOF
 	}
@@ -137,10 +143,9 @@ func TestAnyChunkingGivesTheSameFrames(t *testing.T) {
 // A quadratic reader would not finish this within the test timeout.
 func TestHugeEventInSmallReads(t *testing.T) {
 	data := strings.Repeat("x", DefaultLimit)
-	var frame event.Frame
 	reader := NewReader(&chopped{[]byte("data: " + data + "\n\n"), rand.New(rand.NewPCG(1, 1)), 128}, 0)
-	if err := reader.Next(&frame); err != nil || string(frame.Data) != data {
-		t.Errorf("got %d bytes, %v", len(frame.Data), err)
+	if got, err := drain(reader); !errors.Is(err, io.EOF) || len(got) != 1 || got[0] != "||"+data {
+		t.Errorf("got %d frames, %v", len(got), err)
 	}
 }
 

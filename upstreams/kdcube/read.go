@@ -30,8 +30,9 @@ var (
 // reader is the state of Read.
 type reader struct {
 	*link
-	pump   *pump.Pump
-	lastID []byte
+	pump    *pump.Pump
+	lastID  []byte
+	idSpace [40]byte // enough for a UUID
 	// gone is true if the turn was over when the stream came back, and draining after server_shutdown.
 	gone, draining bool
 	// timed is true while the patience is running on the reader's behalf.
@@ -40,6 +41,7 @@ type reader struct {
 
 func (l *link) Read(ctx context.Context, sink core.Sink) error {
 	r := &reader{link: l, pump: pump.New(l.decoder, sink, nil)}
+	r.lastID = r.idSpace[:0]
 	r.pump.Accept, r.pump.Until = r.before, r.after
 	defer r.close()
 	for {

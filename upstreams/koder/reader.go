@@ -76,6 +76,15 @@ func (r *reader) Next(frame *event.Frame) error {
 	return err
 }
 
+// WhileReady implements [pump.Waiter] for the waits in which Next has nothing to do.
+func (r *reader) WhileReady(step func() bool) {
+	if waiter, ok := r.Source.(pump.Waiter); ok && r.onlyWaits() {
+		waiter.WhileReady(func() bool { return step() && r.onlyWaits() })
+	}
+}
+
+func (r *reader) onlyWaits() bool { return !r.gap && !r.decoder.Holding() }
+
 // next cuts the wait for a plan short, so that the user is asked without one.
 func (r *reader) next(frame *event.Frame) error {
 	if !r.decoder.Holding() {

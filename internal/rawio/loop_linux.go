@@ -1,0 +1,259 @@
+package rawio
+
+import (
+	"fmt"
+	"runtime"
+	"runtime/debug"
+	"sync"
+	"time"
+)
+
+// A goroutine for each connection costs a small event more than its
+// translation: the wake-up of a second thread, a stack that has left the cache,
+// and a last read that finds nothing. So one goroutine, the loop, takes the
+// short turns of all. Whatever is more than that goes to the goroutine that
+// called Serve, and so to the other cores.
+const (
+	// stint is how long the loop works before it hands out the turns that are
+	// waiting. A connection whose last turn was that long takes the next itself.
+	stint = time.Millisecond
+	// crowd is the most turns that the loop takes at once. It hands a larger batch out whole.
+	crowd = 32
+	// watchEvery is how often a loop in use is checked for a turn that is stuck.
+	watchEvery = 50 * time.Millisecond
+)
+
+// member is a connection within Serve.
+type member struct {
+	conn *tcpConn
+	turn func() bool
+	// wake gives the turn to the connection's own goroutine, or with false ends Serve.
+	wake chan bool
+
+	// These belong to whoever has the turn.
+	slow     bool
+	panicked string
+
+	// These belong to the loop's lock. stirred means input that no turn has seen.
+	resting, stirred, hungUp bool
+}
+
+// loop exists while it has members.
+type loop struct {
+	poller *poller
+	born   time.Time
+
+	// The rest belongs to loopLock.
+	members []*member // by file descriptor
+	count   int
+	// queue holds, from head on, the members that are owed a turn.
+	queue []*member
+	head  int
+	// shift counts the goroutines that have run the loop. Only the last one does.
+	shift int
+	// turnBegan is the start of the turn in progress, or 0.
+	turnBegan time.Duration
+	watchdog  *time.Timer
+	// watched is true while the watchdog is set, and used if a turn has begun since.
+	watched, used bool
+}
+
+var (
+	loopLock sync.Mutex
+	theLoop  *loop
+)
+
+// serve reports false, having done nothing, if the loop cannot take the connection.
+func (c *tcpConn) serve(turn func() bool) bool {
+	m, l := &c.member, join(c, turn)
+	if l == nil {
+		return false
+	}
+	defer l.leave(m)
+	for {
+		began := l.now()
+		again := m.take(false)
+		if m.slow = l.now()-began > stint; !again {
+			return true
+		}
+		loopLock.Lock()
+		rests := m.rest()
+		loopLock.Unlock()
+		if rests && !<-m.wake {
+			break
+		}
+	}
+	if m.panicked != "" {
+		panic(m.panicked)
+	}
+	return true
+}
+
+func join(c *tcpConn, turn func() bool) *loop {
+	loopLock.Lock()
+	defer loopLock.Unlock()
+	l := theLoop
+	if l == nil {
+		p, err := newPoller()
+		if err != nil {
+			return nil
+		}
+		l = &loop{poller: p, born: time.Now().Add(-time.Nanosecond)}
+		theLoop = l
+		go l.run(0)
+	}
+	if !c.withDescriptor(l.poller.add) {
+		l.closeIfEmpty()
+		return nil
+	}
+	if missing := c.fd + 1 - len(l.members); missing > 0 {
+		l.members = append(l.members, make([]*member, missing)...)
+	}
+	c.member = member{conn: c, turn: turn, wake: make(chan bool, 1)}
+	l.members[c.fd] = &c.member
+	l.count++
+	return l
+}
+
+func (l *loop) leave(m *member) {
+	loopLock.Lock()
+	defer loopLock.Unlock()
+	c := m.conn
+	c.withDescriptor(l.poller.remove) // closing it has done the same
+	if l.members[c.fd] == m {
+		l.members[c.fd] = nil
+	}
+	c.reading, *m = waiting, member{}
+	l.count--
+	l.closeIfEmpty()
+}
+
+func (l *loop) closeIfEmpty() {
+	if l.count == 0 {
+		theLoop = nil
+		l.poller.close()
+	}
+}
+
+// wakeReader lets a connection within Serve find that it has been closed.
+func (c *tcpConn) wakeReader() {
+	loopLock.Lock()
+	defer loopLock.Unlock()
+	if m := &c.member; m.stir(true) {
+		m.wake <- true
+	}
+}
+
+// stir notes input, and reports whether the caller now has the turn to give.
+func (m *member) stir(hungUp bool) bool {
+	rested := m.resting
+	m.resting, m.stirred, m.hungUp = false, !rested, m.hungUp || hungUp
+	return rested
+}
+
+// rest follows a turn, and reports false if another is due at once. The end of
+// the input is announced only once, and perhaps together with the last bytes.
+func (m *member) rest() bool {
+	m.resting = !m.stirred && !m.hungUp && m.conn.reading != spent
+	m.stirred = false
+	return m.resting
+}
+
+func (m *member) take(onLoop bool) (again bool) {
+	if m.conn.reading = untilDry; onLoop {
+		m.conn.reading = once
+	}
+	return m.turn()
+}
+
+func (m *member) takeOnLoop() (again bool) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			m.panicked = fmt.Sprintf("%v\n%s", cause, debug.Stack())
+		}
+	}()
+	return m.take(true)
+}
+
+func (l *loop) now() time.Duration { return time.Since(l.born) }
+
+func (l *loop) run(shift int) {
+	for began := l.now(); l.work(shift, &began); {
+		events, rested, err := l.poller.wait()
+		if err != nil {
+			return // the last member has left
+		}
+		if rested {
+			began = l.now()
+		}
+		loopLock.Lock()
+		l.queue, l.head = l.queue[:0], 0
+		for _, event := range events {
+			if m := l.members[event.Fd]; m != nil && m.stir(hasHungUp(event)) {
+				l.queue = append(l.queue, m)
+			}
+		}
+		loopLock.Unlock()
+	}
+}
+
+// work empties the queue, and reports whether this goroutine still runs the loop.
+func (l *loop) work(shift int, stintBegan *time.Duration) bool {
+	now, handedOut := l.now(), false
+	loopLock.Lock()
+	for l.shift == shift && l.head < len(l.queue) {
+		m := l.queue[l.head]
+		l.queue[l.head] = nil
+		l.head++
+		if m.slow || m.hungUp || len(l.queue) > crowd || now-*stintBegan > stint {
+			m.wake <- true
+			handedOut = true
+			continue
+		}
+		l.beginTurn(now)
+		loopLock.Unlock()
+		again, began := m.takeOnLoop(), now
+		now = l.now()
+		m.slow = now-began > stint
+		loopLock.Lock()
+		if l.shift == shift {
+			l.turnBegan = 0
+		}
+		if !again || !m.rest() {
+			m.wake <- again
+			handedOut = true
+		}
+	}
+	current := l.shift == shift
+	loopLock.Unlock()
+	if handedOut {
+		runtime.Gosched() // there may be no other core
+		*stintBegan = l.now()
+	}
+	return current
+}
+
+func (l *loop) beginTurn(now time.Duration) {
+	l.turnBegan, l.used = now, true
+	if l.watched {
+		return
+	}
+	if l.watched = true; l.watchdog == nil {
+		l.watchdog = time.AfterFunc(watchEvery, l.watch)
+	} else {
+		l.watchdog.Reset(watchEvery)
+	}
+}
+
+// watch leaves a stuck turn to its goroutine, and carries the loop on in a new one.
+func (l *loop) watch() {
+	loopLock.Lock()
+	defer loopLock.Unlock()
+	if l.turnBegan > 0 && l.now()-l.turnBegan > stint {
+		l.shift, l.turnBegan = l.shift+1, 0
+		go l.run(l.shift)
+	}
+	if l.watched, l.used = l.used || l.turnBegan > 0, false; l.watched {
+		l.watchdog.Reset(watchEvery)
+	}
+}
