@@ -13,43 +13,46 @@ import (
 // run is a live run on the replica that owns it. The feed's lock guards every
 // field that changes.
 type run struct {
-	*feed
+	feed
+	// What every delta needs comes first, so that it shares a few cache lines.
 	engine   *Engine
-	doc      *runDoc
 	settings *Settings
-	route    Route
+	tidy     *tidy.Tidy
+	// closing is the ending that has been decided. Nothing from the agent counts after it.
+	closing *event.Event
+	// clock is the time given to events. It is read anew for each burst, and never falls.
+	clock     int64
+	lastEvent int64
+	consumed  int64
+	// remote counts the followers that are waiting here.
+	remote int
+	spoken bool
+	committer
+	linkage
+	replay replayState
+	pausing
+
+	doc   *runDoc
+	route Route
 	// ctx ends when the run is lost to another replica or the engine closes,
 	// and otherwise once the run has ended and its link has closed.
 	ctx    context.Context
 	cancel context.CancelFunc
-	// changed is closed, if anyone waits, whenever something below has changed.
+	// changed is closed, if anyone waits, whenever something of the run has changed.
 	changed chan struct{}
 
 	caller Caller
 	// nextCaller is the latest who asked for a turn behind this one. Credentials are never stored.
 	nextCaller *Caller
-
-	tidy *tidy.Tidy
-	// clock is the time given to events. It is read anew for each burst, and never falls.
-	clock     int64
-	lastEvent int64
-	consumed  int64
 	// folded is the outcome of the log before the window, while that is small.
 	folded *outcome
-	replay replayState
 
-	committer
-	linkage
 	questions
 	steering
-	pausing
-	// closing is the ending that has been decided. Nothing from the agent counts after it.
-	closing *event.Event
-	phase   State
+	phase State
 	// fence is the position at which this owner took the log over.
 	fence uint64
-	// remote counts the followers that are waiting here, and followedAt is when the last one left.
-	remote       int
+	// followedAt is when the last follower left.
 	followedAt   int64
 	abandonTimer *time.Timer
 
@@ -59,7 +62,7 @@ type run struct {
 }
 
 func (e *Engine) newRun(doc *runDoc, settings *Settings, caller Caller) *run {
-	r := &run{feed: newFeed(), engine: e, doc: doc, settings: settings, caller: caller, phase: StateRunning, began: time.Now()}
+	r := &run{feed: feed{endingAt: nowhere}, engine: e, doc: doc, settings: settings, caller: caller, phase: StateRunning, began: time.Now()}
 	doc.Pin, r.source, r.linkClosed = settings.Pin, r, make(chan struct{})
 	r.route, _ = settings.route(doc.Upstream)
 	r.ctx, r.cancel = context.WithCancel(e.ctx)
@@ -148,8 +151,8 @@ func (r *run) record(e *event.Event) {
 	}
 	switch e.Kind {
 	case event.Text, event.Reasoning:
-		if r.report.FirstToken == 0 {
-			r.report.FirstToken = max(time.Since(r.began), 1)
+		if !r.spoken {
+			r.spoken, r.report.FirstToken = true, max(time.Since(r.began), 1)
 		}
 	case event.Prompt, event.Answer:
 		// A repeated prompt is nothing new, and neither is the agent's echo of an answer.

@@ -51,25 +51,25 @@ const (
 
 // projection turns a log into one client's frames.
 type projection struct {
-	view    View
-	info    RunInfo
-	client  Client
-	run     event.Run
-	encoder event.Encoder
-	shaper  shaper
-	onFrame func(*event.Frame)
+	client                   Client
+	encoder                  event.Encoder
+	onFrame                  func(*event.Frame)
+	dropped, sent, unflushed int64
+	kind                     event.Kind
+	dropReasoning, dropText  bool
 
-	// skipping is true until the response that ends with the prompts before an alias.
-	skipping bool
-	prompts  int
 	// renumber makes the ending follow a cursor that is past it.
 	renumber bool
 	// closed is true once the response is complete, and sawEnding if the run is.
 	closed, sawEnding bool
+	// skipping is true until the response that ends with the prompts before an alias.
+	skipping bool
+	prompts  int
 
-	kind                     event.Kind
-	dropReasoning, dropText  bool
-	dropped, sent, unflushed int64
+	view   View
+	run    event.Run
+	shaper shaper
+	info   RunInfo
 }
 
 func (p *projection) reset() {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/spare"
 )
 
 // Watcher is one client's cursor in a run's log.
@@ -15,12 +16,9 @@ import (
 // has to wait, for its client or for the journal, gets a goroutine, and that
 // one alone uses the projection while working is true.
 type Watcher struct {
-	projection
-	engine   *Engine
 	feed     *feed
-	event    event.Event
-	workFunc func()
 	lastSent atomic.Int64
+	blocked  time.Duration
 
 	// These belong to the feed's lock.
 	offset           int64
@@ -31,8 +29,12 @@ type Watcher struct {
 	void bool
 
 	hasSummary bool
-	blocked    time.Duration
+	projection
+	engine   *Engine
+	workFunc func()
 }
+
+var spareEvents spare.Pool[event.Event]
 
 // need is what keeps a watcher from going on.
 type need uint8
@@ -178,16 +180,18 @@ func (w *Watcher) advance() need {
 
 // takeRecords returns the size of those that it has encoded, and why it stopped.
 func (w *Watcher) takeRecords(records []byte) (size int, next need) {
+	e := spareEvents.Take()
+	defer spareEvents.Give(e)
 	for size < len(records) && next == needEvents {
-		n := readRecord(records[size:], &w.event)
+		n := readRecord(records[size:], e)
 		if n == 0 {
 			return size, needJournal
 		}
-		if w.event.Kind.Ends() && w.view.Summary && !w.hasSummary {
+		if e.Kind.Ends() && w.view.Summary && !w.hasSummary {
 			next = needSummary
 			break
 		}
-		w.take(&w.event)
+		w.take(e)
 		size += n
 		if w.closed {
 			next = needClosing

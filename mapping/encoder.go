@@ -8,6 +8,7 @@ import (
 
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/internal/spare"
 )
 
 // Encoder applies a table's encode rules. Alone it is the [event.Encoder] of a
@@ -20,13 +21,23 @@ type Encoder struct {
 	table *Table
 	run   *event.Run
 	event *event.Event
-	frame event.Frame
 	vars  [][]byte
-	// second, millis and seq are what vars show at present.
+	// second, millis and seq are what vars show at present, in the space beside them.
 	second, millis, seq int64
-	buffer              []byte
-	whole               []byte
+	space               struct {
+		seq, millis [16]byte
+		time        [32]byte
+	}
+	*canvas // nil between events
 }
+
+// canvas is where a rule's frames are made. All encoders share them.
+type canvas struct {
+	frame         event.Frame
+	buffer, whole []byte
+}
+
+var canvases spare.Pool[canvas]
 
 // Var is a value under $run that a table declares in vars, and its dialect's Go code sets.
 type Var int
@@ -34,7 +45,9 @@ type Var int
 // NewEncoder returns an encoder for one client's view of a run.
 func (t *Table) NewEncoder(run *event.Run) *Encoder {
 	e := &Encoder{table: t, run: run, vars: make([][]byte, len(t.vars)), second: -1}
-	e.vars[runID], e.vars[runSession] = jsonscan.AppendQuoted(nil, run.ID), jsonscan.AppendQuoted(nil, run.Session)
+	ids := jsonscan.AppendQuoted(make([]byte, 0, len(run.ID)+len(run.Session)+4), run.ID)
+	e.vars[runID], e.vars[runSession] = ids, jsonscan.AppendQuoted(ids[len(ids):], run.Session)
+	e.vars[runSeq], e.vars[runMillis], e.vars[runTime] = e.space.seq[:0], e.space.millis[:0], e.space.time[:0]
 	return e
 }
 
@@ -60,7 +73,10 @@ func (e *Encoder) Encode(ev *event.Event, emit func(*event.Frame)) bool {
 // Parts are the frames that only a dialect's state calls for, such as the
 // opening of a message.
 func (e *Encoder) EncodePart(part string, ev *event.Event, emit func(*event.Frame)) {
-	e.event = ev
+	if e.event = ev; e.canvas == nil {
+		e.canvas = canvases.Take()
+		defer e.release()
+	}
 	if ev.Kind == event.Start {
 		e.run.Native = ev.Is(event.FieldDialect, e.table.name)
 	}
@@ -102,9 +118,14 @@ func (e *Encoder) apply(rule *encodeRule, emit func(*event.Frame)) {
 		}
 		emit(&e.frame)
 	}
-	if cap(e.buffer) > keptBuffer {
-		e.buffer, e.whole, e.frame = nil, nil, event.Frame{}
+}
+
+func (e *Encoder) release() {
+	c := e.canvas
+	if spare.Spoil(c.buffer); cap(c.buffer) <= keptBuffer && cap(c.whole) <= keptBuffer {
+		canvases.Give(c)
 	}
+	e.canvas = nil
 }
 
 var (
@@ -114,7 +135,11 @@ var (
 
 func (e *Encoder) render(t *template) []byte {
 	start := len(e.buffer)
-	e.buffer = t.appendTo(e.buffer, e)
+	if t.op == opFlat {
+		e.buffer = e.appendSteps(e.buffer, t.steps)
+	} else {
+		e.buffer = t.appendTo(e.buffer, e)
+	}
 	return e.buffer[start:]
 }
 
@@ -142,14 +167,20 @@ func (e *Encoder) id() []byte {
 
 func (e *Encoder) value(slot int) []byte {
 	switch {
+	case slot > runSlots+runKind:
+		return e.vars[slot-runSlots]
+	case slot >= runSlots:
+		return e.runValue(slot - runSlots)
 	case slot == wholeSlot:
 		e.whole = e.event.AppendJSON(e.whole[:0])
 		return e.whole
-	case slot < runSlots:
-		return e.event.Get(event.Field(slot))
 	}
-	v := &e.vars[slot-runSlots]
-	switch slot - runSlots {
+	return e.event.Get(event.Field(slot))
+}
+
+func (e *Encoder) runValue(which int) []byte {
+	v := &e.vars[which]
+	switch which {
 	case runSeq:
 		*v = formatChanged(*v, &e.seq, e.run.Seq)
 	case runMillis:

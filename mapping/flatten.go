@@ -1,11 +1,17 @@
 package mapping
 
+import "slices"
+
 // step is one piece of a flattened template: constant bytes, then a value. If
-// the value is missing, its key is left out too.
+// the value is missing, the end of the constant that is its key is left out too.
 type step struct {
 	constant []byte
-	key      []byte
+	keySize  int
 	value    *template
+	// slot is the value's if that is all of its path, and otherwise 0.
+	slot int
+	// comma is true if one follows the value.
+	comma bool
 }
 
 // flattened joins the constant parts of nested objects, so that rendering an
@@ -19,9 +25,12 @@ func flattened(t template) template {
 	return flat
 }
 
-// hasFixedCommas is true for an object whose first member is always there.
-func hasFixedCommas(t *template) bool {
-	return t.op == opObject && len(t.items) > 0 && isAlwaysThere(&t.items[0])
+// hasFixedCommas is true for an object with a member that is always there.
+// Those before it end in a comma, and those after it begin with one.
+func hasFixedCommas(t *template) bool { return t.op == opObject && anchor(t) >= 0 }
+
+func anchor(t *template) int {
+	return slices.IndexFunc(t.items, func(item template) bool { return isAlwaysThere(&item) })
 }
 
 func isAlwaysThere(t *template) bool {
@@ -40,47 +49,49 @@ func (t *template) addConstant(text ...byte) {
 }
 
 func (t *template) addObject(object *template) {
+	t.addConstant('{')
+	first := anchor(object)
 	for i := range object.items {
 		member := &object.items[i]
-		key := append([]byte{','}, member.key...)
-		if i == 0 {
-			key[0] = '{'
+		key := member.key
+		if i > first {
+			key = append([]byte{','}, key...)
 		}
-		if isAlwaysThere(member) {
-			t.addConstant(key...)
-			key = nil
-		}
+		t.addConstant(key...)
 		switch {
-		case member.op == opLiteral:
+		case member.op == opLiteral && len(member.literal) > 0:
 			t.addConstant(member.literal...)
 		case hasFixedCommas(member):
 			t.addObject(member)
 		default:
 			last := &t.steps[len(t.steps)-1]
-			last.key, last.value = key, member
+			last.keySize, last.value, last.comma = len(key), member, i < first
+			if member.op == opRef && len(member.ref.path) == 0 {
+				last.slot = member.ref.slot
+			}
 			t.steps = append(t.steps, step{})
 		}
 	}
 	t.addConstant('}')
 }
 
-func (t *template) appendSteps(dst []byte, s scope) []byte {
-	for i := range t.steps {
-		step := &t.steps[i]
+func (e *Encoder) appendSteps(dst []byte, steps []step) []byte {
+	for i := range steps {
+		step := &steps[i]
 		dst = append(dst, step.constant...)
+		keyed := len(dst)
 		switch {
-		case step.value == nil:
-		case step.value.op == opRef:
-			if value := step.value.ref.in(s); len(value) > 0 {
-				dst = append(append(dst, step.key...), value...)
-			}
+		case step.slot != 0:
+			dst = append(dst, e.value(step.slot)...)
+		case step.value != nil:
+			dst = step.value.appendTo(dst, e)
 		default:
-			before := len(dst)
-			dst = append(dst, step.key...)
-			keyed := len(dst)
-			if dst = step.value.appendTo(dst, s); len(dst) == keyed {
-				dst = dst[:before]
-			}
+			continue
+		}
+		if len(dst) == keyed {
+			dst = dst[:keyed-step.keySize]
+		} else if step.comma {
+			dst = append(dst, ',')
 		}
 	}
 	return dst

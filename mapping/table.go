@@ -14,6 +14,8 @@ import (
 	"sync/atomic"
 
 	"github.com/dragoman/dragoman/internal/textfile"
+
+	"github.com/dragoman/dragoman/internal/spare"
 )
 
 //go:embed tables/*.yaml
@@ -32,6 +34,7 @@ type Table struct {
 	encoding
 	request *requestTemplate
 	counts  *counts
+	scans   spare.Pool[scan]
 }
 
 // Load compiles the built-in tables and the given files. Rules of a later file

@@ -40,6 +40,7 @@ const (
 	opWrap
 	opScale
 	opOptional
+	// opFlat is only ever the whole of an outgoing frame.
 	opFlat
 )
 
@@ -63,8 +64,6 @@ func (t *template) appendTo(dst []byte, s scope) []byte {
 		return append(dst, t.literal...)
 	case opRef:
 		return append(dst, t.ref.in(s)...)
-	case opFlat:
-		return t.appendSteps(dst, s)
 	case opObject:
 		return t.appendContainer(dst, s, '{', '}')
 	case opArray:
@@ -77,6 +76,12 @@ func (t *template) appendTo(dst []byte, s scope) []byte {
 	start := len(dst)
 	dst = t.items[0].appendTo(dst, s)
 	end := len(dst)
+	if t.op == opOptional {
+		if value := dst[start:]; jsonscan.IsNull(value) || string(value) == "{}" || string(value) == "[]" || string(value) == `""` {
+			return dst[:start]
+		}
+		return dst
+	}
 	// The result is built behind its operand, then moved over it.
 	dst = t.appendConverted(dst, dst[start:end:end])
 	return append(dst[:start], dst[end:]...)
@@ -149,6 +154,8 @@ func appendInside(dst, value []byte) []byte {
 		return dst
 	case jsonscan.IsString(value):
 		return append(dst, jsonscan.Inside(value)...)
+	case isNumber(value):
+		return append(dst, value...)
 	}
 	return jsonscan.AppendEscaped(dst, value)
 }
@@ -169,8 +176,6 @@ func (t *template) appendConverted(dst, value []byte) []byte {
 		return append(append(append(dst, `{"value":`...), value...), '}')
 	case t.op == opScale:
 		return appendScaled(dst, value, t.factor)
-	case t.op == opOptional && (string(value) == "{}" || string(value) == "[]" || string(value) == `""`):
-		return dst
 	}
 	return append(dst, value...)
 }

@@ -4,6 +4,7 @@ package golden
 import (
 	"flag"
 	"os"
+	"path/filepath"
 	"testing"
 )
 
@@ -17,11 +18,27 @@ func Compare(t testing.TB, path, got string) {
 			t.Fatal(err)
 		}
 	}
-	want, err := os.ReadFile(path)
+	if want := Read(t, path); got != string(want) {
+		t.Errorf("%s differs; -update rewrites it. Got:\n%s\nwant:\n%s", path, got, want)
+	}
+}
+
+// Read returns a file, or ends the test.
+func Read(t testing.TB, path string) []byte {
+	t.Helper()
+	data, err := os.ReadFile(path)
 	if err != nil {
 		t.Fatal(err)
 	}
-	if got != string(want) {
-		t.Errorf("%s differs; -update rewrites it. Got:\n%s\nwant:\n%s", path, got, want)
+	return data
+}
+
+// Inputs returns the files that match a pattern, and ends a test that would have none.
+func Inputs(t testing.TB, pattern string) []string {
+	t.Helper()
+	files, err := filepath.Glob(pattern)
+	if len(files) == 0 {
+		t.Fatalf("no file matches %s: %v", pattern, err)
 	}
+	return files
 }

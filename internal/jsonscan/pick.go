@@ -13,12 +13,13 @@ type Paths struct {
 }
 
 type node struct {
-	name     string
-	index    int // in an array; -1 if name is no number
-	slot     int
-	parent   *node
+	slot int
+	// lengths has the bit of each child's length of name, up to 63.
+	lengths  uint64
+	names    []string // of the children, at hand without a visit to each
 	children []*node
-	byLength [16][]*node
+	index    int // in an array; -1 if name is no number
+	parent   *node
 }
 
 // NewPaths returns a set that holds only the whole document.
@@ -28,11 +29,12 @@ func NewPaths() *Paths { return &Paths{nodes: []*node{{}}} }
 func (p *Paths) Add(path []string) int {
 	at := p.nodes[0]
 	for _, name := range path {
-		i := slices.IndexFunc(at.children, func(child *node) bool { return child.name == name })
+		i := slices.Index(at.names, name)
 		if i < 0 {
-			child := &node{name: name, index: arrayIndex(name), slot: len(p.nodes), parent: at}
+			child := &node{index: arrayIndex(name), slot: len(p.nodes), parent: at}
 			p.nodes = append(p.nodes, child)
-			at.byLength[len(name)&15] = append(at.byLength[len(name)&15], child)
+			at.lengths |= 1 << min(len(name), 63)
+			at.names = append(at.names, name)
 			i, at.children = len(at.children), append(at.children, child)
 		}
 		at = at.children[i]
@@ -42,15 +44,17 @@ func (p *Paths) Add(path []string) int {
 
 func (n *node) member(key []byte) *node {
 	inside := key[1 : len(key)-1]
-	for _, child := range n.byLength[len(inside)&15] {
-		if child.name == string(inside) {
-			return child
+	if n.lengths&(1<<min(len(inside), 63)) != 0 {
+		for i, name := range n.names {
+			if name == string(inside) {
+				return n.children[i]
+			}
 		}
 	}
 	if bytes.IndexByte(inside, '\\') >= 0 {
-		for _, child := range n.children {
-			if Says(key, child.name) {
-				return child
+		for i, name := range n.names {
+			if Says(key, name) {
+				return n.children[i]
 			}
 		}
 	}

@@ -2,6 +2,7 @@ package jsonscan
 
 import (
 	"bytes"
+	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
 )
@@ -137,6 +138,9 @@ func StartsEscape(inside []byte, i int) bool {
 
 // Says reports whether value is a clean string that says text.
 func Says(value []byte, text string) bool {
+	if len(value) == len(text)+2 { // an escape is longer than what it says
+		return value[0] == '"' && string(value[1:len(value)-1]) == text && strings.IndexByte(text, '\\') < 0
+	}
 	rest, ok := cutPrefix(value, text)
 	return ok && len(rest) == 0
 }

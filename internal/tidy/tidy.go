@@ -14,18 +14,19 @@ import (
 
 // Tidy serves one run.
 type Tidy struct {
-	out      func(*event.Event)
+	out       func(*event.Event)
+	ended     bool
+	now       int64
+	lastRule  []byte
+	ruleSpace [24]byte // saves a short lastRule a cache line of its own
+	root      lane
+
 	ids      *ids
-	root     lane
 	children map[string]*lane
 	lanes    []*lane // the children that have not ended, oldest first
 	calls    map[string]*call
 	pending  []*call // the calls without a result, oldest first
 	prompts  int
-	ended    bool
-
-	now      int64
-	lastRule []byte
 	made     event.Event
 	scratch  []byte
 }
@@ -41,7 +42,9 @@ type lane struct {
 // New returns a Tidy that passes its output to out. Ids that earlier turns
 // used are replaced, since clients keep one space of ids per conversation.
 func New(earlier []event.Message, out func(*event.Event)) *Tidy {
-	return &Tidy{out: out, ids: newIDs(earlier), children: map[string]*lane{}, calls: map[string]*call{}}
+	t := &Tidy{out: out, ids: newIDs(earlier), children: map[string]*lane{}, calls: map[string]*call{}}
+	t.lastRule = t.ruleSpace[:0]
+	return t
 }
 
 // Ended reports whether the run's ending has passed.

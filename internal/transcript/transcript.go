@@ -79,6 +79,9 @@ func (b *Builder) assistant(e *event.Event, fits func(*draft) bool) *draft {
 func (b *Builder) appendText(dst []byte, e *event.Event) []byte {
 	inside := jsonscan.Inside(e.Get(event.FieldText))
 	b.size += len(inside)
+	if cap(dst)-len(dst) < len(inside) {
+		dst = slices.Grow(dst, len(dst)+len(inside)) // append's own steps would copy a long answer many times
+	}
 	return jsonscan.AppendUnescaped(dst, inside)
 }
 

@@ -22,13 +22,14 @@ type Decoder struct {
 	// Recording lets a finished run be followed by another, which then continues it.
 	Recording bool
 
-	rules, items                      *mapping.Decoder
+	rules, items                      mapping.Decoder
 	typ, child, message, role, tokens mapping.Peek
 	emit, take                        func(*event.Event)
-	made                              event.Event
 
-	sources map[string]*source // by subagent
-	owners  map[string]*owner  // by message
+	owners  map[string]*owner // by message
+	parent  source
+	sources map[string]*source // by subagent, and the parent under ""
+	made    event.Event
 	seen    memory
 	spent   spending
 
@@ -41,10 +42,10 @@ type Decoder struct {
 // NewDecoder returns a decoder for one run.
 func NewDecoder(table *mapping.Table) *Decoder {
 	d := &Decoder{
-		rules: table.NewDecoder(), items: table.NewDecoder(), sources: map[string]*source{}, owners: map[string]*owner{}, seen: memory{},
+		rules: *table.NewDecoder(), items: *table.NewDecoder(), owners: map[string]*owner{}, seen: memory{},
 		typ: table.Peek("type"), child: table.Peek("child"), message: table.Peek("message"), role: table.Peek("role"), tokens: table.Peek("usage"),
 	}
-	d.take = d.event
+	d.take, d.sources = d.event, map[string]*source{"": &d.parent}
 	return d
 }
 
@@ -56,6 +57,7 @@ func (d *Decoder) Resume() { d.interrupted = false }
 
 // Decode implements [event.Decoder].
 func (d *Decoder) Decode(frame *event.Frame, emit func(*event.Event)) error {
+	defer d.rules.Release()
 	if err := d.rules.Scan(frame); err != nil {
 		return err
 	}
@@ -69,7 +71,7 @@ func (d *Decoder) Decode(frame *event.Frame, emit func(*event.Event)) error {
 		}
 	case "TOOL_CALL_CHUNK", "RAW", "ACTIVITY_SNAPSHOT", "ACTIVITY_DELTA", "REASONING_ENCRYPTED_VALUE", "SUBAGENT_STARTED":
 	default:
-		if s := d.sources[string(jsonscan.Inside(d.rules.Peek(d.child)))]; s != nil {
+		if s := d.knownSource(d.rules.Peek(d.child)); s != nil {
 			d.closeChunks(s)
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/golden"
 	"github.com/dragoman/dragoman/internal/tidy"
 	"github.com/dragoman/dragoman/translators/agui"
 )
@@ -74,7 +75,7 @@ func TestCaptures(t *testing.T) {
 }
 
 func TestEveryViewDecodesToTheSameRun(t *testing.T) {
-	inputs, _ := filepath.Glob("testdata/*.jsonl")
+	inputs := golden.Inputs(t, "testdata/*.jsonl")
 	for _, input := range inputs {
 		log, _ := decode(framesIn(t, input))
 		for _, view := range views {

@@ -23,10 +23,7 @@ var views = []struct {
 
 // Each golden file holds the log that its input decodes to, and each view of that log.
 func TestGolden(t *testing.T) {
-	inputs, _ := filepath.Glob("testdata/*.jsonl")
-	if len(inputs) == 0 {
-		t.Fatal("no inputs")
-	}
+	inputs := golden.Inputs(t, "testdata/*.jsonl")
 	for _, input := range inputs {
 		t.Run(filepath.Base(input), func(t *testing.T) {
 			log, malformed := decode(framesIn(t, input))

@@ -13,8 +13,7 @@ type memory map[uint64]struct{}
 type space uint64
 
 const (
-	spaceWords space = iota
-	spaceMessage
+	spaceMessage space = iota
 	spaceReasoning
 	spaceCall
 	spaceChunked
@@ -24,6 +23,8 @@ const (
 var seed = maphash.MakeSeed()
 
 func hashOf(in space, id []byte) uint64 { return maphash.Bytes(seed, id) + uint64(in) }
+
+func hashOfWords(words jsonscan.Digest) uint64 { return maphash.Comparable(seed, words) }
 
 func (m memory) add(in space, id []byte) {
 	if len(id) > 0 {
@@ -75,10 +76,11 @@ func (d *Decoder) snapshotText(message []byte) {
 	if content == nil || d.seen.has(spaceMessage, stringAt(message, "id")) {
 		return
 	}
-	words := hashOf(spaceWords, jsonscan.AppendUnescaped(nil, jsonscan.Inside(content)))
-	_, streamed := d.seen[words]
+	var words jsonscan.Digest
+	words.AddString(content)
+	_, streamed := d.seen[hashOfWords(words)]
 	for _, s := range d.sources {
-		streamed = streamed || s.text.words.Sum64() == words || s.reasoning.words.Sum64() == words
+		streamed = streamed || s.text.words == words || s.reasoning.words == words
 	}
 	if !streamed {
 		d.item("item.message", message, d.take)

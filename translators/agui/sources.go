@@ -2,7 +2,6 @@ package agui
 
 import (
 	"bytes"
-	"hash/maphash"
 	"slices"
 
 	"github.com/dragoman/dragoman/core/event"
@@ -22,10 +21,8 @@ type source struct {
 // flow is a source's current message of one kind.
 type flow struct {
 	id []byte
-	// words hashes its text, since a snapshot may repeat that under another id.
-	words   maphash.Hash
-	spoken  bool
-	scratch []byte
+	// words stands for its text, since a snapshot may repeat that under another id.
+	words jsonscan.Digest
 }
 
 // owner is what a message's first frame said, for those of its frames that do not repeat it.
@@ -35,14 +32,20 @@ type owner struct{ child, role []byte }
 const nameAside = "aside"
 
 func (d *Decoder) source(child []byte) *source {
-	s := d.sources[string(jsonscan.Inside(child))]
+	s := d.knownSource(child)
 	if s == nil {
 		s = &source{child: bytes.Clone(child)}
-		s.text.words.SetSeed(seed)
-		s.reasoning.words.SetSeed(seed)
 		d.sources[string(jsonscan.Inside(child))] = s
 	}
 	return s
+}
+
+// knownSource returns nil for a subagent that has sent nothing.
+func (d *Decoder) knownSource(child []byte) *source {
+	if id := jsonscan.Inside(child); len(id) > 0 {
+		return d.sources[string(id)]
+	}
+	return &d.parent
 }
 
 func (s *source) flow(kind event.Kind) *flow {
@@ -54,11 +57,10 @@ func (s *source) flow(kind event.Kind) *flow {
 
 // turnTo makes id the flow's message.
 func (d *Decoder) turnTo(f *flow, id []byte) {
-	if f.spoken {
-		d.seen[f.words.Sum64()] = struct{}{}
+	if f.words.Size > 0 {
+		d.seen[hashOfWords(f.words)] = struct{}{}
 	}
-	f.words.Reset()
-	f.id, f.spoken = append(f.id[:0], id...), false
+	f.id, f.words = append(f.id[:0], id...), jsonscan.Digest{}
 }
 
 func (d *Decoder) startMessage(e *event.Event, kind event.Kind) {
@@ -105,12 +107,11 @@ func (d *Decoder) delta(e *event.Event) {
 		d.emit(aside(e, f.id, o.role))
 		return
 	}
-	if text := jsonscan.Inside(e.Get(event.FieldText)); len(text) > 0 {
-		if !f.spoken {
+	if text := e.Get(event.FieldText); len(jsonscan.Inside(text)) > 0 {
+		if f.words.Size == 0 {
 			d.seen.add(spaceMessage, f.id)
 		}
-		f.scratch, f.spoken = jsonscan.AppendUnescaped(f.scratch[:0], text), true
-		_, _ = f.words.Write(f.scratch) // a hash takes anything
+		f.words.AddString(text)
 	}
 	d.emit(e.Set(event.FieldID, f.id))
 }

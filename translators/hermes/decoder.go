@@ -17,7 +17,7 @@ const Name = "hermes"
 // Decoder reads one chat stream. It holds the ending back from done until
 // stream_end, because the session's title comes between them.
 type Decoder struct {
-	rules *mapping.Decoder
+	rules mapping.Decoder
 	peeks struct{ messages, answer, ephemeral, pending, session, newSession mapping.Peek }
 	take  func(*event.Event)
 	emit  func(*event.Event)
@@ -33,7 +33,7 @@ type Decoder struct {
 
 // NewDecoder returns a decoder for one run.
 func NewDecoder(table *mapping.Table) *Decoder {
-	d := &Decoder{rules: table.NewDecoder()}
+	d := &Decoder{rules: *table.NewDecoder()}
 	d.take = d.event
 	d.peeks.messages, d.peeks.answer, d.peeks.ephemeral = table.Peek("messages"), table.Peek("answer"), table.Peek("ephemeral")
 	d.peeks.pending, d.peeks.session, d.peeks.newSession = table.Peek("pending"), table.Peek("session"), table.Peek("new_session")
@@ -57,6 +57,7 @@ func Closes(frame *event.Frame) bool {
 
 // Decode implements [event.Decoder].
 func (d *Decoder) Decode(frame *event.Frame, emit func(*event.Event)) error {
+	defer d.rules.Release()
 	if err := d.scan(frame); err != nil {
 		return err
 	}
@@ -157,7 +158,7 @@ func (d *Decoder) finalAnswer() {
 	if len(texts) == 0 {
 		return
 	}
-	if last := texts[len(texts)-1]; d.said.size == 0 {
+	if last := texts[len(texts)-1]; d.said.whole.Size == 0 {
 		d.emit(event.New(event.Final).SetString(event.FieldText, strings.Join(texts, "\n\n")))
 	} else if !d.said.endsWith(last) {
 		d.segment(event.New(event.Text).SetString(event.FieldText, last))

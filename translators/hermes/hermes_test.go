@@ -51,25 +51,13 @@ func encode(from string, log ...*event.Event) (stream []byte) {
 	return stream
 }
 
-func read(t *testing.T, path string) []byte {
-	t.Helper()
-	data, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return data
-}
-
 // A golden file has a stream's events, and then what a Hermes client gets of them.
 func TestGolden(t *testing.T) {
-	inputs, _ := filepath.Glob("testdata/*.sse")
-	if len(inputs) == 0 {
-		t.Fatal("no inputs")
-	}
+	inputs := golden.Inputs(t, "testdata/*.sse")
 	for _, input := range inputs {
 		t.Run(filepath.Base(input), func(t *testing.T) {
 			var got []byte
-			log := decode(t, read(t, input))
+			log := decode(t, golden.Read(t, input))
 			for _, e := range log {
 				got = fmt.Appendln(got, e)
 			}
@@ -117,10 +105,10 @@ func TestCaptures(t *testing.T) {
 	}
 	for _, file := range files {
 		var want seen
-		if err := json.Unmarshal(read(t, file), &want); err != nil {
+		if err := json.Unmarshal(golden.Read(t, file), &want); err != nil {
 			t.Fatal(err)
 		}
-		log := decode(t, read(t, strings.TrimSuffix(file, ".expect.json")+".sse"))
+		log := decode(t, golden.Read(t, strings.TrimSuffix(file, ".expect.json")+".sse"))
 		for _, got := range []seen{see(log), see(decode(t, encode(Name, log...)))} {
 			if !reflect.DeepEqual(got, want) {
 				t.Errorf("%s: got %+v, want %+v", filepath.Base(file), got, want)

@@ -7,6 +7,9 @@ import (
 	"github.com/dragoman/dragoman/internal/jsonscan"
 )
 
+// keptScratch is the largest buffer that a stream keeps between frames.
+const keptScratch = 64 << 10
+
 // Frames that pass through whole name the agent's session and stream. The
 // decoder blanks those ids, and the encoder fills in the ones that its client knows.
 // A traceback in such a frame is left out.

@@ -1,7 +1,6 @@
 package hermes
 
 import (
-	"hash/crc32"
 	"strings"
 
 	"github.com/dragoman/dragoman/internal/jsonscan"
@@ -12,45 +11,32 @@ import (
 type said struct {
 	// streamed is true once a token has come.
 	streamed bool
-	size     int
-	sum      uint32
-	// segment is the checksum of the last interim frame's text.
-	segment uint32
-	scratch []byte
+	whole    jsonscan.Digest
+	// segment is the last interim frame's text.
+	segment jsonscan.Digest
 }
-
-// keptScratch is the largest buffer that a stream keeps between frames.
-const keptScratch = 64 << 10
 
 func (s *said) addToken(text []byte) {
-	s.scratch = jsonscan.AppendUnescaped(s.scratch[:0], jsonscan.Inside(text))
-	s.streamed = s.streamed || len(s.scratch) > 0
-	s.add(s.scratch)
-	if cap(s.scratch) > keptScratch {
-		s.scratch = nil
-	}
-}
-
-func (s *said) add(text []byte) {
-	s.size, s.sum = s.size+len(text), crc32.Update(s.sum, crc32.IEEETable, text)
+	s.streamed = s.streamed || len(jsonscan.Inside(text)) > 0
+	s.whole.AddString(text)
 }
 
 // addSegment returns the part of text that is new, and whether it begins a message.
 func (s *said) addSegment(text string) (news string, fresh bool) {
-	s.segment = checksum(strings.TrimSpace(text))
-	if len(text) >= s.size && checksum(text[:s.size]) == s.sum {
-		text = text[s.size:]
+	s.segment = jsonscan.DigestOf(strings.TrimSpace(text))
+	if s.whole.Begins(text) {
+		text = text[s.whole.Size:]
 	} else if fresh = true; text != "" {
-		s.add([]byte("\n\n"))
+		s.whole.Add([]byte("\n\n"))
 	}
-	s.add([]byte(text))
+	s.whole.Add([]byte(text))
 	return text, fresh
 }
 
 // endsWith reports whether text is the last segment.
-func (s *said) endsWith(text string) bool { return s.segment == checksum(strings.TrimSpace(text)) }
-
-func checksum(text string) uint32 { return crc32.ChecksumIEEE([]byte(text)) }
+func (s *said) endsWith(text string) bool {
+	return s.segment == jsonscan.DigestOf(strings.TrimSpace(text))
+}
 
 // lastTurn is the assistant's texts after the last user message of a transcript.
 func lastTurn(messages []byte) (texts []string) {

@@ -1,8 +1,6 @@
 package kdcube
 
 import (
-	"hash/crc32"
-
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/jsonscan"
 )
@@ -12,11 +10,8 @@ import (
 // the deltas are withheld, and the rest is taken from the final answer,
 // provided that it begins with what was streamed.
 type answer struct {
-	next int // the index that is due
-	// size and sum stand for the text of the current answer, which is not kept.
-	size    int
-	sum     uint32
-	scratch []byte
+	next int             // the index that is due
+	text jsonscan.Digest // of the current answer
 
 	begun, doubted bool
 }
@@ -27,14 +22,13 @@ func (a *answer) doubt() { a.doubted = true }
 func (a *answer) add(e *event.Event, rawIndex []byte) bool {
 	index, known := number(rawIndex)
 	if known && index == 0 {
-		a.next, a.size, a.sum = 0, 0, 0
+		a.next, a.text = 0, jsonscan.Digest{}
 	}
 	if a.doubted && (!known || index != a.next) {
 		return false
 	}
-	a.scratch = jsonscan.AppendUnescaped(a.scratch[:0], jsonscan.Inside(e.Get(event.FieldText)))
-	a.next, a.size, a.sum = index+1, a.size+len(a.scratch), crc32.Update(a.sum, crc32.IEEETable, a.scratch)
-	a.begun, a.doubted = true, false
+	a.text.AddString(e.Get(event.FieldText))
+	a.next, a.begun, a.doubted = index+1, true, false
 	return true
 }
 
@@ -52,11 +46,11 @@ func (a *answer) conclude(e *event.Event, continued bool) bool {
 		}
 	case a.doubted:
 		whole := e.Text(event.FieldText)
-		if len(whole) < a.size || crc32.ChecksumIEEE([]byte(whole[:a.size])) != a.sum {
+		if !a.text.Begins(whole) {
 			return false
 		}
 		a.doubted, e.Kind = false, event.Text
-		return e.SetString(event.FieldText, whole[a.size:]).Has(event.FieldText)
+		return e.SetString(event.FieldText, whole[a.text.Size:]).Has(event.FieldText)
 	}
 	return true
 }

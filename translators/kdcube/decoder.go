@@ -13,7 +13,7 @@ import (
 // Decoder reads one turn from a stream that may carry others. Unless told
 // which with [Decoder.Follow], it reads the first that starts.
 type Decoder struct {
-	rules *mapping.Decoder
+	rules mapping.Decoder
 	peeks peeks
 	emit  func(*event.Event)
 	take  func(*event.Event)
@@ -50,7 +50,7 @@ var denials = []string{"rate_limit.denied", "rate_limit.no_funding", "rate_limit
 
 // NewDecoder returns a decoder for one turn.
 func NewDecoder(table *mapping.Table) *Decoder {
-	d := &Decoder{rules: table.NewDecoder(), focus: focus{adopting: true}, peeks: peeks{
+	d := &Decoder{rules: *table.NewDecoder(), focus: focus{adopting: true}, peeks: peeks{
 		whole: table.Peek("whole"), typ: table.Peek("type"), conversation: table.Peek("conversation"), turn: table.Peek("turn"),
 		subagent: table.Peek("subagent"), agent: table.Peek("agent"), marker: table.Peek("marker"), index: table.Peek("index"),
 		state: table.Peek("state"),
@@ -61,6 +61,7 @@ func NewDecoder(table *mapping.Table) *Decoder {
 
 // Decode implements [event.Decoder].
 func (d *Decoder) Decode(frame *event.Frame, emit func(*event.Event)) error {
+	defer d.rules.Release()
 	if err := d.rules.Scan(frame); err != nil {
 		return err
 	}

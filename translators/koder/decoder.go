@@ -30,7 +30,7 @@ var (
 
 // Decoder reads one run. It skips repeated events, and reports a gap as a notice.
 type Decoder struct {
-	rules                 *mapping.Decoder
+	rules                 mapping.Decoder
 	seq, ts, typ, asides  mapping.Peek
 	table                 *mapping.Table
 	emit, onEvent, onLift func(*event.Event)
@@ -51,7 +51,7 @@ type Decoder struct {
 // NewDecoder returns a decoder for one run.
 func NewDecoder(table *mapping.Table) *Decoder {
 	d := &Decoder{
-		table: table, rules: table.NewDecoder(), last: -1,
+		table: table, rules: *table.NewDecoder(), last: -1,
 		seq: table.Peek("seq"), ts: table.Peek("ts"), typ: table.Peek("type"), asides: table.Peek("asides"),
 	}
 	d.onEvent, d.onLift = d.take, d.send
@@ -98,6 +98,7 @@ func (d *Decoder) missing() int64 { return d.current - d.last - 1 - d.skipped }
 
 // Decode implements [event.Decoder].
 func (d *Decoder) Decode(frame *event.Frame, emit func(*event.Event)) error {
+	defer d.rules.Release()
 	if d.placed != frame {
 		d.Place(frame)
 	}

@@ -89,8 +89,8 @@ func describe(events []*event.Event, faults []error) string {
 
 // A .jsonl file is decoded and then encoded for a Koder client. An .events file is another dialect's run, which goes the other way.
 func TestGolden(t *testing.T) {
-	streams, _ := filepath.Glob("testdata/*.jsonl")
-	logs, _ := filepath.Glob("testdata/*.events")
+	streams := golden.Inputs(t, "testdata/*.jsonl")
+	logs := golden.Inputs(t, "testdata/*.events")
 	for _, file := range append(streams, logs...) {
 		t.Run(filepath.Base(file), func(t *testing.T) {
 			input, err := os.ReadFile(file)
@@ -159,7 +159,7 @@ func TestDeltasDoNotAllocate(t *testing.T) {
 }
 
 func FuzzDecoder(f *testing.F) {
-	streams, _ := filepath.Glob("testdata/*.jsonl")
+	streams := golden.Inputs(f, "testdata/*.jsonl")
 	for _, file := range streams {
 		input, _ := os.ReadFile(file)
 		f.Add(string(input))

@@ -59,6 +59,7 @@ func (d *Decoder) Decode(frame *event.Frame, emit func(*event.Event)) error {
 	if string(bytes.TrimSpace(frame.Data)) == terminator {
 		return d.close()
 	}
+	defer d.chunks.Release()
 	if err := d.chunks.Scan(frame); err != nil {
 		return err
 	}
