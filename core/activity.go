@@ -1,5 +1,7 @@
 package core
 
+import "github.com/dragoman/dragoman/core/event"
+
 // Activity says that one of a user's runs has changed.
 type Activity struct {
 	// Change is what happened. Run.State is as of then.
@@ -9,6 +11,17 @@ type Activity struct {
 	Title string `json:"title,omitempty"`
 	// Next is the queued run that starts, on an ending.
 	Next string `json:"next,omitempty"`
+	// Highlights, on an ending, spare a hearer the run's log. They are the
+	// run's own titles and usage, the last 64 at most, and then its ending.
+	Highlights []*event.Event `json:"-"`
+}
+
+const maxHighlights = 64
+
+// announcement is an Activity on its way.
+type announcement struct {
+	Activity
+	Records []byte `json:"highlights,omitempty"`
 }
 
 // Change is the sort of an [Activity].
@@ -32,10 +45,11 @@ func (e *Engine) Subscribe(who Principal, session string, hear func(Activity)) (
 		topic = append(topic, session)
 	}
 	stop, err = e.cluster.Subscribe(topic, func(message []byte) {
-		var activity Activity
-		if codec.Unmarshal(message, &activity) == nil {
-			activity.Run.Principal, activity.Run.Pin = who, e.Settings().Pin
-			hear(activity)
+		var heard announcement
+		keep := func(e *event.Event) { heard.Highlights = append(heard.Highlights, e.Clone()) }
+		if codec.Unmarshal(message, &heard) == nil && eachRecord(heard.Records, keep) == nil {
+			heard.Run.Principal, heard.Run.Pin = who, e.Settings().Pin
+			hear(heard.Activity)
 		}
 	})
 	return stop, e.explain(err, "session")
@@ -43,7 +57,11 @@ func (e *Engine) Subscribe(who Principal, session string, hear func(Activity)) (
 
 // announce is best effort: whoever misses it can read the same from the store.
 func (e *Engine) announce(activity Activity) {
-	if message, err := codec.Marshal(activity); err == nil {
+	news := announcement{Activity: activity}
+	for _, highlight := range activity.Highlights {
+		news.Records = appendRecord(news.Records, highlight)
+	}
+	if message, err := codec.Marshal(news); err == nil {
 		topic := activityTopic(activity.Run.Principal)
 		_ = e.cluster.Publish(topic, message)
 		_ = e.cluster.Publish(append(topic, activity.Run.Session), message)

@@ -92,12 +92,13 @@ var errLost = fmt.Errorf("the run has another owner: %w", ErrConflict)
 
 // settlement is the result of settle, and what it keeps between attempts.
 type settlement struct {
-	final    runDoc
-	summary  event.Summary
-	session  *sessionDoc
-	title    string
-	next     *runDoc
-	released func()
+	final      runDoc
+	summary    event.Summary
+	session    *sessionDoc
+	title      string
+	highlights []*event.Event
+	next       *runDoc
+	released   func()
 }
 
 func (s *settlement) releaseClaim() {
@@ -127,7 +128,7 @@ func (r *run) settle(ctx context.Context, done *settlement) error {
 	if err != nil {
 		return err
 	}
-	done.summary = h.upTo(r.doc.ID)
+	done.summary, done.highlights = h.upTo(r.doc.ID), o.highlights
 	requeued, err := r.requeue(ctx, o.requeued)
 	if err != nil {
 		return err
@@ -135,7 +136,7 @@ func (r *run) settle(ctx context.Context, done *settlement) error {
 	if err := r.storeFinal(ctx, done, o.aliases); err != nil {
 		return err
 	}
-	_, err = e.updateSession(ctx, key, func(s *sessionDoc) error {
+	_, err = e.updateLoaded(ctx, key, session, func(s *sessionDoc) error {
 		if s.Active != r.doc.ID || s.Owner != e.self {
 			return errLost
 		}
@@ -163,7 +164,10 @@ func (r *run) storeFinal(ctx context.Context, done *settlement, aliases []string
 	if err := r.engine.mark(ctx, expiryKey(final.Expires, spaceRun, final.key())); err != nil {
 		return err
 	}
-	_, err := r.engine.put(ctx, final.key().key(spaceRun), final, AnyRevision)
+	_, err := r.engine.put(ctx, final.key().key(spaceRun), final, r.doc.revision)
+	if errors.Is(err, ErrConflict) { // an earlier attempt's write
+		_, err = r.engine.put(ctx, final.key().key(spaceRun), final, AnyRevision)
+	}
 	return err
 }
 
@@ -256,7 +260,7 @@ func (r *run) showEnding(done *settlement) {
 	default:
 	}
 
-	ended := Activity{Change: ChangeEnded, Run: done.final.RunInfo, Title: done.title}
+	ended := Activity{Change: ChangeEnded, Run: done.final.RunInfo, Title: done.title, Highlights: done.highlights}
 	passedOn := done.next != nil && done.session.Active == done.next.ID && done.session.Owner == e.self
 	if passedOn {
 		ended.Next = done.next.ID

@@ -20,7 +20,8 @@ type outcome struct {
 	state      json.RawMessage
 	aliases    []string
 	// requeued holds the leftovers that are to be the session's next turns.
-	requeued []*event.Event
+	requeued   []*event.Event
+	highlights []*event.Event
 	// end is the offset up to which the log has been added.
 	end int64
 }
@@ -52,12 +53,15 @@ func (r *run) finalOutcome(ctx context.Context, session *sessionDoc) (*outcome, 
 
 func (o *outcome) add(e *event.Event) {
 	o.transcript.Add(e)
-	if e.Kind <= event.ToolEnd || e.Has(event.FieldChild) {
+	if e.Kind <= event.ToolEnd && !e.Kind.Ends() || e.Has(event.FieldChild) {
 		return
 	}
 	switch e.Kind {
+	case event.Usage, event.Done, event.Cancelled, event.Error:
+		o.highlight(e)
 	case event.Title:
 		o.title = e.Text(event.FieldText)
+		o.highlight(e)
 	case event.State:
 		o.state = slices.Clone(e.Get(event.FieldValue))
 	case event.StatePatch:
@@ -71,6 +75,11 @@ func (o *outcome) add(e *event.Event) {
 			o.requeued = append(o.requeued, e.Clone())
 		}
 	}
+}
+
+func (o *outcome) highlight(e *event.Event) {
+	bare := new(event.Event).Borrow(e).Set(event.FieldRest, nil).Set(event.FieldRule, nil)
+	o.highlights = append(o.highlights[max(0, len(o.highlights)-maxHighlights):], bare.Clone())
 }
 
 // patch leaves the state as it is if the patch does not apply, as clients do.

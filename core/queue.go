@@ -41,7 +41,7 @@ func (e *Engine) cancelQueued(ctx context.Context, at location) error {
 		return nil
 	})
 	if err == nil {
-		e.announce(Activity{Change: ChangeEnded, Run: final.RunInfo})
+		e.announce(Activity{Change: ChangeEnded, Run: final.RunInfo, Highlights: []*event.Event{ending}})
 	}
 	return err
 }

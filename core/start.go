@@ -94,7 +94,7 @@ func (e *Engine) start(ctx context.Context, request *Request, settings *Settings
 		err = e.breakers.allow(route.Name, settings)
 	}
 	if err == nil {
-		session, err = e.enter(ctx, doc, settings, chosen)
+		session, err = e.enter(ctx, doc, session, settings, chosen)
 	}
 	if err != nil {
 		return RunInfo{}, err
@@ -144,7 +144,7 @@ func runExists(id string) *Error {
 
 // enter stores a run and gives it its place in the session. The index entry
 // comes first, so that whatever a crash leaves behind is found.
-func (e *Engine) enter(ctx context.Context, doc *runDoc, settings *Settings, agent string) (session *sessionDoc, err error) {
+func (e *Engine) enter(ctx context.Context, doc *runDoc, loaded *sessionDoc, settings *Settings, agent string) (session *sessionDoc, err error) {
 	var added []string
 	stored := false
 	defer func() {
@@ -158,13 +158,16 @@ func (e *Engine) enter(ctx context.Context, doc *runDoc, settings *Settings, age
 	if doc.Request.Files, added, err = e.storeFiles(ctx, doc.sessionKey(), doc.Request.Files); err != nil {
 		return nil, err
 	}
-	if _, err = e.put(ctx, doc.key().key(spaceRun), doc, 0); errors.Is(err, ErrConflict) {
+	if doc.revision, err = e.put(ctx, doc.key().key(spaceRun), doc, 0); errors.Is(err, ErrConflict) {
 		return nil, runExists(doc.ID)
 	} else if err != nil {
 		return nil, err
 	}
 	stored = true
-	session, err = e.updateSession(ctx, doc.sessionKey(), func(s *sessionDoc) error { return e.place(s, doc, settings, agent) })
+	if loaded.ID != doc.Session { // the run is in a hidden session, which is new
+		loaded = &sessionDoc{Session: Session{ID: doc.Session}}
+	}
+	session, err = e.updateLoaded(ctx, doc.sessionKey(), loaded, func(s *sessionDoc) error { return e.place(s, doc, settings, agent) })
 	if err == nil && session.Active != doc.ID {
 		e.doubt(doc.key()) // whoever starts a queued run indexes it; this entry can go
 	}

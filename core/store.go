@@ -76,6 +76,8 @@ type runDoc struct {
 	AliasOf      string   `json:"alias_of,omitempty"`
 	AfterPrompts int      `json:"after_prompts,omitempty"`
 	Aliases      []string `json:"aliases,omitempty"`
+
+	revision uint64
 }
 
 var codec = sonic.Config{CopyString: true, ValidateString: true, CompactMarshaler: true}.Froze()
@@ -109,8 +111,10 @@ func (e *Engine) put(ctx context.Context, key Key, doc any, revision uint64) (ui
 
 // mark writes an index entry, whose key is all that it says.
 func (e *Engine) mark(ctx context.Context, key Key) error {
-	_, err := e.journal.Put(ctx, key, []byte("{}"), AnyRevision)
-	return err
+	if _, err := e.journal.Put(ctx, key, []byte("{}"), 0); !errors.Is(err, ErrConflict) {
+		return err
+	}
+	return nil
 }
 
 // loadSession returns a blank document for a session that does not exist.
@@ -142,12 +146,25 @@ func (e *Engine) updateSession(ctx context.Context, key scoped, change func(*ses
 	}
 }
 
+// updateLoaded is updateSession with a first try that spares the read, on a
+// document that the caller has loaded and now gives up. Only a write that
+// succeeds proves that it was still current.
+func (e *Engine) updateLoaded(ctx context.Context, key scoped, doc *sessionDoc, change func(*sessionDoc) error) (_ *sessionDoc, err error) {
+	if change(doc) == nil {
+		if doc.revision, err = e.put(ctx, key.key(spaceSession), doc, doc.revision); !errors.Is(err, ErrConflict) {
+			return doc, err
+		}
+	}
+	return e.updateSession(ctx, key, change)
+}
+
 func (e *Engine) loadRun(ctx context.Context, key scoped) (*runDoc, error) {
 	doc := &runDoc{}
-	if _, err := e.get(ctx, key.key(spaceRun), doc); err != nil {
+	revision, err := e.get(ctx, key.key(spaceRun), doc)
+	if err != nil {
 		return nil, err
 	}
-	doc.Principal = key.Principal
+	doc.Principal, doc.revision = key.Principal, revision
 	return doc, nil
 }
 

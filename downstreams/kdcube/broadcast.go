@@ -1,16 +1,23 @@
 package kdcube
 
 import (
-	"slices"
 	"time"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/clock"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
 )
 
 // maxNews bounds what a room has yet to broadcast. Past it, peers must ask for a status.
 const maxNews = 4096
+
+// After a batch a room rests for each of its peers, up to a limit. So
+// a user with many peers and many runs does not cost the product of the two in writes.
+const (
+	restPerPeer = time.Millisecond
+	longestRest = time.Second
+)
 
 // broadcast sends the session-wide events of runs to the peers that do not
 // follow them. Each is encoded once, and a batch is one write to each peer.
@@ -23,55 +30,49 @@ func (r *room) broadcast() {
 		if len(batch) == 0 {
 			return
 		}
-		peers := r.find("")
-		for _, activity := range batch {
-			r.spread(activity, peers)
+		peers, bulletins := r.find(""), make([]bulletin, len(batch))
+		for i := range batch {
+			bulletins[i].Activity = &batch[i]
 		}
 		for _, p := range peers {
+			for i := range bulletins {
+				bulletins[i].tell(p)
+			}
 			p.flush()
 		}
+		clock.Sleep(r.server.ctx, min(time.Duration(len(peers))*restPerPeer, longestRest))
 	}
 }
 
-func (r *room) spread(activity core.Activity, peers []*peer) {
-	run, key := &activity.Run, keyOf(&activity.Run)
-	others := slices.DeleteFunc(slices.Clone(peers), func(p *peer) bool { return p.audience.Tenant != key.tenant || p.sent(run) || p.knows(key) })
-	if len(others) == 0 {
+// bulletin is an activity, and its frames once some peer has needed them.
+type bulletin struct {
+	*core.Activity
+	frames  []*frame
+	encoded bool
+}
+
+func (b *bulletin) tell(p *peer) {
+	key := keyOf(&b.Run)
+	if p.audience.Tenant != key.tenant || p.sent(&b.Run) || p.knows(key) {
 		return
 	}
-	var frames collector
-	busy := activity.Change == core.ChangeStarted
-	if busy {
+	if !b.encoded {
+		b.encode(p.server.encoder(p.audience, b.Run.Session, b.Run.ID))
+	}
+	for _, f := range b.frames {
+		p.tell(f, b.Run.Session, key, b.Change == core.ChangeStarted)
+	}
+}
+
+func (b *bulletin) encode(encoder *translator.Encoder) {
+	b.encoded = true
+	collect := func(f *event.Frame) { b.frames = append(b.frames, keep(f)) }
+	if b.Change == core.ChangeStarted {
 		start := event.New(event.Start)
 		start.Time = time.Now().UnixMilli()
-		r.server.encoder(others[0].audience, run.Session, run.ID).Status(start, frames.Send)
-	} else {
-		r.collectEnding(run, others[0].audience, &frames)
+		encoder.Status(start, collect)
 	}
-	for _, p := range others {
-		for _, f := range frames {
-			p.tell(f, run.Session, key, busy)
-		}
+	for _, e := range b.Highlights {
+		encoder.Share(e, collect)
 	}
 }
-
-// collectEnding reads a finished run, and not a live one, which watching would keep from being abandoned.
-func (r *room) collectEnding(run *core.RunInfo, to translator.Audience, frames *collector) {
-	table, done := r.server.Table(dialect, *run), make(chan struct{})
-	r.server.Engine.Watch(*run, core.View{
-		Encoder: func(run *event.Run) event.Encoder {
-			return translator.Bystander{Encoder: translator.NewEncoder(table, run, to)}
-		},
-		OnEnd: func(bool) { close(done) },
-	}, frames)
-	<-done
-}
-
-// collector is a client that keeps its frames.
-type collector []*frame
-
-func (c *collector) Send(f *event.Frame) { *c = append(*c, keep(f)) }
-func (*collector) TryFlush() bool        { return true }
-func (*collector) Flush() error          { return nil }
-func (*collector) Close()                {}
-func (*collector) Abort()                {}

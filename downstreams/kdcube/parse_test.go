@@ -1,8 +1,10 @@
 package kdcube
 
 import (
+	"errors"
 	"net/url"
 	"path"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -51,13 +53,23 @@ func TestSweepRemovesOnlyOldNotes(t *testing.T) {
 	journal, now := memstore.New().Join(), time.Now()
 	defer journal.Close()
 	s := &server{Host: &plug.Host{Journal: journal}, ctx: t.Context()}
-	for id, written := range map[string]time.Time{"old": now.Add(-2 * noteLife), "new": now} {
-		if _, err := journal.Put(t.Context(), (&peer{id: id}).noteKey(), marshal(storedNote{Written: written}), core.AnyRevision); err != nil {
+	old := now.Add(-2 * noteLife)
+	for id, stored := range map[string]storedNote{
+		"old": {Written: old, Place: place{Sheet: "old"}}, "new": {Written: now}, "streaming": {Written: old, Place: place{Sheet: "new"}},
+	} {
+		_, noteErr := journal.Put(t.Context(), (&peer{id: id}).noteKey(), marshal(stored), 0)
+		_, sheetErr := journal.Put(t.Context(), sheetKey(id), marshal(storedSheet{Written: stored.Written}), 0)
+		if err := errors.Join(noteErr, sheetErr); err != nil {
 			t.Fatal(err)
 		}
 	}
 	s.sweepNotes(now.Add(-noteLife))
-	if keys, err := journal.List(t.Context(), notesKey); err != nil || len(keys) != 1 || keys[0][len(keys[0])-1] != "new" {
-		t.Errorf("left %v, %v", keys, err)
+	keys, err := journal.List(t.Context(), core.Key{dialect})
+	var left []string
+	for _, key := range keys {
+		left = append(left, key[1]+"/"+key[len(key)-1])
+	}
+	if slices.Sort(left); err != nil || strings.Join(left, " ") != "sheets/new streams/new streams/streaming" {
+		t.Errorf("left %v, %v", left, err)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -20,9 +21,22 @@ func originOf(peer string) string { return dialect + ":" + peer }
 type frame struct {
 	Name string          `json:"name"`
 	Data json.RawMessage `json:"data"`
+	// outgoing is the same, if it has been made.
+	outgoing *event.Frame
 }
 
-func keep(f *event.Frame) *frame { return &frame{string(f.Name), bytes.Clone(f.Data)} }
+func keep(f *event.Frame) *frame {
+	kept := &frame{Name: string(f.Name), Data: bytes.Clone(f.Data)}
+	kept.outgoing = kept.forConn()
+	return kept
+}
+
+func (f *frame) forConn() *event.Frame {
+	if f.outgoing != nil {
+		return f.outgoing
+	}
+	return &event.Frame{Name: []byte(f.Name), Data: f.Data}
+}
 
 // peer is one connection. It has no goroutine of its own.
 type peer struct {
@@ -91,7 +105,7 @@ func (p *peer) open(conn wire.Conn, greetings ...string) {
 
 func (p *peer) sendLocked(f *frame) {
 	if p.conn != nil {
-		p.conn.Send(&event.Frame{Name: []byte(f.Name), Data: f.Data})
+		p.conn.Send(f.forConn())
 	} else if !p.left {
 		p.early = append(p.early, f)
 	}
@@ -131,7 +145,8 @@ func (p *peer) tell(f *frame, conversation string, about turnKey, busy bool) {
 }
 
 func (p *peer) sent(run *core.RunInfo) bool {
-	return run.Origin == originOf(p.id) || run.Origin == originOf("")
+	id, ours := strings.CutPrefix(run.Origin, originOf(""))
+	return ours && (id == p.id || id == "")
 }
 
 func (p *peer) knows(key turnKey) bool {
@@ -176,7 +191,7 @@ func (p *peer) watchLocked() {
 			OnEnd: func(complete bool) { p.ended(t, complete) },
 		}, p.conn)
 	}
-	p.saveSoonLocked()
+	p.saveAfterLocked(noteDelay)
 }
 
 // ended hangs up on a turn that cannot be completed here, so that the client reconnects.

@@ -12,8 +12,10 @@ import (
 )
 
 // notes returns the stored positions of streams.
-func notes(t *testing.T, journal core.Journal) (all []doc) {
-	keys, err := journal.List(t.Context(), core.Key{"kdcube"})
+func notes(t *testing.T, journal core.Journal) []doc { return stored(t, journal, "streams") }
+
+func stored(t *testing.T, journal core.Journal, space string) (all []doc) {
+	keys, err := journal.List(t.Context(), core.Key{"kdcube", space})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -81,7 +83,7 @@ func TestAReconnectLosesAndRepeatsNothing(t *testing.T) {
 			back.until("idle")
 			back.until("idle")
 			expect(t, "the text", back.text, "!b!")
-			eventually(t, "the note's removal", func() bool { return len(notes(t, journal)) == 0 })
+			eventually(t, "the note's removal", func() bool { return len(notes(t, journal))+len(stored(t, journal, "sheets")) == 0 })
 		})
 	}
 }
@@ -108,14 +110,43 @@ func TestACrashEndsTheTurnAsInterrupted(t *testing.T) {
 	u.send("p", `"message":"a"`)
 	l.until("chat.delta")
 	eventually(t, "a checkpoint", func() bool {
-		all := notes(t, survivor.Host().Journal)
-		return len(all) == 1 && all[0].get("turns.0.after") == "3"
+		all := stored(t, survivor.Host().Journal, "sheets")
+		return len(all) == 1 && all[0].get("rows.0.after") == "3"
 	})
 	doomed.Kill()
 	back := as(t, survivor).listen("p")
 	expect(t, "the completion", back.until("error").get("data.completion"), "interrupted")
 	expect(t, "the error", back.until("chat.error").get("data.error_type"), "turn_interrupted")
 	expect(t, "the repeated text", back.text, "")
+}
+
+func TestPeersShareOneCheckpointThatOutlivesACrash(t *testing.T) {
+	store, proceed := memstore.New(), make(chan struct{})
+	doomed := store.Join()
+	script := func(s *scripted.Stage) {
+		s.Text("early")
+		s.Await(proceed)
+		s.Text("late")
+		s.Await(nil)
+	}
+	u, survivor := as(t, serve(t, server.Options{Store: doomed}, script)), serve(t, server.Options{Store: store.Join()}, echo)
+	journal, peers := survivor.Host().Journal, []string{"p", "q"}
+	for _, id := range peers {
+		u.listen(id)
+		u.call(200, "/sse/chat?stream_id="+id, `{"message":{"message":"a","conversation_id":"`+id+`"}}`)
+	}
+	eventually(t, "the notes", func() bool { return len(notes(t, journal)) == 2 })
+	close(proceed)
+	eventually(t, "the checkpoint", func() bool {
+		all := stored(t, journal, "sheets")
+		return len(all) == 1 && all[0].get("rows.0.after") == "4" && all[0].get("rows.1.after") == "4"
+	})
+	doomed.Kill()
+	for _, id := range peers {
+		back := as(t, survivor).listen(id)
+		back.until("chat.error")
+		expect(t, "the repeated text", back.text, "")
+	}
 }
 
 func TestDrain(t *testing.T) {

@@ -2,14 +2,11 @@ package kdcube
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"strconv"
 	"strings"
 	"sync"
 	"time"
-
-	"github.com/bytedance/sonic"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/internal/jsonscan"
@@ -17,9 +14,10 @@ import (
 )
 
 // KDCube clients reconnect with no cursor, so the journal keeps one for them:
-// exact after a disconnect, and at most checkpointEvery old after a crash.
+// exact after a disconnect, and at most checkpointEvery old after a crash. A
+// peer's note is written when its turns change, and a [sheet] in between.
 const (
-	firstCheckpoint = 100 * time.Millisecond
+	noteDelay       = 100 * time.Millisecond
 	checkpointEvery = time.Second
 	// handoverWait is how long another replica gets to close the peer's old connection.
 	handoverWait = 500 * time.Millisecond
@@ -30,20 +28,21 @@ var errNoStore = &core.Error{Code: core.CodeUnavailable, Message: "the proxy's s
 
 // note is a peer's side of its stored position.
 type note struct {
-	// timer and pause belong to the peer's lock.
+	// timer belongs to the peer's lock. It is set while a write is due.
 	timer *time.Timer
-	pause time.Duration
 
 	writing sync.Mutex
 	stored  []position
+	seat    *seat
 	// final is true once the peer must not write again, and loaded once it knows what is stored.
 	final, loaded bool
 }
 
 type storedNote struct {
 	Turns []position `json:"turns"`
-	// Open is true while the connection may still be getting frames.
+	// Open is true while the connection may still be getting frames. Later positions are then at Place.
 	Open    bool      `json:"open,omitempty"`
+	Place   place     `json:"place,omitzero"`
 	Written time.Time `json:"written"`
 }
 
@@ -59,18 +58,8 @@ func (p *peer) noteKey() core.Key {
 	return slices.Concat(notesKey, core.Key{p.home.Tenant, p.home.User, p.id})
 }
 
-func (p *peer) saveSoonLocked() {
-	if n := p.note; n != nil && n.pause != firstCheckpoint {
-		p.saveAfterLocked(firstCheckpoint)
-	}
-}
-
 func (p *peer) saveAfterLocked(pause time.Duration) {
-	n := p.note
-	if n.timer != nil {
-		n.timer.Stop()
-	}
-	if n.timer, n.pause = nil, pause; pause > 0 {
+	if n := p.note; n != nil && n.timer == nil && !p.left {
 		n.timer = time.AfterFunc(pause, p.save)
 	}
 }
@@ -83,49 +72,70 @@ func (p *peer) save() {
 	}
 	n.writing.Lock()
 	defer n.writing.Unlock()
-	positions, left := p.positions()
-	if n.final || !n.loaded || slices.Equal(positions, n.stored) && (!left || len(positions) == 0) {
+	turns, positions, left := p.standing()
+	if n.final || !n.loaded || len(positions)+len(n.stored) == 0 {
 		return
 	}
+	n.final = left
+	seated := len(turns) > 0 && !left
+	if seated && n.seat == nil {
+		n.seat = p.server.takeSeat(p)
+	}
+	err := p.writeNote(positions, left)
+	p.mu.Lock()
+	if err != nil { // the engine reports a failing store
+		p.saveAfterLocked(checkpointEvery)
+	} else if n.stored = positions; n.seat != nil {
+		n.seat.turns = turns
+	}
+	p.mu.Unlock()
+	if n.seat != nil && !seated && (err == nil || left) {
+		p.server.leaveSeat(n.seat)
+		n.seat = nil
+	}
+}
+
+func (p *peer) writeNote(positions []position, left bool) error {
 	ctx, cancel := context.WithTimeout(p.server.ctx, storeTimeout)
 	defer cancel()
-	var err error
-	if n.final = left; len(positions) == 0 {
-		err = p.server.Journal.Delete(ctx, p.noteKey())
-	} else {
-		_, err = p.server.Journal.Put(ctx, p.noteKey(), marshal(storedNote{positions, !left, time.Now()}), core.AnyRevision)
+	if len(positions) == 0 {
+		return p.server.Journal.Delete(ctx, p.noteKey())
 	}
-	if err == nil { // the engine reports a failing store, and the next checkpoint tries again
-		n.stored = positions
+	stored := storedNote{Turns: positions, Open: !left, Written: time.Now()}
+	if stored.Open && p.note.seat != nil {
+		stored.Place = p.note.seat.place
 	}
+	_, err := p.server.Journal.Put(ctx, p.noteKey(), marshal(stored), core.AnyRevision)
+	return err
 }
 
-// positions also sets the time of the next checkpoint.
-func (p *peer) positions() (all []position, left bool) {
+// standing is for the write that was due.
+func (p *peer) standing() (turns []*turn, positions []position, left bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	if n := p.note; n.timer != nil {
+		n.timer.Stop()
+		n.timer = nil
+	}
 	for _, t := range p.turns {
-		at := position{t.run.Principal.Tenant, t.run.ID, t.after}
-		if t.watcher != nil {
-			at.After = t.watcher.Sent()
-		}
-		all = append(all, at)
+		positions = append(positions, t.position())
 	}
-	if len(all) > 0 && !p.left {
-		p.saveAfterLocked(checkpointEvery)
-	} else {
-		p.saveAfterLocked(0)
-	}
-	return all, p.left
+	return slices.Clone(p.turns), positions, p.left
 }
 
-func (s *server) readNote(ctx context.Context, key core.Key) (stored storedNote, err error) {
-	data, _, err := s.Journal.Get(ctx, key)
-	if err != nil && !errors.Is(err, core.ErrNotFound) {
-		return stored, errNoStore
+// position needs the peer's lock.
+func (t *turn) position() position {
+	at := position{t.run.Principal.Tenant, t.run.ID, t.after}
+	if t.watcher != nil {
+		at.After = t.watcher.Sent()
 	}
-	_ = sonic.ConfigStd.Unmarshal(data, &stored) // a missing note has no turns
-	return stored, nil
+	return at
+}
+
+// readNote gives no turns for a missing note.
+func (s *server) readNote(ctx context.Context, key core.Key) (stored storedNote, err error) {
+	err = s.readDoc(ctx, key, &stored)
+	return stored, err
 }
 
 func (p *peer) hasTurnsToResume() bool {
@@ -155,7 +165,11 @@ func (p *peer) resume(lastEventID string) error {
 	if err != nil {
 		return err
 	}
-	turns, err := p.turnsAt(ctx, withCursor(slices.Clone(stored.Turns), lastEventID, p.audience.Tenant))
+	positions, err := s.latest(ctx, stored)
+	if err != nil {
+		return err
+	}
+	turns, err := p.turnsAt(ctx, withCursor(positions, lastEventID, p.audience.Tenant))
 	if err != nil {
 		return err
 	}
@@ -163,7 +177,7 @@ func (p *peer) resume(lastEventID string) error {
 	defer p.note.writing.Unlock()
 	p.note.loaded, p.note.stored = true, stored.Turns
 	if len(stored.Turns) > 0 || len(turns) > 0 {
-		// The next checkpoint must replace the note, also one that the old connection is only now writing.
+		// The next write must replace the note, also one that the old connection is only now writing.
 		p.note.stored = []position{{}}
 	}
 	p.mu.Lock()
@@ -251,9 +265,19 @@ func (p *peer) sentAfter(ctx context.Context, run core.RunInfo) (ids []string, e
 func (s *server) sweepNotes(before time.Time) {
 	ctx, cancel := context.WithTimeout(s.ctx, 10*time.Minute)
 	defer cancel()
-	keys, _ := s.Journal.List(ctx, notesKey)
-	for _, key := range keys {
-		if stored, err := s.readNote(ctx, key); err == nil && stored.Written.Before(before) {
+	current := map[string]bool{}
+	sheets, _ := s.Journal.List(ctx, sheetsKey)
+	for _, key := range sheets {
+		var stored storedSheet
+		if s.readDoc(ctx, key, &stored) == nil && stored.Written.Before(before) {
+			_ = s.Journal.Delete(ctx, key)
+		} else {
+			current[key[len(key)-1]] = true
+		}
+	}
+	notes, _ := s.Journal.List(ctx, notesKey)
+	for _, key := range notes {
+		if stored, err := s.readNote(ctx, key); err == nil && stored.Written.Before(before) && !current[stored.Place.Sheet] {
 			_ = s.Journal.Delete(ctx, key)
 		}
 	}

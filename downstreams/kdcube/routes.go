@@ -45,6 +45,8 @@ type server struct {
 	mu     sync.Mutex
 	rooms  map[core.Principal]*room
 	sides  map[sideKey]*side
+	sheets []*sheet
+	seats  int // taken so far
 	closed bool
 }
 

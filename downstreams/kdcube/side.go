@@ -124,7 +124,7 @@ func (s *server) forward(key sideKey, stream *side, source pump.Source) {
 			continue
 		}
 		own := slices.Concat([]byte(`{"conversation":{"session_id":"`), []byte(userSession(key.home)), []byte(`"}}`))
-		s.post(key.home, notice{Peer: key.peer, Frame: &frame{string(f.Name), jsonscan.AppendMerged(nil, own, data)}})
+		s.post(key.home, notice{Peer: key.peer, Frame: &frame{Name: string(f.Name), Data: jsonscan.AppendMerged(nil, own, data)}})
 		s.touchSide(stream, 0)
 	}
 }

@@ -69,7 +69,7 @@ type signal struct {
 
 func (p *peer) signal(name, reason string) *frame {
 	to := p.audience
-	return &frame{name, marshal(signal{
+	return &frame{Name: name, Data: marshal(signal{
 		time.Now().UTC().Truncate(time.Millisecond), reason, to.UserSession, to.UserType, to.User, to.User, p.id, to.Tenant, to.Project,
 	})}
 }

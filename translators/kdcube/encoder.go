@@ -20,13 +20,14 @@ const LastFrame = ":end"
 // Encoder writes a turn as the peer that sent it sees it.
 type Encoder struct {
 	rules *mapping.Encoder
-	run   *event.Run
-
-	indexVar, answerVar, followupsVar, lastVar mapping.Var
-	digits, key                                []byte
 	// Each stream of deltas counts its own indexes.
-	answer, thinking int64
-	others           map[string]*int64
+	answer, thinking                           int64
+	digits                                     [20]byte
+	indexVar, answerVar, followupsVar, lastVar mapping.Var
+
+	run    *event.Run
+	others map[string]*int64
+	key    []byte
 }
 
 // NewEncoder returns an encoder for one view of a run.
@@ -35,11 +36,13 @@ func NewEncoder(table *mapping.Table, run *event.Run, to Audience) *Encoder {
 		rules: table.NewEncoder(run), run: run,
 		indexVar: table.Var("index"), answerVar: table.Var("answer"), followupsVar: table.Var("followups"), lastVar: table.Var("last"),
 	}
+	values := make([]byte, 0, 96) // side by side, since every frame has them all
 	for _, v := range [][2]string{
 		{"user_session", cmp.Or(to.UserSession, run.Session)}, {"tenant", to.Tenant}, {"project", to.Project}, {"user", to.User}, {"user_type", to.UserType},
 	} {
 		if v[1] != "" {
-			e.rules.Set(table.Var(v[0]), jsonscan.AppendQuoted(nil, v[1]))
+			values = jsonscan.AppendQuoted(values[len(values):], v[1])
+			e.rules.Set(table.Var(v[0]), values)
 		}
 	}
 	return e
@@ -103,8 +106,7 @@ func (e *Encoder) stream(ev *event.Event) *int64 {
 }
 
 func (e *Encoder) count(next *int64) {
-	e.digits = strconv.AppendInt(e.digits[:0], *next, 10)
-	e.rules.Set(e.indexVar, e.digits)
+	e.rules.Set(e.indexVar, strconv.AppendInt(e.digits[:0], *next, 10))
 	*next++
 }
 
@@ -173,25 +175,17 @@ func (e *Encoder) closeStreams(ending *event.Event, emit func(*event.Frame)) {
 	}
 }
 
-// Bystander writes what the other peers of a user session see of a turn after
-// its start: the title, the usage and the last status.
-type Bystander struct{ *Encoder }
-
-// Encode implements [event.Encoder].
-func (b Bystander) Encode(ev *event.Event, emit func(*event.Frame)) bool {
+// Share writes what the other peers of a user session see of a turn after its
+// start: the title, the usage and the last status.
+func (e *Encoder) Share(ev *event.Event, emit func(*event.Frame)) {
 	switch {
-	case ev.Has(event.FieldChild):
 	case ev.Kind == event.Title:
-		b.rules.Encode(ev, emit)
+		e.rules.Encode(ev, emit)
 	case ev.Kind == event.Usage:
-		b.rules.EncodePart("shared", ev, emit)
+		e.rules.EncodePart("shared", ev, emit)
 	case ev.Kind.Ends():
-		b.Status(ev, emit)
+		e.Status(ev, emit)
 	}
-	return ev.Kind.Ends()
 }
 
-var (
-	_ event.Encoder = (*Encoder)(nil)
-	_ event.Encoder = Bystander{}
-)
+var _ event.Encoder = (*Encoder)(nil)

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
-	"os"
 	"path/filepath"
 	"reflect"
 	"strings"
@@ -75,20 +74,11 @@ func show(log []*event.Event, ofChildren bool) shown {
 	return s
 }
 
-func read(t testing.TB, path string) []byte {
-	t.Helper()
-	data, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return data
-}
-
 func TestGolden(t *testing.T) {
-	files, _ := filepath.Glob("testdata/*.sse")
+	files := golden.Inputs(t, "testdata/*.sse")
 	for _, file := range files {
 		t.Run(filepath.Base(file), func(t *testing.T) {
-			log, out := translate(read(t, file), "kdcube")
+			log, out := translate(golden.Read(t, file), "kdcube")
 			var got []byte
 			for _, e := range log {
 				got = fmt.Appendln(got, e)
@@ -100,7 +90,7 @@ func TestGolden(t *testing.T) {
 					t.Errorf("%s was passed on", secret)
 				}
 			}
-			_, foreign := translate(read(t, file), "other")
+			_, foreign := translate(golden.Read(t, file), "other")
 			again, _ := translate(foreign, "other")
 			for _, ofChildren := range []bool{false, true} {
 				if got, want := show(again, ofChildren), show(log, ofChildren); !reflect.DeepEqual(got, want) {
@@ -118,10 +108,10 @@ func TestCaptures(t *testing.T) {
 	}
 	for _, file := range files {
 		var want shown
-		if err := json.Unmarshal(read(t, strings.TrimSuffix(file, ".sse")+".expect.json"), &want); err != nil {
+		if err := json.Unmarshal(golden.Read(t, strings.TrimSuffix(file, ".sse")+".expect.json"), &want); err != nil {
 			t.Fatal(err)
 		}
-		if log, _ := translate(read(t, file), "kdcube"); !reflect.DeepEqual(show(log, false), want) {
+		if log, _ := translate(golden.Read(t, file), "kdcube"); !reflect.DeepEqual(show(log, false), want) {
 			t.Errorf("%s: %+v, want %+v", file, show(log, false), want)
 		}
 	}
@@ -237,9 +227,9 @@ func TestADeltaAllocatesNothing(t *testing.T) {
 }
 
 func FuzzDecoder(f *testing.F) {
-	files, _ := filepath.Glob("testdata/*.sse")
+	files := golden.Inputs(f, "testdata/*.sse")
 	for _, file := range files {
-		f.Add(read(f, file))
+		f.Add(golden.Read(f, file))
 	}
 	f.Fuzz(func(t *testing.T, recording []byte) {
 		_, out := translate(recording, "other")
