@@ -158,7 +158,7 @@ func (b *bench) addVersion(ctx context.Context, label, program string, args ...s
 
 // has tells whether a kind of subject takes part.
 func (b *bench) has(kind string) bool {
-	return kind != nginx && kind != copilotKit || slices.Contains(b.peers, kind)
+	return !slices.Contains(allPeers, kind) || slices.Contains(b.peers, kind)
 }
 
 func (b *bench) skipOn(kind string, err error) {

@@ -36,7 +36,7 @@ func (b *bench) paced(ctx context.Context) error {
 	}
 	var subjects []subject
 	for _, p := range pairs {
-		subjects = append(subjects, through(p), untranslated(nginx, p), untranslated(direct, p))
+		subjects = append(subjects, through(p), untranslated(nginx, p), untranslated(relay, p), untranslated(direct, p))
 	}
 	trials := each(b.pacedRuns(), subjects...)
 	// Its JIT compiler needs a longer warm-up.
@@ -50,20 +50,23 @@ func (b *bench) paced(ctx context.Context) error {
 	b.main = pairs[0]
 	for _, p := range pairs {
 		b.compareCPU(measure, all, through(p), untranslated(nginx, p), pacedToNginx)
+		b.compareCPU(measure, all, untranslated(relay, p), untranslated(nginx, p), 0)
 		if all.series(through(p), cpuPerEvent).Median > all.series(through(b.main), cpuPerEvent).Median {
 			b.main = p
 		}
 	}
 	b.compareCPU(measure, all, through(b.main), runtime, pacedToCopilotKit)
 	for _, p := range pairs {
-		b.reportLatency(all, through(p), untranslated(nginx, p))
+		b.reportLatency(all, p)
 	}
 	return nil
 }
 
-func (b *bench) reportLatency(all results, ours, theirs subject) {
+func (b *bench) reportLatency(all results, p pair) {
+	ours, theirs, floor := through(p), untranslated(nginx, p), untranslated(relay, p)
 	added := func(measure string, k key, maxRatio float64) {
 		b.report.Add(report.Figure{Measure: measure, Unit: "µs", Subject: all.added(ours, k), Baseline: all.added(theirs, k), MaxRatio: maxRatio})
+		b.report.Add(report.Figure{Measure: measure, Unit: "µs", Subject: all.added(floor, k), Baseline: all.added(theirs, k)})
 	}
 	added("Added latency, p50", latencyP50, addedP50ToNginx)
 	added("Added latency, p99", latencyP99, addedP99ToNginx)

@@ -40,6 +40,9 @@ func run(ctx context.Context, args []string) error {
 	if len(args) > 0 && args[0] == "agent" {
 		return serveAgent(ctx, args[1:])
 	}
+	if len(args) == 3 && args[0] == relay {
+		return serveRelay(ctx, args[1], args[2])
+	}
 	o, err := parseOptions(args)
 	if err != nil {
 		return err

@@ -114,7 +114,10 @@ const soakSamples = 60
 
 // soakTest sets the last third of the samples against the middle one. In the first, the caches fill.
 func (b *bench) soakTest(ctx context.Context) error {
-	history := make([][]float64, len(gauges))
+	history, soaked := make([][]float64, len(gauges)), through(b.main)
+	if b.soakCluster {
+		soaked.kind = owner
+	}
 	_, err := b.alternate(ctx, 1, each(func(ctx context.Context, r *rig) (sample, error) {
 		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()
@@ -130,7 +133,7 @@ func (b *bench) soakTest(ctx context.Context) error {
 		sampler.Wait()
 		b.note("The soak had %d runs in %v, from clients of all four dialects to a %s agent.", runs, b.soak, b.main.agent)
 		return sample{perSecond: float64(runs) / b.soak.Seconds()}, sampleErr
-	}, through(b.main)))
+	}, soaked))
 	if err != nil {
 		return err
 	}

@@ -29,7 +29,7 @@ type options struct {
 
 	binary, out, profile           string
 	target, dialect, token, prompt string
-	streamsGiven                   bool
+	streamsGiven, soakCluster      bool
 }
 
 // quickValues stand in, under --quick, for the flags that are not given.
@@ -41,13 +41,14 @@ var quickValues = map[string]string{
 func (o *options) declare(f *pflag.FlagSet) {
 	f.StringSliceVar(&o.only, "only", nil, "`SCENARIOS` to run (default all but soak): "+strings.Join(scenarioNames(), ", "))
 	f.StringSlice("pairs", nil, "`AGENT:CLIENT` dialects, such as kdcube:agui (default all 16)")
-	f.StringSliceVar(&o.peers, "peers", []string{nginx, copilotKit}, "`PEERS` to compare with; empty for none")
+	f.StringSliceVar(&o.peers, "peers", slices.Clone(allPeers), "`PEERS` to compare with; empty for none")
 	f.Bool("quick", false, "a few small scenarios, in under a minute")
 	f.IntVar(&o.slowest, "slowest", 2, "how many of the survey's slowest pairs get full rounds")
 	f.IntVar(&o.rounds, "rounds", 5, "rounds of paced and flat; the other scenarios get half")
 	f.DurationVar(&o.duration, "duration", 3*time.Second, "the measured window of a round")
 	f.DurationVar(&o.warmup, "warmup", time.Second, "load before the window")
 	f.DurationVar(&o.soak, "soak", 10*time.Minute, "the length of the soak")
+	f.BoolVar(&o.soakCluster, "soak-cluster", false, "soak a replica whose store is a separate nats-server, and so is not in its memory")
 	f.IntVar(&o.streams, "streams", 200, "streams at once")
 	f.IntVar(&o.rate, "rate", 50, "events a second on a paced stream")
 	f.IntVar(&o.words, "words", 2000, "events of a flat-out run")
@@ -126,7 +127,7 @@ func (o *options) checkWords() error {
 		errs = append(errs, checkWord("--only", name, scenarioNames()))
 	}
 	for _, name := range o.peers {
-		errs = append(errs, checkWord("--peers", name, []string{nginx, copilotKit}))
+		errs = append(errs, checkWord("--peers", name, allPeers))
 	}
 	if u, err := url.Parse(o.target); o.target != "" && (err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https") {
 		errs = append(errs, usagef("--target must be an http or https URL"))

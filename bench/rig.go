@@ -19,10 +19,13 @@ const (
 	dragoman   = "dragoman"
 	nginx      = "nginx"
 	copilotKit = "copilotkit"
+	relay      = "relay" // bytes copied in Go, untouched
 	direct     = "direct"
 	owner      = "cluster owner"    // clients are on the replica that has the run
 	follower   = "cluster follower" // clients start the run on one replica and read it on another
 )
+
+var allPeers = []string{nginx, copilotKit, relay}
 
 // subject is one arrangement to measure.
 type subject struct {
@@ -46,7 +49,7 @@ func (s subject) with(format string, args ...any) subject {
 
 func (s subject) String() string {
 	name := s.kind + " " + s.pair.String()
-	if s.kind == nginx || s.kind == direct || s.kind == copilotKit {
+	if s.kind == direct || slices.Contains(allPeers, s.kind) {
 		name = s.kind + " " + s.pair.agent
 	}
 	if s.transport != "" {
@@ -86,6 +89,8 @@ func (b *bench) setUp(ctx context.Context, r *rig) (err error) {
 		return nil
 	case nginx:
 		return r.put(peer.Nginx(ctx, r.dir, b.agent.Address))
+	case relay:
+		return r.put(peer.Relay(ctx, r.dir, b.agent.Address))
 	case copilotKit:
 		return r.put(peer.CopilotKit(ctx, r.dir, b.script, "http://"+b.agent.Address+agent.AGUIPath))
 	case dragoman:

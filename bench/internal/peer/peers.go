@@ -83,6 +83,16 @@ func Nginx(ctx context.Context, dir, agent string) (*Process, error) {
 	return start(ctx, dir, address, exec.Command("nginx", "-p", dir, "-c", config, "-e", "stderr"))
 }
 
+// Relay runs this program again, to copy bytes to and from the agent's address.
+func Relay(ctx context.Context, dir, agent string) (*Process, error) {
+	address, addressErr := freeAddress()
+	self, selfErr := os.Executable()
+	if err := errors.Join(addressErr, selfErr); err != nil {
+		return nil, err
+	}
+	return start(ctx, dir, address, exec.Command(self, "relay", address, agent))
+}
+
 // NATS runs one JetStream server with its store in dir.
 func NATS(ctx context.Context, dir string) (*Process, error) {
 	address, err := freeAddress()
