@@ -140,7 +140,9 @@ test('a live run is steered and cancelled, and its session goes on', async (t) =
   await send(page, 'hermes', 'Be slow');
   await within(page, 'koder', '.text').waitFor();
   await page.getByLabel('Message').fill('go left');
-  await page.getByRole('button', { name: 'Steer' }).click();
+  // A steer shows before the agent has taken it, and a cancel that overtook it would have it refused.
+  const [steered] = await Promise.all([page.waitForResponse('**/api/steer'), page.getByRole('button', { name: 'Steer' }).click()]);
+  assert.equal(steered.status(), 204);
   await within(page, 'koder', '.user').filter({ hasText: 'go left' }).waitFor();
   await page.getByRole('button', { name: 'Cancel run' }).click();
   await reaches(page, 'cancelled');
