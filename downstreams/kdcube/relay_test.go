@@ -74,10 +74,27 @@ func TestRelayStreams(t *testing.T) {
 	}
 }
 
-func TestACallsEventsReachItsPeer(t *testing.T) {
-	mux, sideID, frames := http.NewServeMux(), make(chan string, 1), make(chan string)
+func TestAConfiguredTenantReplacesThePaths(t *testing.T) {
+	agent := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, r.URL.Path) }))
+	t.Cleanup(agent.Close)
+	cfg := withUsers(servertest.Config(t, "kdcube="+agent.URL))
+	cfg.Upstreams[0].KDCube.Tenant, cfg.Upstreams[0].KDCube.Project = "ours", "main"
+	u := as(t, serve(t, server.Options{Config: cfg}, nil), bearer("bob")...)
+	expect(t, "the agent's path", string(u.call(200, bundle+"/operations/x", "{}")), "/api/integrations/bundles/ours/main/b@1/operations/x")
+}
+
+// sideStream is a stream that the proxy has opened toward the agent.
+type sideStream struct {
+	id     string
+	frames chan string
+}
+
+// relayWithSides has an operation, work, that answers with the peer it was told of.
+func relayWithSides(t *testing.T) (*servertest.Proxy, <-chan sideStream) {
+	mux, opened := http.NewServeMux(), make(chan sideStream, 2)
 	mux.HandleFunc("/sse/stream", func(w http.ResponseWriter, r *http.Request) {
-		sideID <- r.FormValue("stream_id")
+		frames := make(chan string, 2)
+		opened <- sideStream{r.FormValue("stream_id"), frames}
 		w.Header().Set("Content-Type", "text/event-stream")
 		for frame := "event: ready\ndata: {}"; ; {
 			fmt.Fprint(w, frame, "\n\n")
@@ -90,18 +107,46 @@ func TestACallsEventsReachItsPeer(t *testing.T) {
 		}
 	})
 	mux.HandleFunc(bundle+"/operations/work", func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, r.Header.Get("KDC-Stream-ID")) })
-	proxy := relayTo(t, mux)
+	return relayTo(t, mux), opened
+}
+
+func TestACallsEventsReachItsPeer(t *testing.T) {
+	proxy, opened := relayWithSides(t)
 	u := as(t, proxy, append(bearer("alice"), "KDC-Stream-ID", "p")...)
 	l, other := u.listen("p"), u.listen("other")
 	named := string(u.call(200, bundle+"/operations/work", "{}"))
-	if named == "p" || named != <-sideID || named != string(u.call(200, bundle+"/operations/work", "{}")) {
+	side := <-opened
+	if named == "p" || named != side.id || named != string(u.call(200, bundle+"/operations/work", "{}")) {
 		t.Errorf("the agent was told of peer %q", named)
 	}
-	frames <- `event: chat_step` + "\n" + `data: {"type":"chat.conversation.title","data":{"title":"somebody else's"}}`
-	frames <- `event: chat_service` + "\n" + `data: {"type":"acme.progress","service":{"user_obj":{"email":"x"}}}`
+	side.frames <- `event: chat_step` + "\n" + `data: {"type":"chat.conversation.title","data":{"title":"somebody else's"}}`
+	side.frames <- `event: chat_service` + "\n" + `data: {"type":"acme.progress","service":{"user_obj":{"email":"x"}}}`
 	expect(t, "the service", l.until("acme.progress").get("service"), "{}")
 	expect(t, "the peer's events", strings.Join(l.types, " "), "acme.progress")
 	proxy.Host().Gate.Drain()
 	other.until("server_shutdown")
 	expect(t, "the other's events", len(other.types), 1)
+}
+
+func TestTenantsWithOnePeerIDHearOnlyTheirOwnCalls(t *testing.T) {
+	proxy, opened := relayWithSides(t)
+	listeners, sides := map[string]*listener{}, map[string]sideStream{}
+	for _, name := range []string{"alice", "bob"} {
+		u := as(t, proxy, append(bearer(name), "KDC-Stream-ID", "p")...)
+		listeners[name] = u.listen("p")
+		named := string(u.call(200, bundle+"/operations/work?tenant=acme", "{}"))
+		if named == sides["alice"].id {
+			t.Fatalf("%s was given the side stream %q", name, named)
+		}
+		sides[name] = <-opened
+	}
+	for name, side := range sides {
+		side.frames <- "event: chat_service\ndata: " + `{"type":"for.` + name + `"}`
+		listeners[name].until("for." + name)
+	}
+	proxy.Host().Gate.Drain()
+	for name, l := range listeners {
+		l.until("server_shutdown")
+		expect(t, name+"'s events", strings.Join(l.types, " "), "for."+name+" server_shutdown")
+	}
 }
