@@ -14,7 +14,7 @@ after(chain.stop);
 const stopped = [];
 
 const answerOf = (client) => client.messages.filter((m) => m.role === 'assistant' && !m.subagentRunId).map((m) => m.content ?? '').join('');
-const ofChild = (events) => events.flat().map((event) => ({ ...event, subagentRunId: 'scout' }));
+const ofChild = (events, subagentRunId = 'scout') => events.flat().map((event) => ({ ...event, subagentRunId }));
 
 for (const [version, Client] of [['1.0.5', HttpAgent], ['0.0.59', LegacyAgent]]) {
   for (const dialect of dialects) {
@@ -96,6 +96,35 @@ for (const [version, Client] of [['1.0.5', HttpAgent], ['0.0.59', LegacyAgent]])
     });
   }
 }
+
+test('subagents that use the same ids keep their own messages', async () => {
+  const work = (name) => ofChild([
+    { type: 'SUBAGENT_STARTED', name },
+    { type: 'REASONING_START', messageId: 'r' },
+    { type: 'REASONING_MESSAGE_START', messageId: 'r', role: 'reasoning' },
+    { type: 'REASONING_MESSAGE_CONTENT', messageId: 'r', delta: `${name} thinks` },
+    { type: 'REASONING_MESSAGE_END', messageId: 'r' },
+    { type: 'REASONING_ENCRYPTED_VALUE', subtype: 'message', entityId: 'r', encryptedValue: name },
+    { type: 'REASONING_END', messageId: 'r' },
+    aguiText('m', `${name} says`),
+    aguiCall(name, 'look', {}).map((event, i) => (i ? event : { ...event, parentMessageId: 'm' })),
+    { type: 'ACTIVITY_SNAPSHOT', messageId: 'a', activityType: 'plan', content: {} },
+    { type: 'ACTIVITY_DELTA', messageId: 'a', activityType: 'plan', patch: [{ op: 'add', path: '/by', value: name }] },
+    { type: 'SUBAGENT_FINISHED' },
+  ], name);
+  const [east, west] = [work('east'), work('west')];
+  for (const events of [[east, west], east.map((event, i) => [event, west[i]])]) {
+    chain.agent.play = aguiRun([...events, aguiText('m', 'Both done.')]);
+    const client = new HttpAgent({ url: `${chain.url}/chat/agui/stream`, initialMessages: [{ id: 'u1', role: 'user', content: 'Hello' }] });
+    await client.runAgent({ forwardedProps: { agent: 'agui' } });
+    assert.equal(answerOf(client), 'Both done.');
+    for (const name of ['east', 'west']) {
+      const own = client.messages.filter((m) => m.subagentRunId === name);
+      assert.deepEqual(own.map((m) => m.content).filter(Boolean), [`${name} thinks`, `${name} says`, { by: name }]);
+      assert.deepEqual(own.flatMap((m) => m.toolCalls ?? []).map((call) => call.id), [name]);
+    }
+  }
+});
 
 test('each cancel and abort has stopped the agent', { timeout: 60_000 }, async () => {
   assert.equal((await Promise.all(stopped)).length, 2 * 2 * dialects.length);

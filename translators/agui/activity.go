@@ -13,7 +13,7 @@ func (c *Encoder) artifact(l *lane, e *event.Event) {
 	}
 	id, known := c.artifacts[string(c.scratch)]
 	if !known {
-		id = c.mint()
+		id = c.mint(l)
 		c.artifacts[string(c.scratch)] = id
 	}
 	if !known || e.Bool(event.FieldFresh) {
@@ -30,7 +30,7 @@ func (c *Encoder) patch(l *lane, e *event.Event) {
 		return
 	}
 	id := filled(e.Get(event.FieldID))
-	if id == nil || !c.run.Native {
+	if id == nil || !c.run.Native || !c.claim(l, id) && l != &c.root {
 		c.scratch = append(jsonscan.AppendEscaped(append(c.scratch[:0], '"'), c.run.ID), "-a"...)
 		c.scratch = append(append(c.scratch, jsonscan.Inside(l.id)...), '-')
 		c.scratch = append(append(c.scratch, jsonscan.Inside(id)...), '"')

@@ -20,10 +20,10 @@ func (c *Encoder) call(l *lane, e *event.Event) {
 	case e.Kind == event.ToolOpen:
 		c.interject(l)
 		c.calls[string(id)] = &openCall{}
-		c.send(l, "", e, c.parentMessage(e), nil)
+		c.send(l, "", e, c.parentMessage(l, e), nil)
 	case open == nil:
 		c.interject(l)
-		c.send(l, "", e, c.parentMessage(e), argsText(e))
+		c.send(l, "", e, c.parentMessage(l, e), argsText(e))
 	default:
 		if delete(c.calls, string(id)); !open.streamed {
 			c.send(l, "args", e, nil, argsText(e))
@@ -33,8 +33,8 @@ func (c *Encoder) call(l *lane, e *event.Event) {
 }
 
 // parentMessage is known only from an AG-UI agent: other messages get minted ids.
-func (c *Encoder) parentMessage(e *event.Event) []byte {
-	if parent := filled(e.Get(event.FieldParent)); c.run.Native && !c.used.has(spaceReasoning, parent) {
+func (c *Encoder) parentMessage(l *lane, e *event.Event) []byte {
+	if parent := filled(e.Get(event.FieldParent)); c.run.Native && !c.used.has(spaceReasoning, parent) && c.mayName(l, parent) {
 		return parent
 	}
 	return nil
@@ -56,9 +56,10 @@ func (c *Encoder) result(l *lane, e *event.Event) {
 		}
 	}
 	if id == nil || c.isUsed(id) {
-		id = c.mint()
+		id = c.mint(l)
 	} else {
 		c.used.add(spaceResult, id)
+		c.claim(l, id)
 	}
 	c.interject(l)
 	c.send(l, "", e, id, parts)

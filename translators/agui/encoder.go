@@ -175,12 +175,13 @@ func (c *Encoder) item(e *event.Event, child, ref, body []byte) (data []byte) {
 }
 
 // mint makes an id that no other run of the thread has.
-func (c *Encoder) mint() []byte {
+func (c *Encoder) mint(l *lane) []byte {
 	for {
 		c.minted++
 		if id := jsonscan.AppendQuoted(nil, c.run.ID+"-m"+strconv.Itoa(c.minted)); !c.isUsed(id) {
 			if c.run.Native { // the agent's own ids may look the same
 				c.used.add(spaceResult, id)
+				c.claim(l, id)
 			}
 			return id
 		}
@@ -188,7 +189,7 @@ func (c *Encoder) mint() []byte {
 }
 
 func (c *Encoder) isUsed(id []byte) bool {
-	return c.used.has(spaceMessage, id) || c.used.has(spaceReasoning, id) || c.used.has(spaceResult, id)
+	return c.used.has(spaceOwned, id)
 }
 
 var _ event.Encoder = (*Encoder)(nil)

@@ -20,9 +20,9 @@ type message struct {
 }
 
 func (c *Encoder) speak(l *lane, m *message, e *event.Event) {
-	if e.Bool(event.FieldFresh) || m.id == nil {
+	if e.Bool(event.FieldFresh) || m.id == nil || !m.open && l.hasOpen(m.id) {
 		c.closeMessage(l, m)
-		m.kind, m.id = e.Kind, c.messageID(e.Kind, e.Get(event.FieldID))
+		m.kind, m.id = e.Kind, c.messageID(l, e.Kind, e.Get(event.FieldID))
 	}
 	if e.Kind == event.Text && !l.reasoning.framed {
 		c.closeMessage(l, &l.reasoning)
@@ -33,24 +33,21 @@ func (c *Encoder) speak(l *lane, m *message, e *event.Event) {
 	c.send(l, "", e, m.id, nil)
 }
 
-// messageID keeps an AG-UI agent's id, unless text and reasoning would share it.
-func (c *Encoder) messageID(kind event.Kind, id []byte) []byte {
+// messageID keeps an AG-UI agent's id, unless two lanes, or text and reasoning, would share it.
+func (c *Encoder) messageID(l *lane, kind event.Kind, id []byte) []byte {
 	own, other := spaceMessage, spaceReasoning
 	if kind == event.Reasoning {
 		own, other = other, own
 	}
-	if !c.run.Native || filled(id) == nil || c.used.has(other, id) || c.used.has(spaceResult, id) || c.isOpenElsewhere(id) {
-		return c.mint()
+	if !c.run.Native || filled(id) == nil || c.used.has(other, id) || c.used.has(spaceResult, id) || l.hasOpen(id) || !c.claim(l, id) {
+		return c.mint(l)
 	}
 	c.used.add(own, id)
 	return bytes.Clone(id)
 }
 
-func (c *Encoder) isOpenElsewhere(id []byte) bool {
-	holds := func(l *lane) bool {
-		return slices.ContainsFunc(l.messages(), func(m *message) bool { return m.open && bytes.Equal(m.id, id) })
-	}
-	return holds(&c.root) || slices.ContainsFunc(c.children, holds)
+func (l *lane) hasOpen(id []byte) bool {
+	return slices.ContainsFunc(l.messages(), func(m *message) bool { return m.open && bytes.Equal(m.id, id) })
 }
 
 func (c *Encoder) openMessage(l *lane, m *message, body []byte) {
@@ -108,6 +105,10 @@ func (c *Encoder) bookkeeping(l *lane, e *event.Event) {
 	case "RUN_FINISHED":
 		c.farewell = bytes.Clone(frame)
 	default:
+		if !c.mayName(l, stringAt(frame, "entityId")) {
+			c.send(l, "slot", e, nil, nil)
+			return
+		}
 		c.extra = frame
 		c.send(l, "", e, nil, nil)
 	}
@@ -115,13 +116,13 @@ func (c *Encoder) bookkeeping(l *lane, e *event.Event) {
 
 func (c *Encoder) endMessage(l *lane, m *message, kind event.Kind, frame []byte) {
 	id := stringAt(frame, "messageId")
-	if id != nil && bytes.Equal(id, stringAt(m.opening, "messageId")) && m != &l.aside && !c.isOpenElsewhere(id) {
+	if id != nil && bytes.Equal(id, stringAt(m.opening, "messageId")) && m != &l.aside && !l.hasOpen(id) && !c.isAnothers(l, id) {
 		// A message without text still counts: an encrypted value may refer to it.
 		c.closeMessage(l, m)
-		m.kind, m.id = kind, c.messageID(kind, id)
+		m.kind, m.id = kind, c.messageID(l, kind, id)
 		c.openMessage(l, m, nil)
 	}
-	if m.open && (id == nil || bytes.Equal(id, m.id)) {
+	if m.open && (id == nil || bytes.Equal(id, m.id) || m != &l.aside && !c.mayName(l, id)) {
 		c.extra = frame
 		c.closeMessage(l, m)
 	}
@@ -135,7 +136,7 @@ func (c *Encoder) speakAside(l *lane, piece []byte) {
 	}
 	if !m.open || id != nil && !bytes.Equal(id, m.id) {
 		c.closeMessage(l, m)
-		m.kind, m.id = event.Text, c.messageID(event.Text, id)
+		m.kind, m.id = event.Text, c.messageID(l, event.Text, id)
 		c.openMessage(l, m, piece)
 	}
 	c.send(l, "", c.made.Reset(event.Text).Set(event.FieldText, text), m.id, nil)
@@ -146,7 +147,7 @@ func (c *Encoder) span(l *lane, e *event.Event) {
 	id := stringAt(frame, "messageId")
 	at := c.findBracket(event.Bookkeeping, id)
 	switch starts := e.Is(event.FieldName, "REASONING_START"); {
-	case starts && at < 0 && id != nil:
+	case starts && at < 0 && id != nil && c.claim(l, id):
 		c.brackets, c.extra = append(c.brackets, bracket{event.Bookkeeping, bytes.Clone(id), l}), frame
 		c.send(l, "", e, id, nil)
 	case !starts && at >= 0:

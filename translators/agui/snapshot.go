@@ -18,6 +18,7 @@ const (
 	spaceCall
 	spaceChunked
 	spaceResult
+	spaceOwned
 )
 
 var seed = maphash.MakeSeed()
