@@ -58,8 +58,7 @@ func (c *Encoder) result(l *lane, e *event.Event) {
 	if id == nil || c.isUsed(id) {
 		id = c.mint(l)
 	} else {
-		c.used.add(spaceResult, id)
-		c.claim(l, id)
+		c.use(l, spaceResult, id)
 	}
 	c.interject(l)
 	c.send(l, "", e, id, parts)

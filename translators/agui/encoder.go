@@ -180,16 +180,11 @@ func (c *Encoder) mint(l *lane) []byte {
 		c.minted++
 		if id := jsonscan.AppendQuoted(nil, c.run.ID+"-m"+strconv.Itoa(c.minted)); !c.isUsed(id) {
 			if c.run.Native { // the agent's own ids may look the same
-				c.used.add(spaceResult, id)
-				c.claim(l, id)
+				c.use(l, spaceResult, id)
 			}
 			return id
 		}
 	}
-}
-
-func (c *Encoder) isUsed(id []byte) bool {
-	return c.used.has(spaceOwned, id)
 }
 
 var _ event.Encoder = (*Encoder)(nil)

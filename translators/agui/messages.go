@@ -39,10 +39,10 @@ func (c *Encoder) messageID(l *lane, kind event.Kind, id []byte) []byte {
 	if kind == event.Reasoning {
 		own, other = other, own
 	}
-	if !c.run.Native || filled(id) == nil || c.used.has(other, id) || c.used.has(spaceResult, id) || l.hasOpen(id) || !c.claim(l, id) {
+	if !c.run.Native || filled(id) == nil || c.used.has(other, id) || c.used.has(spaceResult, id) || l.hasOpen(id) || c.isAnothers(l, id) {
 		return c.mint(l)
 	}
-	c.used.add(own, id)
+	c.use(l, own, id)
 	return bytes.Clone(id)
 }
 

@@ -15,8 +15,16 @@ func (c *Encoder) claim(l *lane, id []byte) bool {
 	return true
 }
 
+// use notes what sort of message has an id that is not another lane's.
+func (c *Encoder) use(l *lane, sort space, id []byte) {
+	c.used.add(sort, id)
+	c.claim(l, id)
+}
+
+func (c *Encoder) isUsed(id []byte) bool { return c.used.has(spaceOwned, id) }
+
 func (c *Encoder) isAnothers(l *lane, id []byte) bool {
-	return c.used.has(spaceOwned, id) && !c.used.has(l.space(), id)
+	return c.isUsed(id) && !c.used.has(l.space(), id)
 }
 
 // mayName reports whether a lane's frame can refer to an id. The parent's can refer to any.
