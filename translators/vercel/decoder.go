@@ -39,6 +39,7 @@ func (d *Decoder) Decode(frame *event.Frame, emit func(*event.Event)) error {
 	if d.out = emit; string(bytes.TrimSpace(frame.Data)) == terminator {
 		return nil
 	}
+	defer d.table.Release()
 	if err := d.table.Scan(frame); err != nil {
 		return err
 	}
