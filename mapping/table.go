@@ -13,9 +13,8 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/dragoman/dragoman/internal/textfile"
-
 	"github.com/dragoman/dragoman/internal/spare"
+	"github.com/dragoman/dragoman/internal/textfile"
 )
 
 //go:embed tables/*.yaml

@@ -2,13 +2,13 @@ package agui_test
 
 import (
 	"bytes"
-	"os"
 	"testing"
 	"time"
 
 	"go.uber.org/goleak"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/golden"
 	"github.com/dragoman/dragoman/internal/offline"
 	"github.com/dragoman/dragoman/internal/tidy"
 	"github.com/dragoman/dragoman/mapping"
@@ -22,11 +22,7 @@ var table = mapping.BuiltIn("agui")
 // framesIn reads JSON lines, or SSE with one data line for each frame.
 func framesIn(t testing.TB, path string) (frames [][]byte) {
 	t.Helper()
-	data, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	for line := range bytes.Lines(data) {
+	for line := range bytes.Lines(golden.Read(t, path)) {
 		if line = bytes.TrimSpace(bytes.TrimPrefix(line, []byte("data:"))); len(line) > 0 {
 			frames = append(frames, line)
 		}

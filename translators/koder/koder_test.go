@@ -3,7 +3,6 @@ package koder_test
 import (
 	"bytes"
 	"fmt"
-	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -93,10 +92,7 @@ func TestGolden(t *testing.T) {
 	logs := golden.Inputs(t, "testdata/*.events")
 	for _, file := range append(streams, logs...) {
 		t.Run(filepath.Base(file), func(t *testing.T) {
-			input, err := os.ReadFile(file)
-			if err != nil {
-				t.Fatal(err)
-			}
+			input := golden.Read(t, file)
 			var got string
 			if slices.Contains(streams, file) {
 				events, faults := decode(string(input))
@@ -161,8 +157,7 @@ func TestDeltasDoNotAllocate(t *testing.T) {
 func FuzzDecoder(f *testing.F) {
 	streams := golden.Inputs(f, "testdata/*.jsonl")
 	for _, file := range streams {
-		input, _ := os.ReadFile(file)
-		f.Add(string(input))
+		f.Add(string(golden.Read(f, file)))
 	}
 	f.Fuzz(func(t *testing.T, input string) {
 		events, _ := decode(input)
