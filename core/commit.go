@@ -2,8 +2,9 @@ package core
 
 import (
 	"context"
-	"sync"
 	"time"
+
+	"github.com/dragoman/dragoman/internal/spare"
 )
 
 const (
@@ -30,7 +31,7 @@ type committer struct {
 	urgent bool
 }
 
-var batchBuffers = sync.Pool{New: func() any { return new([]byte) }}
+var batchBuffers spare.Pool[[]byte]
 
 func (r *run) commitBy(millis int64) {
 	if r.scheduled && r.due <= max(millis, r.clock) || r.broken {
@@ -80,12 +81,12 @@ func (r *run) commit() {
 	r.lastCommit, r.uncounted = cut, 0
 	var err error
 	if len(b.records) > 0 {
-		buffer := batchBuffers.Get().(*[]byte)
+		buffer := batchBuffers.Take()
 		*buffer = b.appendTo((*buffer)[:0])
 		r.mu.Unlock()
 		position, err = r.store(*buffer, position)
 		if cap(*buffer) <= 2*unstoredLimit {
-			batchBuffers.Put(buffer)
+			batchBuffers.Give(buffer)
 		}
 		r.mu.Lock()
 	}
