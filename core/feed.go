@@ -55,7 +55,7 @@ const (
 	spillAt = 512 << 10
 )
 
-func newFeed() *feed { return &feed{endingAt: nowhere} }
+func newFeed() feed { return feed{endingAt: nowhere} }
 
 // storedFeed serves a finished run from the journal alone.
 func storedFeed() *feed {

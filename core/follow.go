@@ -59,7 +59,7 @@ func (e *Engine) forgetFollower(key scoped, f *feed) {
 
 // follower fills a feed from a run that another replica owns, or that is still queued.
 type follower struct {
-	*feed
+	feed
 	engine   *Engine
 	key      scoped
 	snapshot bool
@@ -76,7 +76,7 @@ func (e *Engine) startFollower(w *Watcher) (broken bool) {
 	w.joinedAt = nowhere // until the follower has caught up
 	if !f.snapshot {
 		e.mu.Lock()
-		e.followers[f.key] = f.feed
+		e.followers[f.key] = &f.feed
 		e.mu.Unlock()
 	}
 	e.spawn(f.follow)
@@ -100,7 +100,7 @@ const followPatience = 30 * time.Second
 
 func (f *follower) follow() {
 	defer f.cancel()
-	defer f.engine.forgetFollower(f.key, f.feed)
+	defer f.engine.forgetFollower(f.key, &f.feed)
 	progress := time.Now()
 	for attempt := 0; ; attempt++ {
 		done, err := f.round()

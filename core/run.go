@@ -62,7 +62,7 @@ type run struct {
 }
 
 func (e *Engine) newRun(doc *runDoc, settings *Settings, caller Caller) *run {
-	r := &run{feed: feed{endingAt: nowhere}, engine: e, doc: doc, settings: settings, caller: caller, phase: StateRunning, began: time.Now()}
+	r := &run{feed: newFeed(), engine: e, doc: doc, settings: settings, caller: caller, phase: StateRunning, began: time.Now()}
 	doc.Pin, r.source, r.linkClosed = settings.Pin, r, make(chan struct{})
 	r.route, _ = settings.route(doc.Upstream)
 	r.ctx, r.cancel = context.WithCancel(e.ctx)
