@@ -5,11 +5,11 @@ import (
 	"io"
 	"net"
 
-	"github.com/dragoman/dragoman/internal/rawio"
-	"github.com/dragoman/dragoman/internal/spare"
+	"github.com/dragoman/dragoman/internal/base/scratch"
+	"github.com/dragoman/dragoman/internal/transport/rawio"
 )
 
-var relayBuffers spare.Pool[[16 << 10]byte]
+var relayBuffers scratch.Pool[[16 << 10]byte]
 
 // serveRelay copies bytes as dragoman does, and neither parses nor stores
 // them. Its cost is the part of dragoman's that no faster translation can save.

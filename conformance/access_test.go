@@ -20,10 +20,10 @@ import (
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/agentpb"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/remote"
-	"github.com/dragoman/dragoman/internal/scripted"
-	"github.com/dragoman/dragoman/internal/server/servertest"
-	"github.com/dragoman/dragoman/internal/socketio"
+	"github.com/dragoman/dragoman/internal/sim/scripted"
+	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/transport/remote"
+	"github.com/dragoman/dragoman/internal/transport/socketio"
 )
 
 // secret is in all of the owner's data: title, prompt, answer, question and file.

@@ -13,11 +13,11 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/memstore"
-	"github.com/dragoman/dragoman/internal/pump"
-	"github.com/dragoman/dragoman/internal/scripted"
-	"github.com/dragoman/dragoman/internal/sse"
-	"github.com/dragoman/dragoman/internal/wire"
+	"github.com/dragoman/dragoman/internal/sim/scripted"
+	"github.com/dragoman/dragoman/internal/transport/sse"
+	"github.com/dragoman/dragoman/internal/transport/wire"
+	"github.com/dragoman/dragoman/store/memory"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 // No test in this file is parallel, since the count of allocations is the whole process's.
@@ -81,7 +81,7 @@ func (a *fedAgent) Close() error                                         { retur
 
 func (a *fedAgent) Read(ctx context.Context, sink core.Sink) error {
 	a.stopped, a.frames = ctx.Done(), sse.NewReader(readFunc(a.fill), 0)
-	return pump.New(a.decoder, sink, nil).Read(a)
+	return upstreams.NewPump(a.decoder, sink, nil).Read(a)
 }
 
 type readFunc func([]byte) (int, error)
@@ -103,7 +103,7 @@ func (a *fedAgent) fill(p []byte) (int, error) {
 }
 
 // path is one run from the agent's bytes to the client's: SSE reader, table,
-// tidy, log, watcher, encoder and outbox.
+// normalizer, log, watcher, encoder and outbox.
 type path struct {
 	ctx    context.Context
 	source *recorder
@@ -117,7 +117,7 @@ func newPath(t testing.TB, from, to string) *path {
 	source, sourceTable := dialectOf(t, from)
 	target, targetTable := dialectOf(t, to)
 	p := &path{patient(t), newRecorder(t, from), &fedAgent{decoder: source.Decoder(sourceTable), bursts: make(chan []byte, 1)}, newTally(burstSize)}
-	store, routes := memstore.New().Join(), []core.Route{{Name: from, Dialect: from, Upstream: p.agent}}
+	store, routes := memory.New().Join(), []core.Route{{Name: from, Dialect: from, Upstream: p.agent}}
 	engine, err := core.New(core.Options{Journal: store, Cluster: store, Settings: core.Settings{Routes: routes, RunSize: 1 << 30}})
 	must(t, err)
 	t.Cleanup(func() { engine.Close(); must(t, store.Close()) })

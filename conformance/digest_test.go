@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/offline"
-	"github.com/dragoman/dragoman/internal/sse"
-	"github.com/dragoman/dragoman/internal/tidy"
+	"github.com/dragoman/dragoman/internal/events/normalize"
+	"github.com/dragoman/dragoman/internal/events/offline"
+	"github.com/dragoman/dragoman/internal/transport/sse"
 )
 
 // fields are the values of an event. A Go string becomes a JSON string, and raw stays as it is.
@@ -63,11 +63,11 @@ func newRecorder(t testing.TB, name string) *recorder {
 // digest is what no translation may change about a run.
 type digest struct {
 	// said holds the text and the reasoning of the parent and of each child, cut where another event came between.
-	said   map[voice][]string
-	last   voice
-	calls  map[string]*call
-	ending string
-	tidy   *tidy.Tidy
+	said       map[voice][]string
+	last       voice
+	calls      map[string]*call
+	ending     string
+	normalizer *normalize.Normalizer
 	// malformed says why the decoder skipped frames.
 	malformed []string
 }
@@ -84,14 +84,14 @@ type call struct {
 
 func newDigest(events ...*event.Event) *digest {
 	d := &digest{said: map[voice][]string{}, calls: map[string]*call{}}
-	d.tidy = tidy.New(nil, d.note)
+	d.normalizer = normalize.New(nil, d.note)
 	for _, e := range events {
 		d.add(e.Clone())
 	}
 	return d
 }
 
-func (d *digest) add(e *event.Event) { d.tidy.Event(e) }
+func (d *digest) add(e *event.Event) { d.normalizer.Event(e) }
 
 func (d *digest) note(e *event.Event) {
 	now, id := voice{e.Kind, e.Text(event.FieldChild)}, e.Text(event.FieldID)
@@ -183,7 +183,7 @@ func decode(t testing.TB, name, recording string) *digest {
 func TestADigestNoticesEachLoss(t *testing.T) {
 	whole := busyTurn(event.Done)
 	for i, e := range whole {
-		if e.Kind == event.ChildStart || e.Kind == event.ChildEnd { // tidy supplies these
+		if e.Kind == event.ChildStart || e.Kind == event.ChildEnd { // normalizer supplies these
 			continue
 		}
 		if len(newDigest(whole...).differences(newDigest(slices.Concat(whole[:i], whole[i+1:])...))) == 0 {

@@ -19,11 +19,12 @@ import (
 	"github.com/dragoman/dragoman/dialects"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/remote"
-	"github.com/dragoman/dragoman/internal/scripted"
 	"github.com/dragoman/dragoman/internal/server"
-	"github.com/dragoman/dragoman/internal/server/servertest"
+	"github.com/dragoman/dragoman/internal/sim/scripted"
+	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/transport/remote"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 func TestMain(m *testing.M) {
@@ -98,7 +99,7 @@ func (c client) chat(t testing.TB, upstream string, message event.Message, see f
 	if err != nil {
 		return err
 	}
-	agent, err := dialect.Upstreams[c.transport](plug.UpstreamOptions{Config: cfg, Client: connection, Table: table, Reconnect: time.Second})
+	agent, err := dialect.Upstreams[c.transport](upstreams.Options{Config: cfg, Client: connection, Table: table, Reconnect: time.Second})
 	if err != nil {
 		return err
 	}

@@ -13,7 +13,7 @@ import (
 	"testing"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/scripted"
+	"github.com/dragoman/dragoman/internal/sim/scripted"
 )
 
 var (

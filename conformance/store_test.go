@@ -16,10 +16,10 @@ import (
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/dialects"
-	"github.com/dragoman/dragoman/internal/journal"
-	"github.com/dragoman/dragoman/internal/scripted"
 	"github.com/dragoman/dragoman/internal/server"
-	"github.com/dragoman/dragoman/internal/server/servertest"
+	"github.com/dragoman/dragoman/internal/sim/scripted"
+	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/store/jetstream"
 )
 
 // storedFolder holds data, a data folder as a crash left it, and replays, what
@@ -76,7 +76,7 @@ func serveFolder(t *testing.T, folder string) storedProxy {
 	const century = 100 * 365 * 24 * time.Hour
 	cfg := guardedConfig()
 	cfg.Retention.Completed, cfg.Retention.Failed, cfg.Timeouts.Question = century, century, century
-	store, err := journal.Open(patient(t), journal.Options{Dir: folder, Prefix: cfg.Cluster.Name, Replicas: 1, SyncInterval: cfg.Storage.SyncInterval})
+	store, err := jetstream.Open(patient(t), jetstream.Options{Dir: folder, Prefix: cfg.Cluster.Name, Replicas: 1, SyncInterval: cfg.Storage.SyncInterval})
 	must(t, err)
 	routes := []core.Route{scripted.New(playStoredRun).Route("script")}
 	return storedProxy{servertest.Start(t, server.Options{Config: cfg, Store: store, Dialects: dialects.All(), Routes: routes})}

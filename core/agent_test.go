@@ -10,7 +10,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/internal/base/jsonscan"
 )
 
 func jsonField(data, name string) string { return jsonscan.Text(jsonscan.Get([]byte(data), name)) }

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/dragoman/dragoman/internal/clock"
+	"github.com/dragoman/dragoman/internal/base/clock"
 )
 
 // command is a call on a live run. It travels to the owner as JSON, and may be

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/dragoman/dragoman/internal/spare"
+	"github.com/dragoman/dragoman/internal/base/scratch"
 )
 
 const (
@@ -31,7 +31,7 @@ type committer struct {
 	urgent bool
 }
 
-var batchBuffers spare.Pool[[]byte]
+var batchBuffers scratch.Pool[[]byte]
 
 func (r *run) commitBy(millis int64) {
 	if r.scheduled && r.due <= max(millis, r.clock) || r.broken {

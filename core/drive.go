@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/tidy"
+	"github.com/dragoman/dragoman/internal/events/normalize"
 )
 
 const (
@@ -128,7 +128,7 @@ func (r *run) prepare(session *sessionDoc, resume bool) (*Turn, error) {
 	if r.closing != nil {
 		return nil, nil
 	}
-	r.tidy, r.folded = tidy.New(earlier, r.record), &outcome{state: turn.State}
+	r.normalizer, r.folded = normalize.New(earlier, r.record), &outcome{state: turn.State}
 	// The stored start is the proof, for any later owner, that the agent may have the turn.
 	if !r.awaitStored(r.ctx) || !resume && !r.passGate() || r.closing != nil {
 		return nil, nil

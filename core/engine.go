@@ -14,7 +14,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/clock"
+	"github.com/dragoman/dragoman/internal/base/clock"
 )
 
 // Engine is one replica of the core.

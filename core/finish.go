@@ -68,7 +68,7 @@ func (r *run) finish() {
 		if r.replay.catchingUp {
 			r.closing.SetString(event.FieldOrigin, originTakeover)
 		}
-		r.closingTidy().Event(r.closing)
+		r.closingNormalizer().Event(r.closing)
 	}
 	stored := r.awaitStored(r.ctx)
 	r.mu.Unlock()

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/dragoman/dragoman/internal/clock"
+	"github.com/dragoman/dragoman/internal/base/clock"
 )
 
 // finishedRun keeps a short run in memory for the clients that come just after its end.

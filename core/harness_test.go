@@ -14,7 +14,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/memstore"
+	"github.com/dragoman/dragoman/store/memory"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -24,7 +24,7 @@ var alice = core.Principal{Tenant: "acme", User: "alice"}
 // world is a cluster on a fake clock, in front of one agent.
 type world struct {
 	*testing.T
-	store    *memstore.Store
+	store    *memory.Store
 	agent    *agent
 	settings core.Settings
 }
@@ -32,12 +32,12 @@ type world struct {
 type replica struct {
 	*core.Engine
 	w    *world
-	link *memstore.Replica
+	link *memory.Replica
 }
 
 func inWorld(t *testing.T, test func(*world)) {
 	synctest.Test(t, func(t *testing.T) {
-		w := &world{T: t, store: memstore.New(), agent: newAgent()}
+		w := &world{T: t, store: memory.New(), agent: newAgent()}
 		w.settings.Routes = []core.Route{{Name: "main", Dialect: "fake", Upstream: w.agent}}
 		test(w)
 	})

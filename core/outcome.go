@@ -9,7 +9,7 @@ import (
 	jsonpatch "github.com/evanphx/json-patch/v5"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/transcript"
+	"github.com/dragoman/dragoman/internal/events/transcript"
 )
 
 // outcome is what a run's log means for its session. It follows from the log

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/dragoman/dragoman/internal/clock"
+	"github.com/dragoman/dragoman/internal/base/clock"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/tidy"
+	"github.com/dragoman/dragoman/internal/events/normalize"
 )
 
 // run is a live run on the replica that owns it. The feed's lock guards every
@@ -15,9 +15,9 @@ import (
 type run struct {
 	feed
 	// What every delta needs comes first, so that it shares a few cache lines.
-	engine   *Engine
-	settings *Settings
-	tidy     *tidy.Tidy
+	engine     *Engine
+	settings   *Settings
+	normalizer *normalize.Normalizer
 	// closing is the ending that has been decided. Nothing from the agent counts after it.
 	closing *event.Event
 	// clock is the time given to events. It is read anew for each burst, and never falls.
@@ -66,7 +66,7 @@ func (e *Engine) newRun(doc *runDoc, settings *Settings, caller Caller) *run {
 	doc.Pin, r.source, r.linkClosed = settings.Pin, r, make(chan struct{})
 	r.route, _ = settings.route(doc.Upstream)
 	r.ctx, r.cancel = context.WithCancel(e.ctx)
-	r.tidy = tidy.New(nil, r.record)
+	r.normalizer = normalize.New(nil, r.record)
 	if e.observe != nil {
 		r.reported = e.observe(doc.RunInfo, &r.caller)
 	}
@@ -134,7 +134,7 @@ func (r *run) take(e *event.Event) {
 	if e.Time = r.clock; e.Kind == event.Start || e.Kind == event.Steer {
 		return // the core's own words, from another proxy in front of the agent
 	}
-	r.tidy.Event(e)
+	r.normalizer.Event(e)
 	if r.end() > r.settings.RunSize {
 		r.tooLarge()
 	}
@@ -144,7 +144,7 @@ func (r *run) tooLarge() {
 	r.failWith("run_too_large", fmt.Sprintf("the run is larger than the limit run_size of %d bytes", r.settings.RunSize))
 }
 
-// record takes tidy's output.
+// record takes normalizer's output.
 func (r *run) record(e *event.Event) {
 	if r.replay.muted {
 		return

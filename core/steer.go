@@ -168,7 +168,7 @@ func (r *run) canReprompt() bool {
 
 // repromptIfDue follows a tool result. It drops the link, and drive makes a new one.
 func (r *run) repromptIfDue() {
-	if len(r.steers) == 0 || !r.canReprompt() || r.tidy.OpenCalls() > 0 || len(r.open) > 0 ||
+	if len(r.steers) == 0 || !r.canReprompt() || r.normalizer.OpenCalls() > 0 || len(r.open) > 0 ||
 		r.current == nil || r.current.agentEnded || r.closing != nil || r.releasing {
 		return
 	}

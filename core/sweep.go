@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/dragoman/dragoman/internal/clock"
+	"github.com/dragoman/dragoman/internal/base/clock"
 )
 
 // What is to expire is indexed by the hour, so that a sweep reads only what is due.

@@ -5,7 +5,7 @@ import (
 	"errors"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/tidy"
+	"github.com/dragoman/dragoman/internal/events/normalize"
 )
 
 // replayState is what a new owner needs while it reads the agent's replay up to where the log ends.
@@ -15,7 +15,7 @@ type replayState struct {
 	muted     bool
 	// logged has seen the stored log. It closes what that left open, if the run
 	// ends before the replay has caught up.
-	logged *tidy.Tidy
+	logged *normalize.Normalizer
 	// catchingUp lasts to the end of the burst in which the replay passes the log's
 	// end. An event of the core's before that would renumber the tail that was lost.
 	catchingUp bool
@@ -26,11 +26,11 @@ type replayState struct {
 // originTakeover marks an ending that came before a replay had restored the tail that was lost.
 const originTakeover = "takeover"
 
-// replayed brings tidy to the state that the last owner's was in.
+// replayed brings normalizer to the state that the last owner's was in.
 func (r *run) replayed(e *event.Event) {
 	if e.Kind != event.Start && e.Kind != event.Steer {
 		r.replay.muted = true
-		r.tidy.Event(e)
+		r.normalizer.Event(e)
 		r.replay.muted = false
 	}
 	if r.replay.remaining--; r.replay.remaining == 0 {
@@ -38,11 +38,11 @@ func (r *run) replayed(e *event.Event) {
 	}
 }
 
-func (r *run) closingTidy() *tidy.Tidy {
+func (r *run) closingNormalizer() *normalize.Normalizer {
 	if r.replay.logged != nil {
 		return r.replay.logged
 	}
-	return r.tidy
+	return r.normalizer
 }
 
 // rescue takes over the active run of a location's session if its owner is dead.
@@ -112,7 +112,7 @@ func (r *run) restore(ctx context.Context) error {
 	e, key := r.engine, r.doc.key()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.replay.logged, r.replay.muted = tidy.New(nil, r.record), true
+	r.replay.logged, r.replay.muted = normalize.New(nil, r.record), true
 	defer func() { r.replay.muted = false }()
 	for {
 		var damage error

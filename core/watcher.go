@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/spare"
+	"github.com/dragoman/dragoman/internal/base/scratch"
 )
 
 // Watcher is one client's cursor in a run's log.
@@ -34,7 +34,7 @@ type Watcher struct {
 	workFunc func()
 }
 
-var spareEvents spare.Pool[event.Event]
+var spareEvents scratch.Pool[event.Event]
 
 // need is what keeps a watcher from going on.
 type need uint8

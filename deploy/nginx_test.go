@@ -13,7 +13,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/dragoman/dragoman/internal/scripted"
+	"github.com/dragoman/dragoman/internal/sim/scripted"
 )
 
 const nginxFrame = `daemon off; pid nginx.pid; error_log stderr; events {}

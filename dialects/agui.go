@@ -6,6 +6,7 @@ import (
 	"github.com/dragoman/dragoman/internal/plug"
 	"github.com/dragoman/dragoman/mapping"
 	translator "github.com/dragoman/dragoman/translators/agui"
+	"github.com/dragoman/dragoman/upstreams"
 	upstream "github.com/dragoman/dragoman/upstreams/agui"
 )
 
@@ -20,7 +21,7 @@ func agui() plug.Dialect {
 		Encoder: func(table *mapping.Table, run *event.Run) event.Encoder {
 			return translator.NewEncoder(table, run, translator.Client{})
 		},
-		Upstreams: map[string]plug.NewUpstream{"agui": upstream.New, "kap": upstream.NewKAP},
+		Upstreams: map[string]upstreams.Factory{"agui": upstream.New, "kap": upstream.NewKAP},
 		Mount:     downstream.Mount,
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"github.com/dragoman/dragoman/internal/plug"
 	"github.com/dragoman/dragoman/mapping"
 	translator "github.com/dragoman/dragoman/translators/anthropic"
+	"github.com/dragoman/dragoman/upstreams"
 	upstream "github.com/dragoman/dragoman/upstreams/anthropic"
 )
 
@@ -12,6 +13,6 @@ func anthropic() plug.Dialect {
 	return plug.Dialect{
 		Name:      "anthropic",
 		Decoder:   func(t *mapping.Table) event.Decoder { return translator.NewDecoder(t) },
-		Upstreams: map[string]plug.NewUpstream{"anthropic": upstream.New},
+		Upstreams: map[string]upstreams.Factory{"anthropic": upstream.New},
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/dragoman/dragoman/internal/plug"
 	"github.com/dragoman/dragoman/mapping"
 	translator "github.com/dragoman/dragoman/translators/hermes"
+	"github.com/dragoman/dragoman/upstreams"
 	upstream "github.com/dragoman/dragoman/upstreams/hermes"
 )
 
@@ -14,7 +15,7 @@ func hermes() plug.Dialect {
 		Name:      translator.Name,
 		Decoder:   func(table *mapping.Table) event.Decoder { return translator.NewDecoder(table) },
 		Encoder:   func(table *mapping.Table, run *event.Run) event.Encoder { return translator.NewEncoder(table, run) },
-		Upstreams: map[string]plug.NewUpstream{translator.Name: upstream.New},
+		Upstreams: map[string]upstreams.Factory{translator.Name: upstream.New},
 		Mount:     downstream.Mount,
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/dragoman/dragoman/internal/plug"
 	"github.com/dragoman/dragoman/mapping"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
+	"github.com/dragoman/dragoman/upstreams"
 	upstream "github.com/dragoman/dragoman/upstreams/kdcube"
 )
 
@@ -16,7 +17,7 @@ func kdcube() plug.Dialect {
 		Encoder: func(table *mapping.Table, run *event.Run) event.Encoder {
 			return translator.NewEncoder(table, run, translator.Audience{})
 		},
-		Upstreams: map[string]plug.NewUpstream{"kdcube": upstream.New, "kdcube+socketio": upstream.NewSocketIO},
+		Upstreams: map[string]upstreams.Factory{"kdcube": upstream.New, "kdcube+socketio": upstream.NewSocketIO},
 		Mount:     downstream.Mount,
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/dragoman/dragoman/internal/plug"
 	"github.com/dragoman/dragoman/mapping"
 	translator "github.com/dragoman/dragoman/translators/koder"
+	"github.com/dragoman/dragoman/upstreams"
 	upstream "github.com/dragoman/dragoman/upstreams/koder"
 )
 
@@ -18,7 +19,7 @@ func koder() plug.Dialect {
 			encoder.Recorded = true
 			return encoder
 		},
-		Upstreams: map[string]plug.NewUpstream{"koder": upstream.New, "koder+ws": upstream.NewWebSocket, "koder+grpc": upstream.NewGRPC},
+		Upstreams: map[string]upstreams.Factory{"koder": upstream.New, "koder+ws": upstream.NewWebSocket, "koder+grpc": upstream.NewGRPC},
 		Mount:     downstream.Mount,
 	}
 }

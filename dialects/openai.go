@@ -6,6 +6,7 @@ import (
 	"github.com/dragoman/dragoman/internal/plug"
 	"github.com/dragoman/dragoman/mapping"
 	translator "github.com/dragoman/dragoman/translators/openai"
+	"github.com/dragoman/dragoman/upstreams"
 	upstream "github.com/dragoman/dragoman/upstreams/openai"
 )
 
@@ -17,6 +18,6 @@ func openai() plug.Dialect {
 			return translator.NewEncoder(t, run, translator.Options{Usage: true, Recording: true})
 		},
 		Mount:     downstream.Mount,
-		Upstreams: map[string]plug.NewUpstream{"openai": upstream.New},
+		Upstreams: map[string]upstreams.Factory{"openai": upstream.New},
 	}
 }

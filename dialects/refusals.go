@@ -3,7 +3,7 @@ package dialects
 import (
 	"strings"
 
-	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/admission"
 )
 
 type (
@@ -18,7 +18,7 @@ type (
 // RefusalBody is the body of a refusal that no route has rendered, such as an
 // oversized request or an unknown path, in the dialect that the path belongs to.
 // It is nil where clients read the usual {"error":{"code","message"}}.
-func RefusalBody(path string, refusal *gate.Refusal) any {
+func RefusalBody(path string, refusal *admission.Refusal) any {
 	switch {
 	case under(path, "/sse", "/socket.io", "/profile", "/api/cb", "/api/integrations"):
 		return kdcubeRefusal{refusal.Message}

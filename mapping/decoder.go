@@ -4,7 +4,7 @@ import (
 	"fmt"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/spare"
+	"github.com/dragoman/dragoman/internal/base/scratch"
 )
 
 // Decoder applies a table's decode rules. Alone it is the [event.Decoder] of a
@@ -61,8 +61,8 @@ func (d *Decoder) Emit(emit func(*event.Event)) error { return d.scan.emit(emit)
 // it. Other streams can then use its space. Leaving it out only costs speed.
 func (d *Decoder) Release() {
 	if s := d.scan; s != nil {
-		spare.Spoil(s.scratch)
-		spare.Spoil(s.cleaned)
+		scratch.Spoil(s.scratch)
+		scratch.Spoil(s.cleaned)
 		d.scan = nil
 		d.table.scans.Give(s)
 	}

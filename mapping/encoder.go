@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
-	"github.com/dragoman/dragoman/internal/spare"
+	"github.com/dragoman/dragoman/internal/base/jsonscan"
+	"github.com/dragoman/dragoman/internal/base/scratch"
 )
 
 // Encoder applies a table's encode rules. Alone it is the [event.Encoder] of a
@@ -37,7 +37,7 @@ type canvas struct {
 	buffer, whole []byte
 }
 
-var canvases spare.Pool[canvas]
+var canvases scratch.Pool[canvas]
 
 // Var is a value under $run that a table declares in vars, and its dialect's Go code sets.
 type Var int
@@ -122,7 +122,7 @@ func (e *Encoder) apply(rule *encodeRule, emit func(*event.Frame)) {
 
 func (e *Encoder) release() {
 	c := e.canvas
-	if spare.Spoil(c.buffer); cap(c.buffer) <= keptBuffer && cap(c.whole) <= keptBuffer {
+	if scratch.Spoil(c.buffer); cap(c.buffer) <= keptBuffer && cap(c.whole) <= keptBuffer {
 		canvases.Give(c)
 	}
 	e.canvas = nil

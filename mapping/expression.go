@@ -10,7 +10,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/internal/base/jsonscan"
 )
 
 // expressions compiles templates and conditions whose paths resolve in one way.

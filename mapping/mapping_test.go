@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/internal/base/jsonscan"
 )
 
 func load(texts ...string) (*Set, error) {

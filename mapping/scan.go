@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/internal/base/jsonscan"
 )
 
 // scan is a frame that is being decoded, and the space for that. A table's decoders share them.

@@ -9,8 +9,8 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/dragoman/dragoman/internal/suggest"
-	"github.com/dragoman/dragoman/internal/textfile"
+	"github.com/dragoman/dragoman/internal/base/suggest"
+	"github.com/dragoman/dragoman/internal/base/textfile"
 )
 
 // source is one table file while it is compiled. It collects every mistake.

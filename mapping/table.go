@@ -13,8 +13,8 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/dragoman/dragoman/internal/spare"
-	"github.com/dragoman/dragoman/internal/textfile"
+	"github.com/dragoman/dragoman/internal/base/scratch"
+	"github.com/dragoman/dragoman/internal/base/textfile"
 )
 
 //go:embed tables/*.yaml
@@ -33,7 +33,7 @@ type Table struct {
 	encoding
 	request *requestTemplate
 	counts  *counts
-	scans   spare.Pool[scan]
+	scans   scratch.Pool[scan]
 }
 
 // Load compiles the built-in tables and the given files. Rules of a later file

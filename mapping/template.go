@@ -4,7 +4,7 @@ import (
 	"math"
 	"strconv"
 
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/internal/base/jsonscan"
 )
 
 // scope supplies the values that a template's paths start from.

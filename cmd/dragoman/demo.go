@@ -13,8 +13,8 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/mock"
-	"github.com/dragoman/dragoman/internal/scenario"
+	"github.com/dragoman/dragoman/internal/sim/mock"
+	"github.com/dragoman/dragoman/internal/sim/scenario"
 )
 
 var demoDialects = []string{"agui", "hermes", "kdcube", "koder"}

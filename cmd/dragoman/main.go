@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/dragoman/dragoman/internal/suggest"
+	"github.com/dragoman/dragoman/internal/base/suggest"
 )
 
 // command is one word of the command line. Each file registers its own.

@@ -13,13 +13,13 @@ import (
 	"github.com/rs/zerolog"
 	"github.com/spf13/pflag"
 
+	"github.com/dragoman/dragoman/internal/base/suggest"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/mock"
 	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/scenario"
 	"github.com/dragoman/dragoman/internal/server"
-	"github.com/dragoman/dragoman/internal/suggest"
-	"github.com/dragoman/dragoman/internal/telemetry"
+	"github.com/dragoman/dragoman/internal/server/telemetry"
+	"github.com/dragoman/dragoman/internal/sim/mock"
+	"github.com/dragoman/dragoman/internal/sim/scenario"
 	"github.com/dragoman/dragoman/mapping"
 )
 

@@ -12,10 +12,10 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/dragoman/dragoman/dialects"
+	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/gate"
 	"github.com/dragoman/dragoman/internal/server"
-	"github.com/dragoman/dragoman/internal/telemetry"
+	"github.com/dragoman/dragoman/internal/server/telemetry"
 	"github.com/dragoman/dragoman/upstreams/table"
 )
 
@@ -78,7 +78,7 @@ func (f *serveFlags) load() (*config.Config, error) {
 	if len(cfg.Upstreams) == 0 && !f.demo {
 		return nil, usagef("there is no agent to talk to: name one with --upstream DIALECT=URL or under upstreams in --config FILE, or try --demo")
 	}
-	return cfg, gate.CheckListen(cfg)
+	return cfg, admission.CheckListen(cfg)
 }
 
 func (f *serveFlags) serve(env streams, args []string) (err error) {
@@ -202,7 +202,7 @@ func (p *proxy) reload() {
 func (p *proxy) drain(hurrying context.Context) {
 	host := p.Host()
 	limit := host.Config().Timeouts.Drain
-	host.Gate.Drain() // before the log says so
+	host.Admission.Drain() // before the log says so
 	p.log.Info().Int("runs", host.Engine.Stats().Runs).Stringer("limit", limit).Msg("draining; signal again to stop at once")
 	draining, cancel := context.WithTimeout(hurrying, limit)
 	defer cancel()

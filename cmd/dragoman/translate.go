@@ -14,10 +14,10 @@ import (
 
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/dialects"
-	"github.com/dragoman/dragoman/internal/offline"
+	"github.com/dragoman/dragoman/internal/base/suggest"
+	"github.com/dragoman/dragoman/internal/events/offline"
 	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/sse"
-	"github.com/dragoman/dragoman/internal/suggest"
+	"github.com/dragoman/dragoman/internal/transport/sse"
 	"github.com/dragoman/dragoman/mapping"
 )
 

@@ -12,10 +12,10 @@ import (
 	"github.com/spf13/pflag"
 	"go.yaml.in/yaml/v3"
 
+	"github.com/dragoman/dragoman/internal/base/suggest"
+	"github.com/dragoman/dragoman/internal/base/textfile"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server"
-	"github.com/dragoman/dragoman/internal/suggest"
-	"github.com/dragoman/dragoman/internal/textfile"
 	"github.com/dragoman/dragoman/mapping"
 )
 

@@ -106,7 +106,7 @@ async function tabTo(page, name, key = 'Tab') {
 
 test('the scripts pass the type check', () => {
   const path = (relative) => fileURLToPath(new URL(relative, import.meta.url));
-  execFileSync(path('node_modules/.bin/tsc'), ['--noEmit', '-p', path('../../internal/console/static')], { stdio: 'inherit' });
+  execFileSync(path('node_modules/.bin/tsc'), ['--noEmit', '-p', path('../../internal/server/console/static')], { stdio: 'inherit' });
 });
 
 test('one run shows in four columns, and its link replays it', async (t) => {

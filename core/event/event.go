@@ -10,7 +10,7 @@ import (
 	"math"
 	"strconv"
 
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/internal/base/jsonscan"
 )
 
 // Event is one thing that happened in a run. An event that is passed to a

@@ -10,9 +10,9 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
 	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/web"
+	"github.com/dragoman/dragoman/internal/transport/web"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // input is a RunAgentInput, or KAP's ChatRequest.
@@ -38,22 +38,22 @@ func readInput(host *plug.Host, c *fiber.Ctx) (*input, error) {
 		return nil, err
 	}
 	in := new(input)
-	if err := host.Gate.Decode(body, in); err != nil {
+	if err := host.Admission.Decode(body, in); err != nil {
 		return nil, err
 	}
 	if in.Messages == nil && in.Message == "" && len(in.Resume) == 0 && in.Run == "" {
 		return nil, invalid(`the body needs "messages" (AG-UI) or "message" (KAP)`)
 	}
-	if in.body = jsonscan.Cleaned([]byte(strings.TrimSpace(strings.TrimPrefix(string(body), "\ufeff")))); in.body == nil {
-		return nil, invalid("%v", jsonscan.ErrDepth)
+	if in.body = translators.Cleaned([]byte(strings.TrimSpace(strings.TrimPrefix(string(body), "\ufeff")))); in.body == nil {
+		return nil, invalid("%v", translators.ErrDepth)
 	}
 	return in, nil
 }
 
-func (in *input) isLegacy() bool { return jsonscan.IsNull(in.Version) }
+func (in *input) isLegacy() bool { return translators.IsNull(in.Version) }
 
 func (in *input) state() []byte {
-	if state := jsonscan.Get(in.body, "state"); !jsonscan.IsNull(state) {
+	if state := translators.Get(in.body, "state"); !translators.IsNull(state) {
 		return state
 	}
 	return nil
@@ -109,24 +109,24 @@ func prompt(messages []event.Message, first int) string {
 // extra is what only an AG-UI agent reads: tools, context, forwardedProps and unknown members.
 func (in *input) extra() []byte {
 	extra := []byte("{")
-	for c := jsonscan.Walk(in.body); c.Next(); {
-		name, value := jsonscan.Text(c.Key), c.Value
-		if slices.Contains(ownMembers, name) || jsonscan.IsNull(value) {
+	for c := translators.Walk(in.body); c.Next(); {
+		name, value := translators.Text(c.Key), c.Value
+		if slices.Contains(ownMembers, name) || translators.IsNull(value) {
 			continue
 		}
-		if name == "forwardedProps" && jsonscan.IsString(jsonscan.Get(value, "agent")) {
+		if name == "forwardedProps" && translators.IsString(translators.Get(value, "agent")) {
 			value = without(value, "agent") // it comes back if it names no upstream
 		}
-		extra = append(jsonscan.AppendKey(extra, c.Key), value...)
+		extra = append(translators.AppendKey(extra, c.Key), value...)
 	}
 	return append(extra, '}')
 }
 
 func without(object []byte, name string) []byte {
 	rest := []byte("{")
-	for c := jsonscan.Walk(object); c.Next(); {
-		if !jsonscan.Says(c.Key, name) {
-			rest = append(jsonscan.AppendKey(rest, c.Key), c.Value...)
+	for c := translators.Walk(object); c.Next(); {
+		if !translators.Says(c.Key, name) {
+			rest = append(translators.AppendKey(rest, c.Key), c.Value...)
 		}
 	}
 	return append(rest, '}')
@@ -134,8 +134,8 @@ func without(object []byte, name string) []byte {
 
 // stringIn is the string at a path, and empty for any other value.
 func stringIn(value []byte, path ...string) string {
-	if found := jsonscan.Get(value, path...); jsonscan.IsString(found) {
-		return jsonscan.Text(found)
+	if found := translators.Get(value, path...); translators.IsString(found) {
+		return translators.Text(found)
 	}
 	return ""
 }

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // message holds the members whose types are checked. Content is read from the raw message.
@@ -29,7 +29,7 @@ type message struct {
 
 func (in *input) transcript() ([]event.Message, error) {
 	all := make([]event.Message, 0, len(in.Messages))
-	for c := jsonscan.Walk(jsonscan.Get(in.body, "messages")); len(all) < len(in.Messages) && c.Next(); {
+	for c := translators.Walk(translators.Get(in.body, "messages")); len(all) < len(in.Messages) && c.Next(); {
 		m, err := in.Messages[len(all)].translate(c.Value)
 		if err != nil {
 			return nil, invalid("messages[%d]: %v", len(all), err)
@@ -47,16 +47,16 @@ func (m *message) translate(raw []byte) (event.Message, error) {
 	for _, call := range m.Calls {
 		out.Calls = append(out.Calls, event.Call{ID: call.ID, Name: call.Function.Name, Args: call.Function.Arguments})
 	}
-	switch content := jsonscan.Get(raw, "content"); {
+	switch content := translators.Get(raw, "content"); {
 	case m.Role == "":
 		return out, errors.New(`it has no "role"`)
 	case m.Role == "activity":
 	case m.Role == "reasoning":
-		out.Reasoning = jsonscan.Text(content)
-	case jsonscan.IsArray(content):
+		out.Reasoning = translators.Text(content)
+	case translators.IsArray(content):
 		return out, addParts(&out, content)
-	case jsonscan.IsString(content) || jsonscan.IsNull(content):
-		out.Text = jsonscan.Text(content)
+	case translators.IsString(content) || translators.IsNull(content):
+		out.Text = translators.Text(content)
 	default:
 		return out, errors.New(`its "content" must be a string or a list of parts`)
 	}
@@ -65,7 +65,7 @@ func (m *message) translate(raw []byte) (event.Message, error) {
 
 func addParts(m *event.Message, parts []byte) error {
 	var texts []string
-	for c, i := jsonscan.Walk(parts), 0; c.Next(); i++ {
+	for c, i := translators.Walk(parts), 0; c.Next(); i++ {
 		typ := stringIn(c.Value, "type")
 		if typ == "text" {
 			texts = append(texts, stringIn(c.Value, "text"))

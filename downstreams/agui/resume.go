@@ -10,7 +10,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 type resumeEntry struct {
@@ -59,7 +59,7 @@ func (x *exchange) resume() error {
 		case at < 0:
 			return x.refuseResume(notOpen)
 		case entry.Status == "resolved":
-			answers[i] = answerIn(jsonscan.Cleaned(entry.Payload), open[at])
+			answers[i] = answerIn(translators.Cleaned(entry.Payload), open[at])
 		case entry.Status == "cancelled":
 			answers[i] = core.Answer{Prompt: entry.Interrupt, Status: "cancelled"}
 		default:
@@ -94,8 +94,8 @@ func (x *exchange) dismiss() error {
 
 // reply takes a message without resume as the answer to the open questions, if there are any.
 func (x *exchange) reply(request core.Request) (answered bool, err error) {
-	payload := jsonscan.Get(x.input.body, "forwardedProps", "command", "resume")
-	if jsonscan.IsNull(payload) {
+	payload := translators.Get(x.input.body, "forwardedProps", "command", "resume")
+	if translators.IsNull(payload) {
 		payload = nil
 	}
 	spoken := request.Prompt != "" && len(request.Files) == 0 && (len(request.Input) == 0 || request.Input[0].Role == event.RoleUser)
@@ -134,8 +134,8 @@ func (x *exchange) answer(run string, answers []core.Answer) error {
 
 // answerIn reads a payload. Only true, "approved": true or a clear yes approves.
 func answerIn(payload []byte, prompt *event.Event) core.Answer {
-	verdict := jsonscan.Get(payload, "approved")
-	if !jsonscan.IsObject(payload) && !jsonscan.IsString(payload) {
+	verdict := translators.Get(payload, "approved")
+	if !translators.IsObject(payload) && !translators.IsString(payload) {
 		verdict = payload
 	}
 	answer := core.Reply(wordsIn(payload))
@@ -144,12 +144,12 @@ func answerIn(payload []byte, prompt *event.Event) core.Answer {
 	}
 	decided := string(verdict) == "true" || string(verdict) == "false"
 	if prompt.Is(event.FieldType, "question") && answer.Text == "" && !decided && string(payload) != "{}" {
-		answer.Text = jsonscan.Text(onlyMember(payload))
+		answer.Text = translators.Text(onlyMember(payload))
 	}
 	if choice := stringIn(payload, "choice"); answer.Approved && slices.Contains([]string{"once", "session", "always"}, choice) {
 		answer.Choice = choice
 	}
-	if answer.Prompt = prompt.Text(event.FieldID); !jsonscan.IsNull(payload) {
+	if answer.Prompt = prompt.Text(event.FieldID); !translators.IsNull(payload) {
 		answer.Value = payload
 	}
 	return answer
@@ -165,7 +165,7 @@ func wordsIn(payload []byte) string {
 
 // onlyMember is the value of an object with one member, or else the whole.
 func onlyMember(value []byte) []byte {
-	if c := jsonscan.Walk(value); c.Next() {
+	if c := translators.Walk(value); c.Next() {
 		if first := c.Value; !c.Next() {
 			return first
 		}

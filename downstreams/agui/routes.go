@@ -8,7 +8,7 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/plug"
 )
 
@@ -29,12 +29,12 @@ func Mount(host *plug.Host) {
 type exchange struct {
 	host  *plug.Host
 	c     *fiber.Ctx
-	who   gate.Identity
+	who   admission.Identity
 	input *input
 }
 
 func (x *exchange) serve() (err error) {
-	if x.who, err = x.host.Gate.Identify(x.c, gate.Headers); err != nil {
+	if x.who, err = x.host.Admission.Identify(x.c, admission.Headers); err != nil {
 		return err
 	}
 	if x.input, err = readInput(x.host, x.c); err != nil {

@@ -9,7 +9,7 @@ import (
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/scripted"
+	"github.com/dragoman/dragoman/internal/sim/scripted"
 )
 
 func echo(s *scripted.Stage) {

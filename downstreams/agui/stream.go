@@ -10,8 +10,8 @@ import (
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/web"
-	"github.com/dragoman/dragoman/internal/wire"
+	"github.com/dragoman/dragoman/internal/transport/web"
+	"github.com/dragoman/dragoman/internal/transport/wire"
 	translator "github.com/dragoman/dragoman/translators/agui"
 )
 

@@ -3,7 +3,7 @@ package hermes
 import (
 	"github.com/gofiber/fiber/v2"
 
-	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/admission"
 )
 
 // Clients will not chat without a profile, a workspace and a provider, so the proxy has one of each.
@@ -25,18 +25,18 @@ var fixtures = map[string]string{
 }
 
 func fixture(body string) handler {
-	return func(c *fiber.Ctx, _ gate.Identity) error { return c.Type("json").SendString(body) }
+	return func(c *fiber.Ctx, _ admission.Identity) error { return c.Type("json").SendString(body) }
 }
 
 // health answers any Host, as the other probes do.
 func (*routes) health(c *fiber.Ctx) error { return c.Type("json").SendString(`{"status":"ok"}`) }
 
 func (r *routes) authStatus(c *fiber.Ctx) error {
-	_, err := r.Gate.Identify(c, gate.HermesCookie)
+	_, err := r.Admission.Identify(c, admission.HermesCookie)
 	if err != nil && r.Refusal(err).Status != fiber.StatusUnauthorized {
 		return err
 	}
-	enabled := r.Gate.AuthEnabled()
+	enabled := r.Admission.AuthEnabled()
 	return c.JSON(struct {
 		Enabled  bool `json:"auth_enabled"`
 		Password bool `json:"password_auth_enabled"`
@@ -51,14 +51,14 @@ func (r *routes) login(c *fiber.Ctx) error {
 	if err := r.Decode(c, &body); err != nil {
 		return err
 	}
-	if err := r.Gate.Login(c, body.Password); err != nil {
+	if err := r.Admission.Login(c, body.Password); err != nil {
 		return r.reworded(err, "Invalid password")
 	}
 	return c.JSON(okReply{true})
 }
 
 func (r *routes) logout(c *fiber.Ctx) error {
-	if err := r.Gate.Logout(c); err != nil {
+	if err := r.Admission.Logout(c); err != nil {
 		return err
 	}
 	return c.JSON(okReply{true})
@@ -72,7 +72,7 @@ func (r *routes) defaultModel() string {
 }
 
 // models lists the upstreams, so that a client's model picker chooses among them.
-func (r *routes) models(c *fiber.Ctx, _ gate.Identity) error {
+func (r *routes) models(c *fiber.Ctx, _ admission.Identity) error {
 	type model struct {
 		ID    string `json:"id"`
 		Label string `json:"label"`

@@ -9,7 +9,7 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/admission"
 	translator "github.com/dragoman/dragoman/translators/hermes"
 )
 
@@ -32,7 +32,7 @@ type startReply struct {
 }
 
 // begin starts a run in a session that must exist.
-func (r *routes) begin(c *fiber.Ctx, who gate.Identity, body turn, request core.Request) (startReply, error) {
+func (r *routes) begin(c *fiber.Ctx, who admission.Identity, body turn, request core.Request) (startReply, error) {
 	s, err := r.find(c, who, body.Session)
 	if err != nil {
 		return startReply{}, err
@@ -55,7 +55,7 @@ func (r *routes) begin(c *fiber.Ctx, who gate.Identity, body turn, request core.
 	return startReply{run.ID, run.Session, seconds(run.Created), run.ID, cmp.Or(request.Agent, s.Agent, run.Upstream)}, err
 }
 
-func (r *routes) start(c *fiber.Ctx, who gate.Identity) error {
+func (r *routes) start(c *fiber.Ctx, who admission.Identity) error {
 	var body struct {
 		turn
 		Message     string       `json:"message"`
@@ -96,7 +96,7 @@ func over(err error) bool {
 	return core.CodeOf(err) == core.CodeNotRunning || core.CodeOf(err) == core.CodeNotFound
 }
 
-func (r *routes) cancel(c *fiber.Ctx, who gate.Identity) error {
+func (r *routes) cancel(c *fiber.Ctx, who admission.Identity) error {
 	id, err := streamID(c)
 	if err == nil {
 		err = r.Engine.Cancel(c.UserContext(), who.Principal, id)
@@ -111,7 +111,7 @@ func (r *routes) cancel(c *fiber.Ctx, who gate.Identity) error {
 	}{true, err == nil, id})
 }
 
-func (r *routes) steer(c *fiber.Ctx, who gate.Identity) error {
+func (r *routes) steer(c *fiber.Ctx, who admission.Identity) error {
 	var body struct {
 		inSession
 		Text string `json:"text"`

@@ -6,7 +6,7 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/admission"
 )
 
 // Clients match some of these texts, so they are a Hermes server's own.
@@ -32,7 +32,7 @@ func (r *routes) refuse(c *fiber.Ctx, err error) error {
 	switch refusal.Code {
 	case string(core.CodeNotFound):
 		reply.Error = noSession // the routes that take a stream id answer for it themselves
-	case gate.CodeDraining:
+	case admission.CodeDraining:
 		reply.Status = "draining"
 	}
 	return c.Status(refusal.Status).JSON(reply)

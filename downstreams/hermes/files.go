@@ -15,9 +15,9 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/gate"
-	"github.com/dragoman/dragoman/internal/jsonscan"
-	"github.com/dragoman/dragoman/internal/web"
+	"github.com/dragoman/dragoman/internal/admission"
+	"github.com/dragoman/dragoman/internal/transport/web"
+	"github.com/dragoman/dragoman/translators"
 )
 
 const (
@@ -27,7 +27,7 @@ const (
 	unknownType = "application/octet-stream"
 )
 
-func (r *routes) upload(c *fiber.Ctx, who gate.Identity) error {
+func (r *routes) upload(c *fiber.Ctx, who admission.Identity) error {
 	body, err := web.Body(c)
 	if err != nil {
 		return err
@@ -96,7 +96,7 @@ func (a *attachment) UnmarshalJSON(data []byte) error {
 		Path string `json:"path"`
 	}
 	var target any = &object
-	if jsonscan.IsString(data) {
+	if translators.IsString(data) {
 		target = &object.Path
 	}
 	err := sonic.Unmarshal(data, target)

@@ -13,13 +13,13 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/base/jsonscan"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/jsonscan"
 	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/scripted"
 	"github.com/dragoman/dragoman/internal/server"
-	"github.com/dragoman/dragoman/internal/server/servertest"
-	"github.com/dragoman/dragoman/internal/sse"
+	"github.com/dragoman/dragoman/internal/sim/scripted"
+	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/transport/sse"
 )
 
 func TestMain(m *testing.M) {

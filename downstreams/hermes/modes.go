@@ -8,7 +8,7 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/admission"
 )
 
 type goal struct {
@@ -30,7 +30,7 @@ var goalActions = map[string]string{
 	"": "status", "status": "status", "pause": "pause", "resume": "resume", "clear": "clear", "stop": "clear", "done": "clear",
 }
 
-func (r *routes) goal(c *fiber.Ctx, who gate.Identity) error {
+func (r *routes) goal(c *fiber.Ctx, who admission.Identity) error {
 	var body struct {
 		turn
 		Args string `json:"args"`
@@ -66,7 +66,7 @@ func (r *routes) goal(c *fiber.Ctx, who gate.Identity) error {
 	return c.JSON(reply)
 }
 
-func (r *routes) setGoal(c *fiber.Ctx, who gate.Identity, body turn, text string) error {
+func (r *routes) setGoal(c *fiber.Ctx, who admission.Identity, body turn, text string) error {
 	started, err := r.begin(c, who, body, core.Request{Prompt: text, Mode: core.ModeGoal})
 	if core.CodeOf(err) == core.CodeBusy {
 		return c.Status(fiber.StatusConflict).JSON(goalReply{Action: "set", Error: "agent_running", Message: "A turn is running. Stop it or wait, then set the goal."})
@@ -80,7 +80,7 @@ func (r *routes) setGoal(c *fiber.Ctx, who gate.Identity, body turn, text string
 	}{goalReply{OK: true, Action: "set", Message: "Goal set: " + text, Goal: &goal{Text: text, Status: "active"}}, started, text})
 }
 
-func (r *routes) aside(c *fiber.Ctx, who gate.Identity) error {
+func (r *routes) aside(c *fiber.Ctx, who admission.Identity) error {
 	var body struct {
 		inSession
 		Question string `json:"question"`
@@ -101,7 +101,7 @@ func (r *routes) aside(c *fiber.Ctx, who gate.Identity) error {
 	}{started, body.Session})
 }
 
-func (r *routes) background(c *fiber.Ctx, who gate.Identity) error {
+func (r *routes) background(c *fiber.Ctx, who admission.Identity) error {
 	var body struct {
 		inSession
 		Prompt string `json:"prompt"`
@@ -122,7 +122,7 @@ func (r *routes) background(c *fiber.Ctx, who gate.Identity) error {
 	}{started, started.Stream})
 }
 
-func (r *routes) backgroundStatus(c *fiber.Ctx, who gate.Identity) error {
+func (r *routes) backgroundStatus(c *fiber.Ctx, who admission.Identity) error {
 	type result struct {
 		Task      string  `json:"task_id"`
 		Prompt    string  `json:"prompt"`

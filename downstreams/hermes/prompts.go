@@ -12,9 +12,9 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/gate"
-	"github.com/dragoman/dragoman/internal/web"
-	"github.com/dragoman/dragoman/internal/wire"
+	"github.com/dragoman/dragoman/internal/admission"
+	"github.com/dragoman/dragoman/internal/transport/web"
+	"github.com/dragoman/dragoman/internal/transport/wire"
 	translator "github.com/dragoman/dragoman/translators/hermes"
 )
 
@@ -67,7 +67,7 @@ func (r *routes) pendingJSON(ctx context.Context, who core.Principal, session st
 }
 
 func (r *routes) pending(kind promptKind) handler {
-	return func(c *fiber.Ctx, who gate.Identity) error {
+	return func(c *fiber.Ctx, who admission.Identity) error {
 		body, err := r.pendingJSON(c.UserContext(), who.Principal, c.Query("session_id"), kind)
 		if err != nil {
 			return err
@@ -78,7 +78,7 @@ func (r *routes) pending(kind promptKind) handler {
 
 // promptStream subscribes before it reads, so that no change falls between the two.
 func (r *routes) promptStream(kind promptKind) handler {
-	return func(c *fiber.Ctx, who gate.Identity) error {
+	return func(c *fiber.Ctx, who admission.Identity) error {
 		s, err := r.find(c, who, c.Query("session_id"))
 		if err == nil {
 			err = r.CountStream(c, who)
@@ -151,7 +151,7 @@ const (
 	mismatched
 )
 
-func (r *routes) answer(c *fiber.Ctx, who gate.Identity, session string, kind promptKind, answer core.Answer) (outcome, error) {
+func (r *routes) answer(c *fiber.Ctx, who admission.Identity, session string, kind promptKind, answer core.Answer) (outcome, error) {
 	w, err := r.waiting(c.UserContext(), who.Principal, session, kind)
 	if err != nil || len(w.prompts) == 0 {
 		return stale, err
@@ -166,7 +166,7 @@ func (r *routes) answer(c *fiber.Ctx, who gate.Identity, session string, kind pr
 	return taken, err
 }
 
-func (r *routes) approve(c *fiber.Ctx, who gate.Identity) error {
+func (r *routes) approve(c *fiber.Ctx, who admission.Identity) error {
 	var body struct {
 		inSession
 		ID     string `json:"approval_id"`
@@ -194,7 +194,7 @@ func (r *routes) approve(c *fiber.Ctx, who gate.Identity) error {
 	}{result != mismatched, body.Choice, result == stale})
 }
 
-func (r *routes) clarify(c *fiber.Ctx, who gate.Identity) error {
+func (r *routes) clarify(c *fiber.Ctx, who admission.Identity) error {
 	var body struct {
 		inSession
 		ID       string `json:"clarify_id"`

@@ -9,7 +9,7 @@ import (
 
 	"github.com/gofiber/fiber/v2"
 
-	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/plug"
 )
 
@@ -20,15 +20,15 @@ type routes struct {
 }
 
 // handler serves a caller who has been let in.
-type handler func(*fiber.Ctx, gate.Identity) error
+type handler func(*fiber.Ctx, admission.Identity) error
 
 // Mount adds the routes.
 func Mount(host *plug.Host) {
 	serving, stop := context.WithCancel(context.Background())
 	host.OnClose(stop)
 	r := &routes{host, serving}
-	get := func(path string, h handler) { host.App.Get(path, r.private(gate.HermesCookie, h)) }
-	post := func(path string, h handler) { host.App.Post(path, r.private(gate.HermesCookie, h)) }
+	get := func(path string, h handler) { host.App.Get(path, r.private(admission.HermesCookie, h)) }
+	post := func(path string, h handler) { host.App.Post(path, r.private(admission.HermesCookie, h)) }
 
 	host.App.Get("/health", r.public(r.health))
 	host.App.Get("/api/auth/status", r.public(r.authStatus))
@@ -55,8 +55,8 @@ func Mount(host *plug.Host) {
 	get("/api/chat/stream/status", r.streamStatus)
 	post("/api/chat/steer", r.steer)
 	// Add, because Get would let a HEAD request cancel too.
-	host.App.Add(fiber.MethodGet, "/api/chat/cancel", r.private(gate.HermesCookie|gate.Write, r.cancel))
-	post("/api/chat/cancel", func(*fiber.Ctx, gate.Identity) error { return notFound("not found") })
+	host.App.Add(fiber.MethodGet, "/api/chat/cancel", r.private(admission.HermesCookie|admission.Write, r.cancel))
+	post("/api/chat/cancel", func(*fiber.Ctx, admission.Identity) error { return notFound("not found") })
 
 	post("/api/goal", r.goal)
 	post("/api/btw", r.aside)
@@ -84,9 +84,9 @@ func (r *routes) public(h fiber.Handler) fiber.Handler {
 	}
 }
 
-func (r *routes) private(from gate.Sources, h handler) fiber.Handler {
+func (r *routes) private(from admission.Sources, h handler) fiber.Handler {
 	return r.public(func(c *fiber.Ctx) error {
-		who, err := r.Gate.Identify(c, from)
+		who, err := r.Admission.Identify(c, from)
 		if err != nil {
 			return r.unidentified(err)
 		}

@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/memstore"
 	"github.com/dragoman/dragoman/internal/server"
+	"github.com/dragoman/dragoman/store/memory"
 )
 
 func TestAnAppCanBoot(t *testing.T) {
@@ -48,7 +48,7 @@ func TestASessionsLife(t *testing.T) {
 
 func TestCursorsOnAnotherReplica(t *testing.T) {
 	t.Parallel()
-	store := memstore.New()
+	store := memory.New()
 	owner, c := serve(t, server.Options{Store: store.Join()}), serve(t, server.Options{Store: store.Join()})
 	id := owner.start(c.session(), "tool")
 	all := owner.watch(id).rest()
@@ -219,7 +219,7 @@ func TestBadRequests(t *testing.T) {
 	}
 	c.want(200, "/api/chat/start", in(s, `"message":"[SILENT]"`), "status=suppressed")
 	c.want(404, "/api/chat/cancel", "{}")
-	c.proxy.Host().Gate.Drain()
+	c.proxy.Host().Admission.Drain()
 	c.want(503, "/api/chat/start", in(s, `"message":"x"`), "status=draining")
 }
 

@@ -7,7 +7,7 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/admission"
 	translator "github.com/dragoman/dragoman/translators/hermes"
 )
 
@@ -68,14 +68,14 @@ func (r *routes) read(c *fiber.Ctx, body interface{ session() string }) error {
 }
 
 // find looks up the session that a request names.
-func (r *routes) find(c *fiber.Ctx, who gate.Identity, id string) (core.Session, error) {
+func (r *routes) find(c *fiber.Ctx, who admission.Identity, id string) (core.Session, error) {
 	if id == "" {
 		return core.Session{}, missing("session_id")
 	}
 	return r.Engine.Session(c.UserContext(), who.Principal, id)
 }
 
-func (r *routes) listSessions(c *fiber.Ctx, who gate.Identity) error {
+func (r *routes) listSessions(c *fiber.Ctx, who admission.Identity) error {
 	all, err := r.Engine.Sessions(c.UserContext(), who.Principal)
 	if err != nil {
 		return err
@@ -92,7 +92,7 @@ func (r *routes) listSessions(c *fiber.Ctx, who gate.Identity) error {
 	}{used, profile})
 }
 
-func (r *routes) getSession(c *fiber.Ctx, who gate.Identity) error {
+func (r *routes) getSession(c *fiber.Ctx, who admission.Identity) error {
 	id := c.Query("session_id")
 	if id == "" {
 		return missing("session_id")
@@ -117,7 +117,7 @@ func (r *routes) getSession(c *fiber.Ctx, who gate.Identity) error {
 	return c.JSON(sessionReply[wholeSession]{reply})
 }
 
-func (r *routes) sessionStatus(c *fiber.Ctx, who gate.Identity) error {
+func (r *routes) sessionStatus(c *fiber.Ctx, who admission.Identity) error {
 	s, err := r.find(c, who, c.Query("session_id"))
 	if err != nil {
 		return err
@@ -128,7 +128,7 @@ func (r *routes) sessionStatus(c *fiber.Ctx, who gate.Identity) error {
 	}{r.describe(s), s.Active != ""})
 }
 
-func (r *routes) newSession(c *fiber.Ctx, who gate.Identity) error {
+func (r *routes) newSession(c *fiber.Ctx, who admission.Identity) error {
 	var body struct {
 		Model string `json:"model"`
 	}
@@ -142,7 +142,7 @@ func (r *routes) newSession(c *fiber.Ctx, who gate.Identity) error {
 	return c.JSON(sessionReply[wholeSession]{wholeSession{session: r.describe(s), Transcript: translator.NewTranscript(nil)}})
 }
 
-func (r *routes) renameSession(c *fiber.Ctx, who gate.Identity) error {
+func (r *routes) renameSession(c *fiber.Ctx, who admission.Identity) error {
 	var body struct {
 		inSession
 		Title string `json:"title"`
@@ -161,7 +161,7 @@ func (r *routes) renameSession(c *fiber.Ctx, who gate.Identity) error {
 	return c.JSON(sessionReply[session]{r.describe(s)})
 }
 
-func (r *routes) deleteSession(c *fiber.Ctx, who gate.Identity) error {
+func (r *routes) deleteSession(c *fiber.Ctx, who admission.Identity) error {
 	var body inSession
 	if err := r.read(c, &body); err != nil {
 		return err
@@ -175,14 +175,14 @@ func (r *routes) deleteSession(c *fiber.Ctx, who gate.Identity) error {
 // yoloOff is the only state: every approval goes to the user.
 const yoloOff = `{"ok":true,"yolo_enabled":false}`
 
-func (r *routes) getYolo(c *fiber.Ctx, who gate.Identity) error {
+func (r *routes) getYolo(c *fiber.Ctx, who admission.Identity) error {
 	if _, err := r.find(c, who, c.Query("session_id")); err != nil {
 		return err
 	}
 	return c.Type("json").SendString(yoloOff)
 }
 
-func (r *routes) setYolo(c *fiber.Ctx, who gate.Identity) error {
+func (r *routes) setYolo(c *fiber.Ctx, who admission.Identity) error {
 	body := struct {
 		inSession
 		Enabled bool `json:"enabled"`

@@ -11,11 +11,11 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/gate"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/web"
-	"github.com/dragoman/dragoman/internal/wire"
+	"github.com/dragoman/dragoman/internal/transport/web"
+	"github.com/dragoman/dragoman/internal/transport/wire"
+	"github.com/dragoman/dragoman/translators"
 	translator "github.com/dragoman/dragoman/translators/hermes"
 )
 
@@ -25,7 +25,7 @@ const (
 	tallyTimeout = 5 * time.Second
 )
 
-func (r *routes) stream(c *fiber.Ctx, who gate.Identity) error {
+func (r *routes) stream(c *fiber.Ctx, who admission.Identity) error {
 	run, err := r.Engine.Run(c.UserContext(), who.Principal, c.Query("stream_id"))
 	if core.CodeOf(err) == core.CodeNotFound {
 		return notFound(noStream)
@@ -69,7 +69,7 @@ func cursor(c *fiber.Ctx, run string) int64 {
 
 func afterEvent(id, run string) int64 {
 	// A frame's id has the run's as a JSON string would, so that it stays on one line.
-	if seq, ours := strings.CutPrefix(id, string(jsonscan.AppendEscaped(nil, run))+":"); ours {
+	if seq, ours := strings.CutPrefix(id, string(translators.AppendEscaped(nil, run))+":"); ours {
 		return afterSeq(seq)
 	}
 	return 0
@@ -92,7 +92,7 @@ type journal struct {
 	State    string `json:"terminal_state,omitempty"`
 }
 
-func (r *routes) streamStatus(c *fiber.Ctx, who gate.Identity) error {
+func (r *routes) streamStatus(c *fiber.Ctx, who admission.Identity) error {
 	reply := struct {
 		Active  bool     `json:"active"`
 		Stream  string   `json:"stream_id"`

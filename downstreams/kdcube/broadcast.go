@@ -5,7 +5,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/clock"
+	"github.com/dragoman/dragoman/internal/base/clock"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
 )
 

@@ -163,7 +163,7 @@ func (s *server) answer(ctx context.Context, who caller, m *message, active stri
 }
 
 func (s *server) start(ctx context.Context, who caller, m *message) (*ack, error) {
-	if err := s.Gate.AllowStart(who.Principal); err != nil {
+	if err := s.Admission.AllowStart(who.Principal); err != nil {
 		return nil, err
 	}
 	run, err := s.Engine.Start(ctx, core.Request{

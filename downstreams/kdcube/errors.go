@@ -9,17 +9,17 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/admission"
 )
 
 func invalid(format string, args ...any) error {
-	return &gate.Refusal{Status: fiber.StatusBadRequest, Code: gate.CodeBadRequest, Message: fmt.Sprintf(format, args...)}
+	return &admission.Refusal{Status: fiber.StatusBadRequest, Code: admission.CodeBadRequest, Message: fmt.Sprintf(format, args...)}
 }
 
 var (
 	errNoStreamID = errors.New("the query parameter stream_id is required")
-	errDraining   = &gate.Refusal{
-		Status: fiber.StatusServiceUnavailable, Code: gate.CodeDraining, Message: "the proxy is shutting down", RetryAfter: 2 * time.Second,
+	errDraining   = &admission.Refusal{
+		Status: fiber.StatusServiceUnavailable, Code: admission.CodeDraining, Message: "the proxy is shutting down", RetryAfter: 2 * time.Second,
 	}
 )
 
@@ -57,7 +57,7 @@ func (s *server) rendered(handle fiber.Handler) fiber.Handler {
 		if refusal.Status == fiber.StatusTooManyRequests || refusal.Status == fiber.StatusServiceUnavailable {
 			body.Detail = refusalDetail{refusal.Message, refusal.Code, refusal.RetrySeconds()}
 		}
-		if refusal.Code == gate.CodeDraining {
+		if refusal.Code == admission.CodeDraining {
 			body.Status = "draining"
 		}
 		return c.Status(refusal.Status).JSON(body)
@@ -70,7 +70,7 @@ var gatewayTypes = map[core.Code]string{
 }
 
 // announceRefusal also tells the sender's stream of a refusal that protects the proxy or the agent.
-func (s *server) announceRefusal(who caller, m *message, refusal *gate.Refusal) {
+func (s *server) announceRefusal(who caller, m *message, refusal *admission.Refusal) {
 	typ, protective := gatewayTypes[core.Code(refusal.Code)]
 	if !protective {
 		return

@@ -13,14 +13,14 @@ import (
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/downstreams/kdcube"
+	"github.com/dragoman/dragoman/internal/base/jsonscan"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/jsonscan"
 	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/pump"
-	"github.com/dragoman/dragoman/internal/remote"
-	"github.com/dragoman/dragoman/internal/scripted"
 	"github.com/dragoman/dragoman/internal/server"
-	"github.com/dragoman/dragoman/internal/server/servertest"
+	"github.com/dragoman/dragoman/internal/sim/scripted"
+	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/transport/remote"
+	"github.com/dragoman/dragoman/upstreams"
 	upstream "github.com/dragoman/dragoman/upstreams/kdcube"
 )
 
@@ -33,7 +33,7 @@ const patience = 30 * time.Second
 func serve(t *testing.T, o server.Options, script scripted.Script) *servertest.Proxy {
 	t.Helper()
 	o.Dialects = []plug.Dialect{{
-		Name: "kdcube", Mount: kdcube.Mount, Upstreams: map[string]plug.NewUpstream{"kdcube": upstream.New, "kdcube+socketio": upstream.NewSocketIO},
+		Name: "kdcube", Mount: kdcube.Mount, Upstreams: map[string]upstreams.Factory{"kdcube": upstream.New, "kdcube+socketio": upstream.NewSocketIO},
 	}}
 	if script != nil {
 		o.Routes = []core.Route{scripted.New(script).Route("agent")}
@@ -78,7 +78,7 @@ func (d doc) get(path string) string {
 // user calls one proxy.
 type user struct {
 	t      *testing.T
-	client *remote.Client
+	client *upstreams.Client
 	ctx    context.Context
 }
 
@@ -102,9 +102,9 @@ func bearer(name string) []string {
 	return []string{"Authorization", "Bearer " + name + "-0123456789abcdef"}
 }
 
-func request(target string) remote.Request {
+func request(target string) upstreams.Request {
 	path, query, _ := strings.Cut(target, "?")
-	r := remote.Request{Path: path, Query: map[string][]string{}, Header: http.Header{}}
+	r := upstreams.Request{Path: path, Query: map[string][]string{}, Header: http.Header{}}
 	for pair := range strings.SplitSeq(query, "&") {
 		if name, value, ok := strings.Cut(pair, "="); ok {
 			r.Query.Set(name, value)
@@ -113,7 +113,7 @@ func request(target string) remote.Request {
 	return r
 }
 
-func (u user) do(r remote.Request) (*remote.Response, doc) {
+func (u user) do(r upstreams.Request) (*upstreams.Response, doc) {
 	u.t.Helper()
 	response, err := u.client.Open(u.ctx, r)
 	if err != nil {
@@ -150,7 +150,7 @@ func (u user) send(peer, members string) doc {
 // listener is a peer's stream.
 type listener struct {
 	t *testing.T
-	pump.Source
+	upstreams.Source
 	// text, types and lastID are of the frames read so far.
 	text, lastID string
 	types        []string

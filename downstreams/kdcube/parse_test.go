@@ -12,21 +12,21 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/internal/admission"
+	"github.com/dragoman/dragoman/internal/base/jsonscan"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/gate"
-	"github.com/dragoman/dragoman/internal/jsonscan"
-	"github.com/dragoman/dragoman/internal/memstore"
 	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/store/memory"
 )
 
 func FuzzParse(f *testing.F) {
 	f.Add([]byte(`{"message":{"message":"a","chat_history":[{}],"payload":{"a":1}},"attachment_meta":[]}`))
 	f.Add([]byte(`{"external_events":[7,{"type":"event.user.steer","payload":{"event":{"text":"a"}}}]}`))
-	admission, err := gate.New(config.Default(), zerolog.Nop())
+	admit, err := admission.New(config.Default(), zerolog.Nop())
 	if err != nil {
 		f.Fatal(err)
 	}
-	s := &server{Host: &plug.Host{Gate: admission}}
+	s := &server{Host: &plug.Host{Admission: admit}}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if m, err := s.parse(data); err == nil && m.extra() != nil && jsonscan.Check(m.extra()) != nil {
 			t.Errorf("the agent would get %s", m.extra())
@@ -50,7 +50,7 @@ func FuzzSplitPath(f *testing.F) {
 }
 
 func TestSweepRemovesOnlyOldNotes(t *testing.T) {
-	journal, now := memstore.New().Join(), time.Now()
+	journal, now := memory.New().Join(), time.Now()
 	defer journal.Close()
 	s := &server{Host: &plug.Host{Journal: journal}, ctx: t.Context()}
 	old := now.Add(-2 * noteLife)

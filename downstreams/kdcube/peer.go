@@ -10,7 +10,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/wire"
+	"github.com/dragoman/dragoman/internal/transport/wire"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
 )
 
@@ -97,7 +97,7 @@ func (p *peer) open(conn wire.Conn, greetings ...string) {
 	p.early = nil
 	p.watchLocked()
 	p.mu.Unlock()
-	if p.server.Gate.Draining() {
+	if p.server.Admission.Draining() {
 		p.warn()
 	}
 	p.flush()

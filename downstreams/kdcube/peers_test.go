@@ -6,9 +6,9 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/memstore"
-	"github.com/dragoman/dragoman/internal/scripted"
 	"github.com/dragoman/dragoman/internal/server"
+	"github.com/dragoman/dragoman/internal/sim/scripted"
+	"github.com/dragoman/dragoman/store/memory"
 )
 
 // notes returns the stored positions of streams.
@@ -28,7 +28,7 @@ func stored(t *testing.T, journal core.Journal, space string) (all []doc) {
 }
 
 func TestOtherPeersGetOnlySessionWideEvents(t *testing.T) {
-	store := memstore.New()
+	store := memory.New()
 	script := func(s *scripted.Stage) {
 		s.Emit(event.New(event.Title).SetString(event.FieldText, "Title"), event.New(event.Usage).SetInt(event.FieldInput, 3))
 		echo(s)
@@ -53,7 +53,7 @@ func TestOtherPeersGetOnlySessionWideEvents(t *testing.T) {
 func TestAReconnectLosesAndRepeatsNothing(t *testing.T) {
 	for _, how := range []string{"after the turns", "while the old stream is open", "with Last-Event-ID"} {
 		t.Run(how, func(t *testing.T) {
-			store, proceed := memstore.New(), make(chan struct{})
+			store, proceed := memory.New(), make(chan struct{})
 			first, second := serve(t, server.Options{Store: store.Join()}, halves(proceed)), serve(t, server.Options{Store: store.Join()}, halves(proceed))
 			u, journal := as(t, first), first.Host().Journal
 			old := u.listen("p")
@@ -103,7 +103,7 @@ func TestStatusAttachesANewStream(t *testing.T) {
 }
 
 func TestACrashEndsTheTurnAsInterrupted(t *testing.T) {
-	store := memstore.New()
+	store := memory.New()
 	doomed := store.Join()
 	u, survivor := as(t, serve(t, server.Options{Store: doomed}, halves(nil))), serve(t, server.Options{Store: store.Join()}, echo)
 	l := u.listen("p")
@@ -121,7 +121,7 @@ func TestACrashEndsTheTurnAsInterrupted(t *testing.T) {
 }
 
 func TestPeersShareOneCheckpointThatOutlivesACrash(t *testing.T) {
-	store, proceed := memstore.New(), make(chan struct{})
+	store, proceed := memory.New(), make(chan struct{})
 	doomed := store.Join()
 	script := func(s *scripted.Stage) {
 		s.Text("early")
@@ -156,7 +156,7 @@ func TestDrain(t *testing.T) {
 	l := u.listen("p")
 	u.send("p", `"message":"a"`)
 	l.until("chat.delta")
-	proxy.Host().Gate.Drain()
+	proxy.Host().Admission.Drain()
 	expect(t, "the reason", l.until("server_shutdown").get("reason"), "draining")
 	expect(t, "the status", u.call(503, "/sse/chat?stream_id=p", `{"message":"b"}`).get("status"), "draining")
 	u.call(503, "/sse/stream?stream_id=new", "")

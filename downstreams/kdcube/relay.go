@@ -13,11 +13,10 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/pump"
-	"github.com/dragoman/dragoman/internal/remote"
-	"github.com/dragoman/dragoman/internal/web"
+	"github.com/dragoman/dragoman/internal/transport/web"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 const integrations = "/api/integrations/bundles/"
@@ -25,9 +24,9 @@ const integrations = "/api/integrations/bundles/"
 // integrator is an upstream that has KDCube's integration routes.
 type integrator interface {
 	// Relay passes a call on. The request's path is what follows the bundle.
-	Relay(ctx context.Context, tenant, project, bundle string, request remote.Request) (*remote.Response, error)
+	Relay(ctx context.Context, tenant, project, bundle string, request upstreams.Request) (*upstreams.Response, error)
 	// Listen connects a peer, whose events are those of the calls that carry the returned headers.
-	Listen(ctx context.Context, caller *core.Caller) (pump.Source, http.Header, error)
+	Listen(ctx context.Context, caller *core.Caller) (upstreams.Source, http.Header, error)
 }
 
 var (
@@ -49,7 +48,7 @@ func (s *server) relay(c *fiber.Ctx) error {
 	segments, safe := splitPath(string(c.Request().URI().PathOriginal()))
 	sources := anySource
 	if len(segments) > 3 && segments[3] == "mcp" {
-		sources = gate.Headers
+		sources = admission.Headers
 	}
 	who, err := s.identify(c, sources)
 	switch {
@@ -59,7 +58,7 @@ func (s *server) relay(c *fiber.Ctx) error {
 		return invalid("the path has a segment that could lead out of the bundle")
 	case len(segments) < 4 || !slices.Contains(surfaces, segments[3]):
 		return fiber.NewError(fiber.StatusNotFound, "a bundle's routes are "+strings.Join(surfaces, ", "))
-	case s.Gate.Draining():
+	case s.Admission.Draining():
 		return errDraining
 	}
 	route, err := s.integratorFor(c.Get(plug.UpstreamHeader), segments[2])
@@ -127,8 +126,8 @@ func (s *server) integratorFor(named, bundle string) (core.Route, error) {
 	return routes[at], nil
 }
 
-func relayed(c *fiber.Ctx, segments []string, caller *core.Caller) (remote.Request, error) {
-	request := remote.Request{Method: c.Method(), Header: http.Header{}, Caller: caller, ContentType: c.Get(fiber.HeaderContentType)}
+func relayed(c *fiber.Ctx, segments []string, caller *core.Caller) (upstreams.Request, error) {
+	request := upstreams.Request{Method: c.Method(), Header: http.Header{}, Caller: caller, ContentType: c.Get(fiber.HeaderContentType)}
 	for _, segment := range segments {
 		request.Path += "/" + url.PathEscape(segment)
 	}
@@ -150,7 +149,7 @@ func relayed(c *fiber.Ctx, segments []string, caller *core.Caller) (remote.Reque
 	return request, err
 }
 
-func respond(c *fiber.Ctx, response *remote.Response) {
+func respond(c *fiber.Ctx, response *upstreams.Response) {
 	for _, name := range returnedHeaders {
 		if value := response.Header.Get(name); value != "" {
 			c.Set(name, value)

@@ -14,8 +14,8 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
-	"github.com/dragoman/dragoman/internal/web"
+	"github.com/dragoman/dragoman/internal/transport/web"
+	"github.com/dragoman/dragoman/translators"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
 )
 
@@ -70,23 +70,23 @@ type message struct {
 
 func (s *server) parse(data []byte) (*message, error) {
 	m := new(message)
-	if err := s.Gate.Decode(data, &m.body); err != nil {
+	if err := s.Admission.Decode(data, &m.body); err != nil {
 		return nil, err
 	}
 	if m.Events != nil {
 		m.readEvents()
 		return m, nil
 	}
-	if inner := m.Message; jsonscan.IsObject(inner) {
+	if inner := m.Message; translators.IsObject(inner) {
 		m.form, m.Message = formWrapped, nil
-		if err := s.Gate.Decode(inner, &m.body); err != nil {
+		if err := s.Admission.Decode(inner, &m.body); err != nil {
 			return nil, err
 		}
 	}
-	if !jsonscan.IsNull(m.Message) && !jsonscan.IsString(m.Message) {
+	if !translators.IsNull(m.Message) && !translators.IsString(m.Message) {
 		return nil, invalid(`"message" must be text`)
 	}
-	m.Text = cmp.Or(jsonscan.Text(jsonscan.Cleaned(m.Message)), m.Text)
+	m.Text = cmp.Or(translators.Text(translators.Cleaned(m.Message)), m.Text)
 	m.Steer = m.Steer || m.Kind == "steer" || m.Continuation == "steer"
 	return m, nil
 }
@@ -95,10 +95,10 @@ func (m *message) readEvents() {
 	m.form, m.passive, m.Text, m.Steer, m.Meta = formEvents, len(m.Events) > 0, "", false, nil
 	var texts []string
 	for _, raw := range m.Events {
-		raw = jsonscan.Cleaned(raw)
-		field := func(name string) string { return jsonscan.Text(jsonscan.Get(raw, "payload", "event", name)) }
-		m.passive = m.passive && string(jsonscan.Get(raw, "reactive")) != "true"
-		switch typ := jsonscan.Text(jsonscan.Get(raw, "type")); typ {
+		raw = translators.Cleaned(raw)
+		field := func(name string) string { return translators.Text(translators.Get(raw, "payload", "event", name)) }
+		m.passive = m.passive && string(translators.Get(raw, "reactive")) != "true"
+		switch typ := translators.Text(translators.Get(raw, "type")); typ {
 		case "event.user.prompt", "event.user.followup", "event.user.steer":
 			texts, m.Steer = append(texts, field("text")), m.Steer || typ == "event.user.steer"
 		case "event.user.attachment.file":
@@ -129,10 +129,10 @@ func (m *message) attach(files []event.File) error {
 
 func (m *message) extra() json.RawMessage {
 	extra := translator.Extra{Events: m.others}
-	if jsonscan.IsArray(m.History) && len(m.History) > len("[]") {
+	if translators.IsArray(m.History) && len(m.History) > len("[]") {
 		extra.History = m.History
 	}
-	if jsonscan.IsObject(m.Payload) {
+	if translators.IsObject(m.Payload) {
 		extra.Payload = m.Payload
 	}
 	if extra.Events == nil && extra.History == nil && extra.Payload == nil {
@@ -162,7 +162,7 @@ func (s *server) read(c *fiber.Ctx) (*message, error) {
 		return nil, err
 	}
 	if meta := fields["attachment_meta"]; len(meta) > 0 && len(m.Meta) == 0 {
-		if err := s.Gate.Decode(meta, &m.Meta); err != nil {
+		if err := s.Admission.Decode(meta, &m.Meta); err != nil {
 			return nil, err
 		}
 	}
@@ -198,5 +198,5 @@ func readParts(data []byte, boundary string) (fields map[string][]byte, files []
 // marshal is for this package's own types, which always encode. It escapes the Unicode line separators.
 func marshal(value any) []byte {
 	data, _ := sonic.ConfigStd.Marshal(value)
-	return jsonscan.AppendClean(nil, data, false)
+	return translators.AppendClean(nil, data, false)
 }

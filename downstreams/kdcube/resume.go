@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
 )
 
@@ -201,7 +201,7 @@ func withCursor(positions []position, lastEventID, tenant string) []position {
 	if colon < 0 || err != nil {
 		return positions
 	}
-	cursor := position{tenant, jsonscan.Text(jsonscan.Cleaned([]byte(`"` + id[:colon] + `"`))), int64(after)}
+	cursor := position{tenant, translators.Text(translators.Cleaned([]byte(`"` + id[:colon] + `"`))), int64(after)}
 	if complete {
 		cursor.After = whole
 	}

@@ -19,9 +19,9 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/socketio"
+	"github.com/dragoman/dragoman/internal/transport/socketio"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
 )
 
@@ -30,7 +30,7 @@ const (
 	// userType is everyone's, since some clients refuse to chat as an anonymous user.
 	userType       = "registered"
 	defaultProject = "default"
-	anySource      = gate.Query | gate.KDCubeCookies
+	anySource      = admission.Query | admission.KDCubeCookies
 	storeTimeout   = 5 * time.Second
 )
 
@@ -70,7 +70,7 @@ func Mount(host *plug.Host) {
 
 // caller is who sent a request. The tenant of the identity may be one that the request asked for.
 type caller struct {
-	gate.Identity
+	admission.Identity
 	// home is the principal as the credential names it. Peers meet there, whatever tenant they work in.
 	home core.Principal
 }
@@ -95,15 +95,15 @@ func (who caller) audience(project string) translator.Audience {
 }
 
 // admit checks the user session that a caller asks to reuse, if any.
-func admit(identity gate.Identity, session string) (caller, error) {
+func admit(identity admission.Identity, session string) (caller, error) {
 	if session != "" && session != userSession(identity.Principal) {
-		return caller{}, &gate.Refusal{Status: fiber.StatusUnauthorized, Code: gate.CodeUnauthorized, Message: "unknown user session: get one from /profile"}
+		return caller{}, &admission.Refusal{Status: fiber.StatusUnauthorized, Code: admission.CodeUnauthorized, Message: "unknown user session: get one from /profile"}
 	}
 	return caller{identity, identity.Principal}, nil
 }
 
-func (s *server) identify(c *fiber.Ctx, from gate.Sources) (caller, error) {
-	identity, err := s.Gate.Identify(c, from)
+func (s *server) identify(c *fiber.Ctx, from admission.Sources) (caller, error) {
+	identity, err := s.Admission.Identify(c, from)
 	if err != nil {
 		return caller{}, err
 	}

@@ -9,10 +9,10 @@ import (
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/scripted"
 	"github.com/dragoman/dragoman/internal/server"
-	"github.com/dragoman/dragoman/internal/server/servertest"
-	"github.com/dragoman/dragoman/internal/socketio"
+	"github.com/dragoman/dragoman/internal/sim/scripted"
+	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/transport/socketio"
 )
 
 func events(typ, text, members string) string {

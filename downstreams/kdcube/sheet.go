@@ -11,7 +11,7 @@ import (
 	"github.com/bytedance/sonic"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/clock"
+	"github.com/dragoman/dragoman/internal/base/clock"
 )
 
 // sheetSize is how many peers share a sheet.

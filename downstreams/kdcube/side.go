@@ -11,10 +11,10 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
-	"github.com/dragoman/dragoman/internal/pump"
-	"github.com/dragoman/dragoman/internal/web"
+	"github.com/dragoman/dragoman/internal/transport/web"
+	"github.com/dragoman/dragoman/translators"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 const (
@@ -69,7 +69,7 @@ func (s *server) useSide(key sideKey, who caller, agent integrator) (*side, erro
 	if s.closed {
 		return nil, errDraining
 	}
-	release, err := s.Gate.OpenStream(who.Principal)
+	release, err := s.Admission.OpenStream(who.Principal)
 	if err != nil {
 		return nil, err
 	}
@@ -80,7 +80,7 @@ func (s *server) useSide(key sideKey, who caller, agent integrator) (*side, erro
 	s.tasks.Go(func() {
 		defer release()
 		defer s.dropSide(key, stream, true)
-		var source pump.Source
+		var source upstreams.Source
 		timeout := time.AfterFunc(sideTimeout, cancel)
 		source, stream.header, stream.err = agent.Listen(ctx, &who.Caller)
 		timeout.Stop()
@@ -114,17 +114,17 @@ func (s *server) dropSide(key sideKey, stream *side, ended bool) {
 // its session-wide events may be anybody's. Their own come with their turns.
 var sessionWide = []string{"conv.status", "chat.conversation.title", "accounting.usage"}
 
-func (s *server) forward(key sideKey, stream *side, source pump.Source) {
+func (s *server) forward(key sideKey, stream *side, source upstreams.Source) {
 	defer source.Close()
 	var f event.Frame
 	for source.Next(&f) == nil && string(f.Name) != "server_shutdown" {
 		data := translator.Scrub(f.Data)
-		typ := jsonscan.Text(jsonscan.Get(data, "type"))
-		if typ == "" || slices.Contains(sessionWide, typ) || jsonscan.IsObject(jsonscan.Get(data, "subagent")) {
+		typ := translators.Text(translators.Get(data, "type"))
+		if typ == "" || slices.Contains(sessionWide, typ) || translators.IsObject(translators.Get(data, "subagent")) {
 			continue
 		}
 		own := slices.Concat([]byte(`{"conversation":{"session_id":"`), []byte(userSession(key.home)), []byte(`"}}`))
-		s.post(key.home, notice{Peer: key.peer, Frame: &frame{Name: string(f.Name), Data: jsonscan.AppendMerged(nil, own, data)}})
+		s.post(key.home, notice{Peer: key.peer, Frame: &frame{Name: string(f.Name), Data: translators.AppendMerged(nil, own, data)}})
 		s.touchSide(stream, 0)
 	}
 }

@@ -7,13 +7,13 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/socketio"
+	"github.com/dragoman/dragoman/internal/transport/socketio"
 )
 
 func (s *server) socketRequest(c *fiber.Ctx) error {
-	if err := s.Gate.Browser(c); err != nil {
+	if err := s.Admission.Browser(c); err != nil {
 		return err
 	}
 	return s.sockets.Handle(c)
@@ -28,18 +28,18 @@ func (s *server) closeSockets() {
 // client is a Socket.IO peer with what its handshake said.
 type client struct {
 	*server
-	credentials                       gate.Credentials
+	credentials                       admission.Credentials
 	session, tenant, upstream, detail string
 	socket                            *socketio.Socket
 }
 
 // acceptSocket keeps the request's credentials, which are checked with those of the connect packet.
 func (s *server) acceptSocket(c *fiber.Ctx) (socketio.ConnectFunc, error) {
-	if s.Gate.Draining() {
+	if s.Admission.Draining() {
 		return nil, errDraining
 	}
 	handshake := client{
-		server: s, credentials: gate.FromRequest(c, anySource),
+		server: s, credentials: admission.FromRequest(c, anySource),
 		session: c.Get("User-Session-ID"), upstream: c.Get(plug.UpstreamHeader), detail: plug.Detail(c),
 	}
 	return func(socket *socketio.Socket, auth []byte) (socketio.Listener, error) {
@@ -60,7 +60,7 @@ func (c *client) connect(socket *socketio.Socket, payload []byte) (socketio.List
 		Tenant  string `json:"tenant"`
 		Project string `json:"project"`
 	}
-	if err := c.Gate.Decode(payload, &auth); err != nil {
+	if err := c.Admission.Decode(payload, &auth); err != nil {
 		return socketio.Listener{}, err
 	}
 	c.socket, c.tenant, c.credentials = socket, auth.Tenant, c.credentials.WithPayload(auth.Token, auth.IDToken)
@@ -71,7 +71,7 @@ func (c *client) connect(socket *socketio.Socket, payload []byte) (socketio.List
 	if err != nil {
 		return socketio.Listener{}, err
 	}
-	release, err := c.Gate.OpenStream(who.Principal)
+	release, err := c.Admission.OpenStream(who.Principal)
 	if err != nil {
 		return socketio.Listener{}, err
 	}
@@ -86,7 +86,7 @@ func (c *client) connect(socket *socketio.Socket, payload []byte) (socketio.List
 
 // identify is asked again for each event, since a socket can outlive its token.
 func (c *client) identify() (caller, error) {
-	identity, err := c.Gate.Verify(c.credentials)
+	identity, err := c.Admission.Verify(c.credentials)
 	if err != nil {
 		return caller{}, err
 	}
@@ -123,7 +123,7 @@ func (c *client) handle(e *socketio.Event) (reply any, err error) {
 		return c.chatMessage(who, first, e.Attachments)
 	case "conv_status.get":
 		var question statusQuestion
-		if err := c.Gate.Decode(first, &question); err != nil {
+		if err := c.Admission.Decode(first, &question); err != nil {
 			return nil, err
 		}
 		question.Peer = c.socket.SID()

@@ -7,8 +7,8 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/web"
-	"github.com/dragoman/dragoman/internal/wire"
+	"github.com/dragoman/dragoman/internal/transport/web"
+	"github.com/dragoman/dragoman/internal/transport/wire"
 )
 
 const (
@@ -35,7 +35,7 @@ func (s *server) stream(c *fiber.Ctx, who caller) error {
 	}
 	p := s.newPeer(who, id, c.Query("project"), plug.Detail(c))
 	p.note = &note{}
-	if s.Gate.Draining() && !p.hasTurnsToResume() {
+	if s.Admission.Draining() && !p.hasTurnsToResume() {
 		return errDraining
 	}
 	if err := s.CountStream(c, who.Identity); err != nil {
@@ -78,7 +78,7 @@ func (p *peer) signal(name, reason string) *frame {
 func (s *server) housekeep() {
 	sweeps := time.NewTicker(time.Hour)
 	defer sweeps.Stop()
-	for drain := s.Gate.DrainStarted(); ; {
+	for drain := s.Admission.DrainStarted(); ; {
 		select {
 		case <-drain:
 			drain = nil

@@ -12,7 +12,7 @@ import (
 	"github.com/oklog/ulid/v2"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/scripted"
+	"github.com/dragoman/dragoman/internal/sim/scripted"
 	"github.com/dragoman/dragoman/mapping"
 	translator "github.com/dragoman/dragoman/translators/koder"
 )

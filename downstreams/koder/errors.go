@@ -7,7 +7,7 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/admission"
 )
 
 type errorReply struct {
@@ -22,7 +22,7 @@ type problem struct {
 }
 
 func invalid(format string, args ...any) error {
-	return &gate.Refusal{Status: fiber.StatusBadRequest, Code: string(core.CodeInvalid), Message: fmt.Sprintf(format, args...)}
+	return &admission.Refusal{Status: fiber.StatusBadRequest, Code: string(core.CodeInvalid), Message: fmt.Sprintf(format, args...)}
 }
 
 func (s server) refuse(c *fiber.Ctx, err error) error {
@@ -32,8 +32,8 @@ func (s server) refuse(c *fiber.Ctx, err error) error {
 	if refused, ok := errors.AsType[*core.Error](err); ok && refused.Code == core.CodeBusy {
 		reply.ActiveRun = refused.Run
 	}
-	if refusal.Code == gate.CodeDraining {
-		reply.Status = gate.CodeDraining
+	if refusal.Code == admission.CodeDraining {
+		reply.Status = admission.CodeDraining
 	}
 	return c.Status(refusal.Status).JSON(reply)
 }

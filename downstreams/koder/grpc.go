@@ -14,8 +14,8 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/agentpb"
-	"github.com/dragoman/dragoman/internal/gate"
 )
 
 type agentRun struct {
@@ -37,7 +37,7 @@ func (s agentRun) Stream(request *agentpb.StreamRequest, stream grpc.ServerStrea
 		}
 		return ""
 	}
-	who, err := s.Gate.Verify(gate.FromHeaders(header))
+	who, err := s.Admission.Verify(admission.FromHeaders(header))
 	if err != nil {
 		return s.rpcError(err)
 	}
@@ -49,7 +49,7 @@ func (s agentRun) Stream(request *agentpb.StreamRequest, stream grpc.ServerStrea
 	if err != nil {
 		return s.rpcError(err)
 	}
-	release, err := s.Gate.OpenStream(who.Principal)
+	release, err := s.Admission.OpenStream(who.Principal)
 	if err != nil {
 		return s.rpcError(err)
 	}

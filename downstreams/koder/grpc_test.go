@@ -21,7 +21,7 @@ import (
 
 	"github.com/dragoman/dragoman/internal/agentpb"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/scripted"
+	"github.com/dragoman/dragoman/internal/sim/scripted"
 )
 
 func (c client) rpc() (context.Context, *grpc.ClientConn) {
@@ -142,6 +142,6 @@ func TestGRPCHealthAndReflection(t *testing.T) {
 		watched, err := watch.Recv()
 		c.must(err)
 		equal(t, "health", checked.GetStatus().String()+" "+watched.GetStatus().String(), want+" "+want)
-		c.Host().Gate.Drain()
+		c.Host().Admission.Drain()
 	}
 }

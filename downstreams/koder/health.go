@@ -16,7 +16,7 @@ type drainingHealth struct {
 }
 
 func (s server) mountHealth() {
-	h := drainingHealth{health.NewServer(), s.Gate.DrainStarted()}
+	h := drainingHealth{health.NewServer(), s.Admission.DrainStarted()}
 	h.SetServingStatus(agentpb.AgentRun_ServiceDesc.ServiceName, grpc_health_v1.HealthCheckResponse_SERVING)
 	grpc_health_v1.RegisterHealthServer(s.GRPC, h)
 }

@@ -13,7 +13,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 type createBody struct {
@@ -107,8 +107,8 @@ type approvalBody struct {
 
 func (b *approvalBody) answer() core.Answer {
 	answer := core.Answer{Prompt: b.Plan, Approved: b.Approved == nil || *b.Approved}
-	value := jsonscan.Cleaned(b.Answer)
-	if answer.Text = jsonscan.Text(value); !jsonscan.IsNull(value) && !jsonscan.IsString(value) {
+	value := translators.Cleaned(b.Answer)
+	if answer.Text = translators.Text(value); !translators.IsNull(value) && !translators.IsString(value) {
 		answer.Value = value
 	}
 	return answer

@@ -9,7 +9,7 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/plug"
 	translator "github.com/dragoman/dragoman/translators/koder"
 )
@@ -24,24 +24,24 @@ type server struct{ *plug.Host }
 // Mount adds the routes and the gRPC services.
 func Mount(host *plug.Host) {
 	s := server{host}
-	host.App.Post(runs, s.route(gate.Headers, s.create))
-	host.App.Get(runs+"/:id", s.route(gate.Headers, s.status))
-	host.App.Get(runs+"/:id/stream", s.route(gate.Query, s.stream))
-	host.App.Get(runs+"/:id/replay", s.route(gate.Query, s.replay))
-	host.App.Post(runs+"/:id/cancel", s.route(gate.Headers, s.cancel))
-	host.App.Post(runs+"/:id/pause", s.route(gate.Headers, s.pause(true)))
-	host.App.Post(runs+"/:id/resume", s.route(gate.Headers, s.pause(false)))
-	host.App.Post(runs+"/:id/redirect", s.route(gate.Headers, s.redirect))
-	host.App.Post(runs+"/:id/approve_plan", s.route(gate.Headers, s.approve))
+	host.App.Post(runs, s.route(admission.Headers, s.create))
+	host.App.Get(runs+"/:id", s.route(admission.Headers, s.status))
+	host.App.Get(runs+"/:id/stream", s.route(admission.Query, s.stream))
+	host.App.Get(runs+"/:id/replay", s.route(admission.Query, s.replay))
+	host.App.Post(runs+"/:id/cancel", s.route(admission.Headers, s.cancel))
+	host.App.Post(runs+"/:id/pause", s.route(admission.Headers, s.pause(true)))
+	host.App.Post(runs+"/:id/resume", s.route(admission.Headers, s.pause(false)))
+	host.App.Post(runs+"/:id/redirect", s.route(admission.Headers, s.redirect))
+	host.App.Post(runs+"/:id/approve_plan", s.route(admission.Headers, s.approve))
 	s.mountGRPC()
 }
 
 // handler serves a known caller. id is the run in the path, if there is one.
-type handler func(c *fiber.Ctx, who gate.Identity, id string) error
+type handler func(c *fiber.Ctx, who admission.Identity, id string) error
 
-func (s server) route(from gate.Sources, serve handler) fiber.Handler {
+func (s server) route(from admission.Sources, serve handler) fiber.Handler {
 	return func(c *fiber.Ctx) error {
-		who, err := s.Gate.Identify(c, from)
+		who, err := s.Admission.Identify(c, from)
 		if err != nil {
 			return s.refuse(c, err)
 		}
@@ -63,7 +63,7 @@ type runReply struct {
 	Replay  string `json:"replay_uri,omitempty"`
 }
 
-func (s server) create(c *fiber.Ctx, who gate.Identity, _ string) error {
+func (s server) create(c *fiber.Ctx, who admission.Identity, _ string) error {
 	var body createBody
 	if err := s.Decode(c, &body); err != nil {
 		return err
@@ -87,7 +87,7 @@ var states = map[core.State]string{
 	core.StateQueued: translator.StatePlanning, core.StateAsking: translator.StateAwaiting, core.StateCancelled: translator.StateAborted,
 }
 
-func (s server) status(c *fiber.Ctx, who gate.Identity, id string) error {
+func (s server) status(c *fiber.Ctx, who admission.Identity, id string) error {
 	info, err := s.Engine.Run(c.UserContext(), who.Principal, id)
 	if err != nil {
 		return err
@@ -104,7 +104,7 @@ func (s server) status(c *fiber.Ctx, who gate.Identity, id string) error {
 }
 
 // cancel succeeds on a run that has ended, since a cancel may race with the ending. The reply has the state.
-func (s server) cancel(c *fiber.Ctx, who gate.Identity, id string) error {
+func (s server) cancel(c *fiber.Ctx, who admission.Identity, id string) error {
 	err := s.Engine.Cancel(c.UserContext(), who.Principal, id)
 	if err != nil && core.CodeOf(err) != core.CodeNotRunning {
 		return err
@@ -113,12 +113,12 @@ func (s server) cancel(c *fiber.Ctx, who gate.Identity, id string) error {
 }
 
 func (s server) pause(paused bool) handler {
-	return func(c *fiber.Ctx, who gate.Identity, id string) error {
+	return func(c *fiber.Ctx, who admission.Identity, id string) error {
 		return acknowledge(c, id, s.Engine.Pause(c.UserContext(), who.Principal, id, paused))
 	}
 }
 
-func (s server) redirect(c *fiber.Ctx, who gate.Identity, id string) error {
+func (s server) redirect(c *fiber.Ctx, who admission.Identity, id string) error {
 	var body struct {
 		Text string `json:"text"`
 	}
@@ -134,7 +134,7 @@ func (s server) redirect(c *fiber.Ctx, who gate.Identity, id string) error {
 	return acknowledge(c, id, s.Engine.Steer(c.UserContext(), who.Principal, id, body.Text, ""))
 }
 
-func (s server) approve(c *fiber.Ctx, who gate.Identity, id string) error {
+func (s server) approve(c *fiber.Ctx, who admission.Identity, id string) error {
 	var body approvalBody
 	if err := s.Decode(c, &body); err != nil {
 		return err

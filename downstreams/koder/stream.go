@@ -12,10 +12,10 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/web"
-	"github.com/dragoman/dragoman/internal/wire"
+	"github.com/dragoman/dragoman/internal/transport/web"
+	"github.com/dragoman/dragoman/internal/transport/wire"
 	translator "github.com/dragoman/dragoman/translators/koder"
 )
 
@@ -23,10 +23,10 @@ import (
 const socketReadLimit = 64 << 10
 
 // find looks a run up for a reader. An expired run and an unknown one look alike.
-func (s server) find(ctx context.Context, who gate.Identity, id string, resuming bool) (core.RunInfo, error) {
+func (s server) find(ctx context.Context, who admission.Identity, id string, resuming bool) (core.RunInfo, error) {
 	info, err := s.Engine.Run(ctx, who.Principal, id)
 	if resuming && core.CodeOf(err) == core.CodeNotFound {
-		err = &gate.Refusal{
+		err = &admission.Refusal{
 			Status: fiber.StatusNotFound, Code: translator.CodeTooOld,
 			Message: "the stream cannot be resumed: the run's events have expired, or there is no such run",
 		}
@@ -81,7 +81,7 @@ func cursor(c *fiber.Ctx) (after int64, given bool, err error) {
 // seqBits is what an event's id has room for, less one bit for the events that follow.
 const seqBits = 47
 
-func (s server) stream(c *fiber.Ctx, who gate.Identity, id string) error {
+func (s server) stream(c *fiber.Ctx, who admission.Identity, id string) error {
 	after, resuming, err := cursor(c)
 	if err != nil {
 		return err
@@ -118,7 +118,7 @@ func (s server) serveSocket(socket *web.Socket, info core.RunInfo, view core.Vie
 	}
 }
 
-func (s server) replay(c *fiber.Ctx, who gate.Identity, id string) error {
+func (s server) replay(c *fiber.Ctx, who admission.Identity, id string) error {
 	info, err := s.find(c.UserContext(), who, id, false)
 	if err == nil {
 		err = s.CountStream(c, who)

@@ -5,7 +5,7 @@ import (
 	"encoding/json"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // completion folds the chunks of one response.
@@ -17,29 +17,29 @@ type completion struct {
 
 func (c *completion) add(frame *event.Frame) {
 	chunk := frame.Data
-	if !jsonscan.IsObject(chunk) {
+	if !translators.IsObject(chunk) {
 		return
 	}
 	if c.first == nil {
 		c.first = bytes.Clone(chunk)
 	}
-	choice := jsonscan.Get(chunk, "choices", "0")
-	delta := jsonscan.Get(choice, "delta")
-	c.text = jsonscan.AppendUnescaped(c.text, jsonscan.Inside(jsonscan.Get(delta, "content")))
-	c.reasoning = jsonscan.AppendUnescaped(c.reasoning, jsonscan.Inside(jsonscan.Get(delta, "reasoning_content")))
-	for call := jsonscan.Walk(jsonscan.Get(delta, "tool_calls")); call.Next(); {
-		c.calls = append(c.calls, jsonscan.AppendWithout(nil, call.Value, []string{"index"}))
+	choice := translators.Get(chunk, "choices", "0")
+	delta := translators.Get(choice, "delta")
+	c.text = translators.AppendUnescaped(c.text, translators.Inside(translators.Get(delta, "content")))
+	c.reasoning = translators.AppendUnescaped(c.reasoning, translators.Inside(translators.Get(delta, "reasoning_content")))
+	for call := translators.Walk(translators.Get(delta, "tool_calls")); call.Next(); {
+		c.calls = append(c.calls, translators.AppendWithout(nil, call.Value, []string{"index"}))
 	}
-	if extension := jsonscan.Get(chunk, "dragoman"); extension != nil {
+	if extension := translators.Get(chunk, "dragoman"); extension != nil {
 		c.extensions = append(c.extensions, bytes.Clone(extension))
 	}
-	keep(&c.finish, jsonscan.Get(choice, "finish_reason"))
-	keep(&c.usage, jsonscan.Get(chunk, "usage"))
-	keep(&c.failure, jsonscan.Get(chunk, "error"))
+	keep(&c.finish, translators.Get(choice, "finish_reason"))
+	keep(&c.usage, translators.Get(chunk, "usage"))
+	keep(&c.failure, translators.Get(chunk, "error"))
 }
 
 func keep(kept *[]byte, value []byte) {
-	if !jsonscan.IsNull(value) {
+	if !translators.IsNull(value) {
 		*kept = bytes.Clone(value)
 	}
 }
@@ -75,7 +75,7 @@ func (c *completion) body() completionBody {
 		message.Content = new(string(c.text))
 	}
 	return completionBody{
-		ID: textAt(c.first, "id"), Object: "chat.completion", Created: jsonscan.Get(c.first, "created"), Model: textAt(c.first, "model"),
-		Choices: []choice{{Message: message, Finish: jsonscan.Text(c.finish)}}, Usage: c.usage, Extensions: c.extensions,
+		ID: textAt(c.first, "id"), Object: "chat.completion", Created: translators.Get(c.first, "created"), Model: textAt(c.first, "model"),
+		Choices: []choice{{Message: message, Finish: translators.Text(c.finish)}}, Usage: c.usage, Extensions: c.extensions,
 	}
 }

@@ -5,7 +5,7 @@ import (
 
 	"github.com/gofiber/fiber/v2"
 
-	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/admission"
 )
 
 type failure struct {
@@ -15,13 +15,13 @@ type failure struct {
 	Code    string  `json:"code"`
 }
 
-func refuse(c *fiber.Ctx, refusal *gate.Refusal) error {
+func refuse(c *fiber.Ctx, refusal *admission.Refusal) error {
 	refusal.SetHeaders(c.Set)
 	body := struct {
 		Error  failure `json:"error"`
 		Status string  `json:"status,omitempty"`
 	}{Error: failure{Message: refusal.Message, Type: errorType(refusal.Status), Code: refusal.Code}}
-	if refusal.Code == gate.CodeDraining {
+	if refusal.Code == admission.CodeDraining {
 		body.Status = refusal.Code
 	}
 	return c.Status(refusal.Status).JSON(body)

@@ -10,7 +10,7 @@ import (
 
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/chat"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 type request struct {
@@ -57,7 +57,7 @@ func (r *request) conversation(raw bool) ([]event.Message, error) {
 	}
 	messages := make([]event.Message, len(r.Messages))
 	for i, given := range r.Messages {
-		clean := jsonscan.Cleaned(given)
+		clean := translators.Cleaned(given)
 		var err error
 		if messages[i], err = readMessage(clean, raw); err != nil {
 			return nil, chat.Invalid("messages[%d]: %v", i, err)
@@ -69,7 +69,9 @@ func (r *request) conversation(raw bool) ([]event.Message, error) {
 	return messages, nil
 }
 
-func textAt(value []byte, path ...string) string { return jsonscan.Text(jsonscan.Get(value, path...)) }
+func textAt(value []byte, path ...string) string {
+	return translators.Text(translators.Get(value, path...))
+}
 
 func readMessage(given []byte, raw bool) (event.Message, error) {
 	m := event.Message{Role: textAt(given, "role"), CallID: textAt(given, "tool_call_id"), Reasoning: textAt(given, "reasoning_content")}
@@ -79,16 +81,16 @@ func readMessage(given []byte, raw bool) (event.Message, error) {
 	if m.Role == event.RoleTool && m.CallID == "" {
 		return m, errors.New("a tool message needs tool_call_id")
 	}
-	for call := jsonscan.Walk(jsonscan.Get(given, "tool_calls")); call.Next(); {
+	for call := translators.Walk(translators.Get(given, "tool_calls")); call.Next(); {
 		m.Calls = append(m.Calls, event.Call{
 			ID: textAt(call.Value, "id"), Name: textAt(call.Value, "function", "name"), Args: textAt(call.Value, "function", "arguments"),
 		})
 	}
-	switch content := jsonscan.Get(given, "content"); {
-	case jsonscan.IsArray(content):
+	switch content := translators.Get(given, "content"); {
+	case translators.IsArray(content):
 		return m, readParts(&m, content, raw)
-	case jsonscan.IsString(content), jsonscan.IsNull(content):
-		m.Text = cmp.Or(jsonscan.Text(content), textAt(given, "refusal"))
+	case translators.IsString(content), translators.IsNull(content):
+		m.Text = cmp.Or(translators.Text(content), textAt(given, "refusal"))
 		return m, nil
 	}
 	return m, errors.New("content must be a string or a list of parts")
@@ -97,7 +99,7 @@ func readMessage(given []byte, raw bool) (event.Message, error) {
 // readParts refuses a part that it cannot read, unless the agent gets the message as it came.
 func readParts(m *event.Message, content []byte, raw bool) error {
 	var texts []string
-	for item := jsonscan.Walk(content); item.Next(); {
+	for item := translators.Walk(content); item.Next(); {
 		var file event.File
 		part, typ := item.Value, textAt(item.Value, "type")
 		switch typ {
@@ -134,9 +136,9 @@ func inline(mime, data string) string {
 // parameters is the body without the members that the proxy sets itself.
 func parameters(body []byte) json.RawMessage {
 	extra := []byte("{")
-	for member := jsonscan.Walk(jsonscan.Cleaned(body)); member.Next(); {
-		if !slices.Contains([]string{"model", "messages", "stream", "stream_options"}, jsonscan.Text(member.Key)) {
-			extra = append(jsonscan.AppendKey(extra, member.Key), member.Value...)
+	for member := translators.Walk(translators.Cleaned(body)); member.Next(); {
+		if !slices.Contains([]string{"model", "messages", "stream", "stream_options"}, translators.Text(member.Key)) {
+			extra = append(translators.AppendKey(extra, member.Key), member.Value...)
 		}
 	}
 	return append(extra, '}')

@@ -11,7 +11,7 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/plug"
 )
 
@@ -41,9 +41,9 @@ func Mount(h *plug.Host) {
 	})
 }
 
-func (r *routes) guarded(handle func(*fiber.Ctx, gate.Identity) error) fiber.Handler {
+func (r *routes) guarded(handle func(*fiber.Ctx, admission.Identity) error) fiber.Handler {
 	return func(c *fiber.Ctx) error {
-		who, err := r.Gate.Identify(c, gate.Headers)
+		who, err := r.Admission.Identify(c, admission.Headers)
 		if err == nil {
 			err = handle(c, who)
 		}
@@ -63,7 +63,7 @@ type model struct {
 
 func (r *routes) model(name string) model { return model{name, "model", r.mounted.Unix(), "dragoman"} }
 
-func (r *routes) listModels(c *fiber.Ctx, _ gate.Identity) error {
+func (r *routes) listModels(c *fiber.Ctx, _ admission.Identity) error {
 	models := []model{}
 	for _, route := range r.Engine.Settings().Routes {
 		models = append(models, r.model(route.Name))
@@ -74,10 +74,10 @@ func (r *routes) listModels(c *fiber.Ctx, _ gate.Identity) error {
 	}{"list", models})
 }
 
-func (r *routes) showModel(c *fiber.Ctx, _ gate.Identity) error {
+func (r *routes) showModel(c *fiber.Ctx, _ admission.Identity) error {
 	name, err := url.PathUnescape(c.Params("+"))
 	if err != nil || !slices.ContainsFunc(r.Engine.Settings().Routes, func(route core.Route) bool { return route.Name == name }) {
-		return &gate.Refusal{Status: http.StatusNotFound, Code: "model_not_found", Message: "there is no upstream of that name"}
+		return &admission.Refusal{Status: http.StatusNotFound, Code: "model_not_found", Message: "there is no upstream of that name"}
 	}
 	return c.JSON(r.model(name))
 }

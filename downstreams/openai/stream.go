@@ -10,21 +10,21 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/chat"
-	"github.com/dragoman/dragoman/internal/gate"
 	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/web"
-	"github.com/dragoman/dragoman/internal/wire"
+	"github.com/dragoman/dragoman/internal/transport/web"
+	"github.com/dragoman/dragoman/internal/transport/wire"
 	"github.com/dragoman/dragoman/translators/openai"
 )
 
-func (r *routes) complete(c *fiber.Ctx, who gate.Identity) error {
+func (r *routes) complete(c *fiber.Ctx, who admission.Identity) error {
 	body, err := web.Body(c)
 	if err != nil {
 		return err
 	}
 	var asked request
-	if err := r.Gate.Decode(body, &asked); err != nil {
+	if err := r.Admission.Decode(body, &asked); err != nil {
 		return err
 	}
 	if err := r.CountStream(c, who); err != nil {
@@ -51,7 +51,7 @@ func (r *routes) view(info core.RunInfo, o openai.Options) core.View {
 }
 
 // begin starts the request's turn, or answers the prompt that its session waits on.
-func (r *routes) begin(c *fiber.Ctx, who gate.Identity, asked *request, body []byte) (core.RunInfo, error) {
+func (r *routes) begin(c *fiber.Ctx, who admission.Identity, asked *request, body []byte) (core.RunInfo, error) {
 	route := chat.Route(r.Host, c, asked.Model)
 	messages, err := asked.conversation(route.Dialect == dialect)
 	if err != nil {
@@ -83,7 +83,7 @@ func (r *routes) begin(c *fiber.Ctx, who gate.Identity, asked *request, body []b
 	return info, err
 }
 
-func (r *routes) proceed(c *fiber.Ctx, who gate.Identity, turn core.Request, route core.Route) (info core.RunInfo, err error) {
+func (r *routes) proceed(c *fiber.Ctx, who admission.Identity, turn core.Request, route core.Route) (info core.RunInfo, err error) {
 	ctx, active, known := c.UserContext(), "", false
 	if turn.Session != "" {
 		if active, known, err = chat.Active(ctx, r.Engine, who.Principal, turn.Session); err != nil {
@@ -111,7 +111,7 @@ func (r *routes) respond(c *fiber.Ctx, info core.RunInfo, view core.View) error 
 		return err
 	}
 	if whole.failure != nil {
-		return &gate.Refusal{Status: http.StatusBadGateway, Code: cmp.Or(textAt(whole.failure, "code"), "upstream_error"), Message: textAt(whole.failure, "message")}
+		return &admission.Refusal{Status: http.StatusBadGateway, Code: cmp.Or(textAt(whole.failure, "code"), "upstream_error"), Message: textAt(whole.failure, "message")}
 	}
 	return c.JSON(whole.body())
 }

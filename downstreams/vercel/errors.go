@@ -3,11 +3,11 @@ package vercel
 import (
 	"github.com/gofiber/fiber/v2"
 
-	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/admission"
 )
 
 // refuse answers in plain text, since useChat makes the whole body its error's message.
-func refuse(c *fiber.Ctx, refusal *gate.Refusal) error {
+func refuse(c *fiber.Ctx, refusal *admission.Refusal) error {
 	refusal.SetHeaders(c.Set)
 	c.Set("Dragoman-Error", refusal.Code)
 	c.Set(fiber.HeaderXContentTypeOptions, "nosniff")

@@ -9,7 +9,7 @@ import (
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/chat"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 type request struct {
@@ -121,7 +121,7 @@ func (m *message) transcript() (all []event.Message) {
 			// A call that a prompt interrupted is in two messages, and has its result in the second.
 			if result, ok := p.result(); ok {
 				name := cmp.Or(p.Tool, strings.TrimPrefix(p.Type, "tool-"))
-				current.Calls = append(current.Calls, event.Call{ID: p.CallID, Name: name, Args: cmp.Or(jsonscan.Text(jsonscan.Cleaned(p.Input)), "{}")})
+				current.Calls = append(current.Calls, event.Call{ID: p.CallID, Name: name, Args: cmp.Or(translators.Text(translators.Cleaned(p.Input)), "{}")})
 				results = append(results, result)
 			}
 		}
@@ -140,7 +140,7 @@ func (p *part) result() (result event.Message, ok bool) {
 	result = event.Message{Role: event.RoleTool, CallID: p.CallID}
 	switch p.State {
 	case "output-available":
-		result.Text = jsonscan.Text(jsonscan.Cleaned(p.Output))
+		result.Text = translators.Text(translators.Cleaned(p.Output))
 	case "output-error", "output-denied":
 		result.Text, result.Failed = cmp.Or(p.Error, "The call was not approved."), true
 	default:

@@ -12,8 +12,8 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/chat"
-	"github.com/dragoman/dragoman/internal/gate"
 	"github.com/dragoman/dragoman/internal/plug"
 )
 
@@ -29,9 +29,9 @@ func Mount(h *plug.Host) {
 	h.App.Delete("/api/chat/:id/stream", r.guarded(r.cancel))
 }
 
-func (r routes) guarded(handle func(*fiber.Ctx, gate.Identity) error) fiber.Handler {
+func (r routes) guarded(handle func(*fiber.Ctx, admission.Identity) error) fiber.Handler {
 	return func(c *fiber.Ctx) error {
-		who, err := r.Gate.Identify(c, gate.Headers)
+		who, err := r.Admission.Identify(c, admission.Headers)
 		if err == nil {
 			err = handle(c, who)
 		}
@@ -42,7 +42,7 @@ func (r routes) guarded(handle func(*fiber.Ctx, gate.Identity) error) fiber.Hand
 	}
 }
 
-func (r routes) send(c *fiber.Ctx, who gate.Identity) error {
+func (r routes) send(c *fiber.Ctx, who admission.Identity) error {
 	var asked request
 	if err := r.Decode(c, &asked); err != nil {
 		return err
@@ -84,7 +84,7 @@ func (r routes) approve(ctx context.Context, who core.Principal, session string,
 }
 
 // begin starts the request's turn, or answers the prompt that its chat waits on.
-func (r routes) begin(c *fiber.Ctx, who gate.Identity, asked *request) (info core.RunInfo, err error) {
+func (r routes) begin(c *fiber.Ctx, who admission.Identity, asked *request) (info core.RunInfo, err error) {
 	history, input := asked.conversation()
 	turn, err := chat.NewRequest(history, input)
 	if err != nil {
@@ -141,7 +141,7 @@ func (r routes) rewind(ctx context.Context, who core.Principal, turn *core.Reque
 }
 
 // active is the live run of the chat in a request's path, or "".
-func (r routes) active(c *fiber.Ctx, who gate.Identity) (string, error) {
+func (r routes) active(c *fiber.Ctx, who admission.Identity) (string, error) {
 	id, err := url.PathUnescape(c.Params("id"))
 	if err != nil {
 		return "", chat.Invalid("the chat's id must be percent-encoded")
@@ -150,7 +150,7 @@ func (r routes) active(c *fiber.Ctx, who gate.Identity) (string, error) {
 	return run, err
 }
 
-func (r routes) cancel(c *fiber.Ctx, who gate.Identity) error {
+func (r routes) cancel(c *fiber.Ctx, who admission.Identity) error {
 	run, err := r.active(c, who)
 	if run != "" {
 		err = r.Engine.Cancel(c.UserContext(), who.Principal, run)

@@ -11,12 +11,12 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/chat/chattest"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/scripted"
 	"github.com/dragoman/dragoman/internal/server"
-	"github.com/dragoman/dragoman/internal/server/servertest"
+	"github.com/dragoman/dragoman/internal/sim/scripted"
+	"github.com/dragoman/dragoman/internal/testkit/chattest"
+	"github.com/dragoman/dragoman/internal/testkit/servertest"
 )
 
 func TestMain(m *testing.M) {

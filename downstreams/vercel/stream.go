@@ -7,11 +7,11 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/chat"
-	"github.com/dragoman/dragoman/internal/gate"
 	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/web"
-	"github.com/dragoman/dragoman/internal/wire"
+	"github.com/dragoman/dragoman/internal/transport/web"
+	"github.com/dragoman/dragoman/internal/transport/wire"
 	"github.com/dragoman/dragoman/translators/vercel"
 )
 
@@ -27,7 +27,7 @@ func (r routes) stream(c *fiber.Ctx, info core.RunInfo, message string) error {
 }
 
 // resume sends the live run's present response again from its beginning.
-func (r routes) resume(c *fiber.Ctx, who gate.Identity) error {
+func (r routes) resume(c *fiber.Ctx, who admission.Identity) error {
 	run, err := r.active(c, who)
 	if err != nil {
 		return err

@@ -8,7 +8,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/structpb"
 
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/internal/base/jsonscan"
 )
 
 // FromJSON converts an envelope, which must be clean JSON. Unlike protojson it

@@ -6,7 +6,7 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/internal/base/jsonscan"
 )
 
 const sample = `{"id":"e","ts":"t","type":"tool.end","run_id":"r","child_id":"c","seq":7,"payload":{"a":[1,-0.5,1e+30,null,true,"é\n"],"b":{}}}`

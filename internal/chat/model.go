@@ -13,10 +13,9 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
-	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/pump"
-	"github.com/dragoman/dragoman/internal/remote"
+	"github.com/dragoman/dragoman/internal/base/jsonscan"
+	"github.com/dragoman/dragoman/internal/transport/remote"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 var versioned = regexp.MustCompile(`/v\d[a-z0-9]*(/|$)|/deployments/`)
@@ -34,7 +33,7 @@ func Endpoint(client *remote.Client, route string) string {
 
 // Body is a request to a model server: own, then whatever it lacks of the
 // client's parameters, the table's request and the defaults, in that order.
-func Body(o *plug.UpstreamOptions, turn *core.Turn, own any, defaults string) ([]byte, error) {
+func Body(o *upstreams.Options, turn *core.Turn, own any, defaults string) ([]byte, error) {
 	body, err := sonic.ConfigStd.Marshal(own)
 	if err != nil {
 		return nil, fmt.Errorf("building the request: %w", err)
@@ -56,10 +55,10 @@ func Body(o *plug.UpstreamOptions, turn *core.Turn, own any, defaults string) ([
 func Stream(ctx context.Context, client *remote.Client, request remote.Request, decoder event.Decoder, sink core.Sink) error {
 	stream, err := client.Stream(ctx, request)
 	if err != nil {
-		return pump.NotNow(err)
+		return upstreams.NotNow(err)
 	}
 	defer stream.Close()
-	p := pump.New(decoder, sink, nil)
+	p := upstreams.NewPump(decoder, sink, nil)
 	return p.End(p.Read(stream))
 }
 

@@ -14,7 +14,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/gate"
+	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/plug"
 )
 
@@ -26,7 +26,7 @@ const (
 
 // Invalid refuses a request that cannot be right.
 func Invalid(format string, args ...any) error {
-	return &gate.Refusal{Status: http.StatusBadRequest, Code: string(core.CodeInvalid), Message: fmt.Sprintf(format, args...)}
+	return &admission.Refusal{Status: http.StatusBadRequest, Code: string(core.CodeInvalid), Message: fmt.Sprintf(format, args...)}
 }
 
 // Split cuts a conversation behind the reply that its new messages follow.
@@ -147,7 +147,7 @@ func Read(ctx context.Context, engine *core.Engine, info core.RunInfo, view core
 	defer engine.Watch(info, view, reader(take)).Stop()
 	select {
 	case <-ctx.Done():
-		return &gate.Refusal{Status: http.StatusRequestTimeout, Code: "cancelled", Message: "the request ended before the run was read"}
+		return &admission.Refusal{Status: http.StatusRequestTimeout, Code: "cancelled", Message: "the request ended before the run was read"}
 	case complete := <-ended:
 		if !complete {
 			return &core.Error{Code: core.CodeUnavailable, Message: "the run could not be read to its end on this replica"}

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/sse"
-	"github.com/dragoman/dragoman/internal/suggest"
+	"github.com/dragoman/dragoman/internal/base/suggest"
+	"github.com/dragoman/dragoman/internal/transport/sse"
 )
 
 // Options says what to check against. Only Dialect is required.

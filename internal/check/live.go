@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/dragoman/dragoman/internal/remote"
+	"github.com/dragoman/dragoman/internal/transport/remote"
 )
 
 // client makes one dialect's requests.
@@ -108,7 +108,7 @@ func (p *probe) run(ctx context.Context, name string, exercise func(context.Cont
 		bounded, cancel := context.WithTimeout(ctx, p.options.Timeout)
 		result = exercise(bounded)
 		cancel()
-		p.tidy(ctx)
+		p.normalizer(ctx)
 	}
 	if p.report.Errors > errorsBefore {
 		result = broken
@@ -116,8 +116,8 @@ func (p *probe) run(ctx context.Context, name string, exercise func(context.Cont
 	p.report.Steps = append(p.report.Steps, Step{Name: name, Status: result.status, Detail: printable(result.detail, messageLength)})
 }
 
-// tidy leaves no turn of the step running, even when the check is interrupted.
-func (p *probe) tidy(ctx context.Context) {
+// normalizer leaves no turn of the step running, even when the check is interrupted.
+func (p *probe) normalizer(ctx context.Context) {
 	for _, t := range p.turns {
 		t.hangUp()
 		if c, can := p.client.(canceller); can && t.id != "" && t.ending == "" {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/dragoman/dragoman/internal/remote"
+	"github.com/dragoman/dragoman/internal/transport/remote"
 )
 
 // asBusy turns a 409 into a *busyError.

@@ -9,7 +9,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/remote"
+	"github.com/dragoman/dragoman/internal/transport/remote"
 )
 
 var (

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/remote"
-	"github.com/dragoman/dragoman/internal/sse"
+	"github.com/dragoman/dragoman/internal/transport/remote"
+	"github.com/dragoman/dragoman/internal/transport/sse"
 )
 
 // turn is one run on a live server, judged as it is read.

@@ -13,12 +13,12 @@ import (
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	shipped "github.com/dragoman/dragoman/dialects"
-	"github.com/dragoman/dragoman/internal/offline"
+	"github.com/dragoman/dragoman/internal/events/offline"
 	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/scripted"
 	"github.com/dragoman/dragoman/internal/server"
-	"github.com/dragoman/dragoman/internal/server/servertest"
-	"github.com/dragoman/dragoman/internal/sse"
+	"github.com/dragoman/dragoman/internal/sim/scripted"
+	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/transport/sse"
 	"github.com/dragoman/dragoman/mapping"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/dragoman/dragoman/internal/textfile"
+	"github.com/dragoman/dragoman/internal/base/textfile"
 )
 
 // Load returns the defaults, overlaid by the file at path (none if path is empty) and then by DRAGOMAN_* variables,

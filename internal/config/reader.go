@@ -11,7 +11,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/dragoman/dragoman/internal/suggest"
+	"github.com/dragoman/dragoman/internal/base/suggest"
 )
 
 // reader fills a Config from YAML nodes. Unlike the library's decoder it remembers the line of every key, expands

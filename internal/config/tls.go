@@ -5,7 +5,7 @@ import (
 	"crypto/x509"
 	"fmt"
 
-	"github.com/dragoman/dragoman/internal/textfile"
+	"github.com/dragoman/dragoman/internal/base/textfile"
 )
 
 // ServerTLS is the certificate that dragoman presents to its clients.

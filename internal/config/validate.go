@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
-	"github.com/dragoman/dragoman/internal/suggest"
+	"github.com/dragoman/dragoman/internal/base/suggest"
 )
 
 // Validate reports every problem, like Load. Call it after applying flags. It opens no file, and leaves dialect names

@@ -11,9 +11,9 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/gate"
-	"github.com/dragoman/dragoman/internal/web"
+	"github.com/dragoman/dragoman/internal/transport/web"
 	"github.com/dragoman/dragoman/mapping"
 )
 
@@ -22,10 +22,10 @@ const UpstreamHeader = "Dragoman-Upstream"
 
 // Host is the server as a dialect's routes see it.
 type Host struct {
-	App    *fiber.App
-	GRPC   *grpc.Server
-	Engine *core.Engine
-	Gate   *gate.Gate
+	App       *fiber.App
+	GRPC      *grpc.Server
+	Engine    *core.Engine
+	Admission *admission.Controller
 	// Cluster and Journal are the engine's. A dialect's topics and keys start with its name.
 	Cluster core.Cluster
 	Journal core.Journal
@@ -58,8 +58,8 @@ func (h *Host) Shaped(dialect, detail string) bool {
 func Detail(c *fiber.Ctx) string { return c.Query("detail", c.Get("Detail")) }
 
 // Start starts a run for a request's caller, within the limit of starts per second.
-func (h *Host) Start(c *fiber.Ctx, who gate.Identity, request core.Request) (core.RunInfo, error) {
-	if err := h.Gate.AllowStart(who.Principal); err != nil {
+func (h *Host) Start(c *fiber.Ctx, who admission.Identity, request core.Request) (core.RunInfo, error) {
+	if err := h.Admission.AllowStart(who.Principal); err != nil {
 		return core.RunInfo{}, err
 	}
 	request.Principal, request.Caller, request.Upstream = who.Principal, who.Caller, c.Get(UpstreamHeader)
@@ -67,8 +67,8 @@ func (h *Host) Start(c *fiber.Ctx, who gate.Identity, request core.Request) (cor
 }
 
 // CountStream counts the stream that a request is about to become against its user's limit.
-func (h *Host) CountStream(c *fiber.Ctx, who gate.Identity) error {
-	release, err := h.Gate.OpenStream(who.Principal)
+func (h *Host) CountStream(c *fiber.Ctx, who admission.Identity) error {
+	release, err := h.Admission.OpenStream(who.Principal)
 	if err == nil {
 		web.OnDone(c, release)
 	}
@@ -81,7 +81,7 @@ func (h *Host) Decode(c *fiber.Ctx, into any) error {
 	if err != nil {
 		return err
 	}
-	return h.Gate.Decode(body, into)
+	return h.Admission.Decode(body, into)
 }
 
 var statuses = map[core.Code]int{
@@ -95,8 +95,8 @@ var statuses = map[core.Code]int{
 // Refusal gives any error a status, a code and a message fit for the caller.
 // A dialect renders it in its own shape, after calling its SetHeaders. The body
 // for the code "draining" also has "status": "draining".
-func (h *Host) Refusal(err error) *gate.Refusal {
-	if refusal, ok := errors.AsType[*gate.Refusal](err); ok {
+func (h *Host) Refusal(err error) *admission.Refusal {
+	if refusal, ok := errors.AsType[*admission.Refusal](err); ok {
 		return refusal
 	}
 	if refused, ok := errors.AsType[*core.Error](err); ok {
@@ -104,11 +104,11 @@ func (h *Host) Refusal(err error) *gate.Refusal {
 		if !known {
 			status = http.StatusServiceUnavailable
 		}
-		return &gate.Refusal{Status: status, Code: string(refused.Code), Message: refused.Message, RetryAfter: refused.RetryAfter}
+		return &admission.Refusal{Status: status, Code: string(refused.Code), Message: refused.Message, RetryAfter: refused.RetryAfter}
 	}
 	if failure, ok := errors.AsType[*fiber.Error](err); ok {
-		return &gate.Refusal{Status: failure.Code, Code: "http_" + strconv.Itoa(failure.Code), Message: failure.Message}
+		return &admission.Refusal{Status: failure.Code, Code: "http_" + strconv.Itoa(failure.Code), Message: failure.Message}
 	}
 	h.Log.Error().Err(err).Msg("a request failed")
-	return &gate.Refusal{Status: http.StatusInternalServerError, Code: "internal", Message: "internal error in the proxy"}
+	return &admission.Refusal{Status: http.StatusInternalServerError, Code: "internal", Message: "internal error in the proxy"}
 }

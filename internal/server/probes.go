@@ -6,7 +6,7 @@ import (
 	"github.com/gofiber/fiber/v2"
 	"github.com/gofiber/fiber/v2/middleware/adaptor"
 
-	"github.com/dragoman/dragoman/internal/telemetry"
+	"github.com/dragoman/dragoman/internal/server/telemetry"
 )
 
 type probe struct {
@@ -16,12 +16,12 @@ type probe struct {
 // mountProbes adds the routes for orchestrators and Prometheus, which need no credential.
 func (s *Server) mountProbes() {
 	s.host.App.Get("/metrics", adaptor.HTTPHandler(s.telemetry.Handler(telemetry.Replica{
-		Stats: s.host.Engine.Stats, Tables: s.host.Tables, Health: s.health, Draining: s.host.Gate.Draining,
+		Stats: s.host.Engine.Stats, Tables: s.host.Tables, Health: s.health, Draining: s.host.Admission.Draining,
 	})))
 	s.host.App.Get("/healthz", func(c *fiber.Ctx) error { return c.JSON(probe{"ok"}) })
 	s.host.App.Get("/readyz", func(c *fiber.Ctx) error {
 		switch {
-		case s.host.Gate.Draining():
+		case s.host.Admission.Draining():
 			return c.Status(http.StatusServiceUnavailable).JSON(probe{"draining"})
 		case s.health() != nil:
 			return c.Status(http.StatusServiceUnavailable).JSON(probe{"store unavailable"})

@@ -5,8 +5,8 @@ import (
 
 	"github.com/gofiber/fiber/v2"
 
-	"github.com/dragoman/dragoman/internal/gate"
-	"github.com/dragoman/dragoman/internal/web"
+	"github.com/dragoman/dragoman/internal/admission"
+	"github.com/dragoman/dragoman/internal/transport/web"
 )
 
 // countRefusals sees the responses that routes render themselves. The others go through refuse.
@@ -21,7 +21,7 @@ func (s *Server) countRefusals(c *fiber.Ctx) error {
 // refuse answers for unknown routes, for errors that a route returned, and for
 // requests that were turned down before any middleware ran.
 func (s *Server) refuse(c *fiber.Ctx, err error) error {
-	_ = s.host.Gate.Browser(c) // only for its CORS headers, which let a page read the reason
+	_ = s.host.Admission.Browser(c) // only for its CORS headers, which let a page read the reason
 	refusal := s.host.Refusal(err)
 	refusal.SetHeaders(c.Set)
 	s.telemetry.CountResponse(refusal.Status)
@@ -44,10 +44,10 @@ type refusalBody struct {
 	Status string `json:"status,omitempty"`
 }
 
-func usualBody(refusal *gate.Refusal) (body refusalBody) {
+func usualBody(refusal *admission.Refusal) (body refusalBody) {
 	body.Error.Code, body.Error.Message = refusal.Code, refusal.Message
-	if refusal.Code == gate.CodeDraining {
-		body.Status = gate.CodeDraining
+	if refusal.Code == admission.CodeDraining {
+		body.Status = admission.CodeDraining
 	}
 	return body
 }

@@ -7,8 +7,8 @@ import (
 	"fmt"
 	"os"
 
+	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/gate"
 )
 
 // Reload switches tables, upstreams, auth, limits and the certificate for what
@@ -19,7 +19,7 @@ func (s *Server) Reload(cfg *config.Config) error {
 	settings, err := s.options.settings(cfg)
 	certificate, certificateErr := readCertificate(cfg)
 	if err = errors.Join(err, certificateErr); err == nil {
-		err = s.host.Gate.Reload(cfg)
+		err = s.host.Admission.Reload(cfg)
 	}
 	if err != nil {
 		return errors.Join(err, closeAll(s.options.closers(settings)))
@@ -90,7 +90,7 @@ func Check(o Options) error {
 	_, clusterErr := cfg.Cluster.TLS.Build()
 	_, providerErr := cfg.Auth.JWT.TLS.Build()
 	return errors.Join(
-		err, closeAll(o.closers(settings)), certificateErr, atKey(cfg, "listen", gate.CheckListen(cfg)),
+		err, closeAll(o.closers(settings)), certificateErr, atKey(cfg, "listen", admission.CheckListen(cfg)),
 		atKey(cfg, "cluster.tls", clusterErr), atKey(cfg, "auth.jwt.tls", providerErr),
 		atKey(cfg, "cluster.credentials", checkExists(cfg.Cluster.Credentials)))
 }

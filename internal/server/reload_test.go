@@ -17,9 +17,10 @@ import (
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/scripted"
 	"github.com/dragoman/dragoman/internal/server"
-	"github.com/dragoman/dragoman/internal/server/servertest"
+	"github.com/dragoman/dragoman/internal/sim/scripted"
+	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 // newCertificate returns the files of a self-signed certificate, and a client's settings that trust only that.
@@ -87,8 +88,8 @@ func TestEveryUpstreamIsClosedOnce(t *testing.T) {
 	open := 0
 	good, bad := servertest.Config(t, "agui=http://127.0.0.1:9"), servertest.Config(t, "agui=http://127.0.0.1:9", "smoke=http://127.0.0.1:9")
 	options := func(cfg *config.Config) server.Options {
-		return server.Options{Config: cfg, Dialects: []plug.Dialect{{Name: "agui", Upstreams: map[string]plug.NewUpstream{
-			"agui": func(plug.UpstreamOptions) (core.Upstream, error) {
+		return server.Options{Config: cfg, Dialects: []plug.Dialect{{Name: "agui", Upstreams: map[string]upstreams.Factory{
+			"agui": func(upstreams.Options) (core.Upstream, error) {
 				open++
 				return countedUpstream{scripted.New(nil), &open}, nil
 			},

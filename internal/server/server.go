@@ -16,12 +16,13 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/console"
-	"github.com/dragoman/dragoman/internal/gate"
 	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/telemetry"
-	"github.com/dragoman/dragoman/internal/web"
+	"github.com/dragoman/dragoman/internal/server/console"
+	"github.com/dragoman/dragoman/internal/server/telemetry"
+	"github.com/dragoman/dragoman/internal/transport/web"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 // Store is a journal with its cluster. If it has the method Health() error, readiness follows that.
@@ -36,13 +37,13 @@ type Options struct {
 	Config   *config.Config
 	Dialects []plug.Dialect
 	// TableUpstream makes the client of a dialect that only a table defines.
-	TableUpstream plug.NewUpstream
+	TableUpstream upstreams.Factory
 	// Routes are agents inside the process. They follow the configured upstreams.
 	Routes []core.Route
 	// Store, if set, replaces the one that Config describes. The server closes it.
 	Store Store
 	// RefusalBody, if set, gives the body for a refusal that no route rendered, or nil for the usual one.
-	RefusalBody func(path string, refusal *gate.Refusal) any
+	RefusalBody func(path string, refusal *admission.Refusal) any
 	// OnRunEnd, if set, hears of each run that has ended on this replica or left it. It must not block.
 	OnRunEnd func(core.RunInfo)
 	// Version goes into metrics and traces.
@@ -82,7 +83,7 @@ func (s *Server) build(ctx context.Context) error {
 	settings, err := o.settings(o.Config)
 	s.upstreams = o.closers(settings)
 	certificate, certificateErr := readCertificate(o.Config)
-	admission, gateErr := gate.New(o.Config, o.Log)
+	admit, gateErr := admission.New(o.Config, o.Log)
 	if err := errors.Join(err, certificateErr, gateErr); err != nil {
 		return err
 	}
@@ -100,7 +101,7 @@ func (s *Server) build(ctx context.Context) error {
 	}
 	engine, err := core.New(core.Options{Journal: s.store, Cluster: s.store, Settings: settings, Log: o.Log, Health: s.health, Observe: s.observe})
 	if err == nil {
-		s.mount(engine, admission)
+		s.mount(engine, admit)
 	}
 	return err
 }
@@ -116,7 +117,7 @@ func (s *Server) observe(run core.RunInfo, caller *core.Caller) func(core.Report
 	}
 }
 
-func (s *Server) mount(engine *core.Engine, admission *gate.Gate) {
+func (s *Server) mount(engine *core.Engine, admit *admission.Controller) {
 	o, rpc := &s.options, grpc.NewServer()
 	limits, timeouts := o.Config.Limits, o.Config.Timeouts
 	webOptions := web.Options{
@@ -124,10 +125,10 @@ func (s *Server) mount(engine *core.Engine, admission *gate.Gate) {
 		HeaderTimeout: timeouts.ReadHeader, BodyTimeout: timeouts.ReadBody, Stall: timeouts.Stall,
 	}
 	s.host = &plug.Host{
-		App: web.NewApp(webOptions), GRPC: rpc, Engine: engine, Gate: admission, Cluster: s.store, Journal: s.store,
+		App: web.NewApp(webOptions), GRPC: rpc, Engine: engine, Admission: admit, Cluster: s.store, Journal: s.store,
 		Log: o.Log, Config: s.config.Load, OnClose: func(f func()) { s.onClose = append(s.onClose, f) },
 	}
-	s.host.App.Use(admission.CORS)
+	s.host.App.Use(admit.CORS)
 	s.mountProbes() // first, so that a failing probe is not counted as a refusal
 	s.host.App.Use(s.countRefusals)
 	for _, dialect := range o.Dialects {
@@ -152,7 +153,7 @@ const flushTime = 2 * time.Second
 // Shutdown refuses new work and keeps the port open until the live runs have
 // ended or ctx has. It hands the rest over, and releases everything.
 func (s *Server) Shutdown(ctx context.Context) error {
-	s.host.Gate.Drain()
+	s.host.Admission.Drain()
 	s.host.Engine.Drain(ctx)
 	s.host.Engine.Close()
 	for _, f := range s.onClose {

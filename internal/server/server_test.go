@@ -16,12 +16,12 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/dragoman/dragoman/dialects"
+	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/gate"
-	"github.com/dragoman/dragoman/internal/memstore"
 	"github.com/dragoman/dragoman/internal/plug"
 	"github.com/dragoman/dragoman/internal/server"
-	"github.com/dragoman/dragoman/internal/server/servertest"
+	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/store/memory"
 )
 
 func TestMain(m *testing.M) {
@@ -71,7 +71,7 @@ func (s *failingStore) Health() error {
 }
 
 func TestProbesAreOpenAndFollowTheStoreAndTheDrain(t *testing.T) {
-	cfg, store := config.Default(), &failingStore{Store: memstore.New().Join()}
+	cfg, store := config.Default(), &failingStore{Store: memory.New().Join()}
 	cfg.Auth.Tokens = []config.Token{{Token: "the-token-of-alice", User: "alice"}}
 	proxy := servertest.Start(t, server.Options{Config: cfg, Store: store})
 	wantGet(t, proxy, "/readyz", 200, "ok")
@@ -79,7 +79,7 @@ func TestProbesAreOpenAndFollowTheStoreAndTheDrain(t *testing.T) {
 	wantGet(t, proxy, "/readyz", 503, "store unavailable")
 	wantGet(t, proxy, "/metrics", 200, "dragoman_store_up 0", "dragoman_draining 0")
 	store.full.Store(false)
-	proxy.Host().Gate.Drain()
+	proxy.Host().Admission.Drain()
 	wantGet(t, proxy, "/readyz", 503, "draining")
 	wantGet(t, proxy, "/healthz", 200, "ok")
 	if metrics := wantGet(t, proxy, "/metrics", 200, "dragoman_store_up 1", "dragoman_draining 1"); strings.Contains(metrics, "refusals") {
@@ -117,7 +117,7 @@ func TestEarlyRefusalsSpeakThePathsDialect(t *testing.T) {
 func TestEachRefusalOfARouteCountsOnce(t *testing.T) {
 	proxy := servertest.Start(t, server.Options{Dialects: []plug.Dialect{{Mount: func(h *plug.Host) {
 		h.App.Get("/rendered", func(c *fiber.Ctx) error { return c.Status(409).SendString("busy") })
-		h.App.Get("/returned", func(*fiber.Ctx) error { return &gate.Refusal{Status: 503, Code: gate.CodeDraining} })
+		h.App.Get("/returned", func(*fiber.Ctx) error { return &admission.Refusal{Status: 503, Code: admission.CodeDraining} })
 		h.App.Get("/failed", func(*fiber.Ctx) error { return errors.New("private") })
 		h.App.Get("/panicked", func(*fiber.Ctx) error { panic("private") })
 	}}}})

@@ -8,11 +8,11 @@ import (
 	"slices"
 
 	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/internal/base/suggest"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/remote"
-	"github.com/dragoman/dragoman/internal/suggest"
+	"github.com/dragoman/dragoman/internal/transport/remote"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 // DialectError reports an upstream whose dialect is neither built in nor defined by a table.
@@ -67,7 +67,7 @@ func loadTables(cfg *config.Config) (*mapping.Set, error) {
 
 type upstreamKind struct {
 	table string
-	new   plug.NewUpstream
+	new   upstreams.Factory
 }
 
 func (o *Options) upstreamKinds(tables *mapping.Set) map[string]upstreamKind {
@@ -102,7 +102,7 @@ func (o *Options) route(cfg *config.Config, upstream config.Upstream, tables *ma
 	if err != nil {
 		return core.Route{}, err
 	}
-	agent, err := kind.new(plug.UpstreamOptions{
+	agent, err := kind.new(upstreams.Options{
 		Config: upstream, Client: client, Table: tables.Table(kind.table), Reconnect: cfg.Timeouts.Reconnect, Patience: cfg.Timeouts.Start,
 		Log: o.Log.With().Str("upstream", upstream.Name).Logger(),
 	})

@@ -6,7 +6,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/journal"
+	"github.com/dragoman/dragoman/store/jetstream"
 )
 
 func openStore(ctx context.Context, cfg *config.Config, log zerolog.Logger) (Store, error) {
@@ -15,7 +15,7 @@ func openStore(ctx context.Context, cfg *config.Config, log zerolog.Logger) (Sto
 	if err != nil {
 		return nil, atKey(cfg, "cluster.tls", err)
 	}
-	opened, err := journal.Open(ctx, journal.Options{
+	opened, err := jetstream.Open(ctx, jetstream.Options{
 		Dir: cfg.Data, URL: cluster.URL, CredsFile: cluster.Credentials, User: cluster.User, Password: cluster.Password,
 		Token: cluster.Token, TLS: clusterTLS, Replicas: cluster.Replicas, Prefix: cluster.Name,
 		SyncInterval: cfg.Storage.SyncInterval, MaxBytes: int64(cfg.Storage.MaxSize), Logger: log,

@@ -2,7 +2,7 @@ package agui
 
 import (
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // artifact writes each side document as one activity message.
@@ -31,9 +31,9 @@ func (c *Encoder) patch(l *lane, e *event.Event) {
 	}
 	id := filled(e.Get(event.FieldID))
 	if id == nil || !c.run.Native || !c.claim(l, id) && l != &c.root {
-		c.scratch = append(jsonscan.AppendEscaped(append(c.scratch[:0], '"'), c.run.ID), "-a"...)
-		c.scratch = append(append(c.scratch, jsonscan.Inside(l.id)...), '-')
-		c.scratch = append(append(c.scratch, jsonscan.Inside(id)...), '"')
+		c.scratch = append(translators.AppendEscaped(append(c.scratch[:0], '"'), c.run.ID), "-a"...)
+		c.scratch = append(append(c.scratch, translators.Inside(l.id)...), '-')
+		c.scratch = append(append(c.scratch, translators.Inside(id)...), '"')
 		id = c.scratch
 	}
 	c.send(l, "", e, id, nil)

@@ -2,7 +2,7 @@ package agui
 
 import (
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // openCall is a tool call whose arguments are not complete.
@@ -41,8 +41,8 @@ func (c *Encoder) parentMessage(l *lane, e *event.Event) []byte {
 }
 
 func argsText(e *event.Event) []byte {
-	if args := e.Get(event.FieldArgs); !jsonscan.IsNull(args) {
-		return jsonscan.AppendQuoted(nil, args)
+	if args := e.Get(event.FieldArgs); !translators.IsNull(args) {
+		return translators.AppendQuoted(nil, args)
 	}
 	return []byte(`"{}"`)
 }
@@ -50,8 +50,8 @@ func argsText(e *event.Event) []byte {
 func (c *Encoder) result(l *lane, e *event.Event) {
 	var id, parts []byte
 	if rest := e.Get(event.FieldRest); c.run.Native {
-		id = filled(jsonscan.Get(rest, "messageId"))
-		if content := jsonscan.Get(rest, "content"); !c.client.Legacy && areParts(content) {
+		id = filled(translators.Get(rest, "messageId"))
+		if content := translators.Get(rest, "content"); !c.client.Legacy && areParts(content) {
 			parts = content
 		}
 	}

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // CodeLangGraph is the code of a prompt that came as LangGraph's custom event,
@@ -89,7 +89,7 @@ func (d *Decoder) End(emit func(*event.Event)) {
 	}
 }
 
-func (d *Decoder) frameType() []byte { return jsonscan.Inside(d.rules.Peek(d.typ)) }
+func (d *Decoder) frameType() []byte { return translators.Inside(d.rules.Peek(d.typ)) }
 
 func (d *Decoder) event(e *event.Event) {
 	switch e.Kind {
@@ -115,7 +115,7 @@ func (d *Decoder) event(e *event.Event) {
 
 func (d *Decoder) bookkeeping(e *event.Event) {
 	frame := e.Get(event.FieldValue)
-	switch string(jsonscan.Inside(e.Get(event.FieldName))) {
+	switch string(translators.Inside(e.Get(event.FieldName))) {
 	case "TEXT_MESSAGE_START":
 		d.startMessage(e, event.Text)
 	case "REASONING_MESSAGE_START":
@@ -123,9 +123,9 @@ func (d *Decoder) bookkeeping(e *event.Event) {
 	case "TEXT_MESSAGE_END", "REASONING_MESSAGE_END":
 		d.endMessage(e)
 	case "MESSAGES_SNAPSHOT":
-		d.snapshot(jsonscan.Get(frame, "messages"))
+		d.snapshot(translators.Get(frame, "messages"))
 	case CodeLangGraph:
-		d.questions = append(d.questions, object("value", parsed(jsonscan.Get(frame, "value"))))
+		d.questions = append(d.questions, object("value", parsed(translators.Get(frame, "value"))))
 	}
 	d.emit(e)
 }
@@ -135,7 +135,7 @@ func (d *Decoder) signal(e *event.Event) {
 	case e.Is(event.FieldName, "started"):
 		d.Know(e.Get(event.FieldItems))
 	case !e.Is(event.FieldName, "interrupted"):
-	case jsonscan.Get(e.Get(event.FieldItems), "0") == nil && len(d.questions) == 0:
+	case translators.Get(e.Get(event.FieldItems), "0") == nil && len(d.questions) == 0:
 		d.emit(event.New(event.Error).SetString(event.FieldCode, "upstream_error").
 			SetString(event.FieldMessage, "the agent ended with an interrupt, and did not say which"))
 	default:
@@ -166,7 +166,7 @@ func (d *Decoder) interrupt(interrupts [][]byte) {
 	d.questions, d.interrupted = nil, true
 	for i, interrupt := range interrupts {
 		d.item(name, interrupt, func(e *event.Event) {
-			if at, err := time.Parse(time.RFC3339, jsonscan.Text(jsonscan.Get(interrupt, "expiresAt"))); err == nil {
+			if at, err := time.Parse(time.RFC3339, translators.Text(translators.Get(interrupt, "expiresAt"))); err == nil {
 				e.SetInt(event.FieldExpires, at.UnixMilli())
 			}
 			if e.Set(event.FieldMore, nil); i < len(interrupts)-1 {
@@ -192,13 +192,13 @@ type spending struct {
 
 // count turns an ending's entries, one for each model, into one running total.
 func (d *Decoder) count(usage []byte) {
-	if jsonscan.IsObject(usage) {
+	if translators.IsObject(usage) {
 		usage = array([][]byte{usage})
 	}
 	s, entries := &d.spent, items(usage)
 	for _, entry := range entries {
-		input, output := tokenCount(jsonscan.Get(entry, "inputTokens")), tokenCount(jsonscan.Get(entry, "outputTokens"))
-		total := tokenCount(jsonscan.Get(entry, "totalTokens"))
+		input, output := tokenCount(translators.Get(entry, "inputTokens")), tokenCount(translators.Get(entry, "outputTokens"))
+		total := tokenCount(translators.Get(entry, "totalTokens"))
 		if total == 0 {
 			total = input + output
 		}

@@ -11,8 +11,8 @@ import (
 	"testing"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/golden"
-	"github.com/dragoman/dragoman/internal/tidy"
+	"github.com/dragoman/dragoman/internal/events/normalize"
+	"github.com/dragoman/dragoman/internal/testkit/golden"
 	"github.com/dragoman/dragoman/translators/agui"
 )
 
@@ -115,7 +115,7 @@ func TestDeltasDoNotAllocate(t *testing.T) {
 			encoder, decoder := agui.NewEncoder(table, run, view.client), agui.NewDecoder(table)
 			count := func(*event.Frame) { written++ }
 			encoder.Encode(event.New(event.Start).SetString(event.FieldDialect, view.from), count)
-			take := tidy.New(nil, func(e *event.Event) { encoder.Encode(e, count) }).Event
+			take := normalize.New(nil, func(e *event.Event) { encoder.Encode(e, count) }).Event
 			frame := &event.Frame{Data: []byte(frames[0])}
 			pass := func() {
 				if err := decoder.Decode(frame, take); err != nil {

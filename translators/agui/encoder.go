@@ -5,8 +5,8 @@ import (
 	"strconv"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // Client describes who reads an [Encoder]'s frames.
@@ -142,7 +142,7 @@ func (c *Encoder) sendMade(l *lane, part string, kind event.Kind, ref, body []by
 func (c *Encoder) write(frame *event.Frame) {
 	if len(c.extra) > 0 {
 		c.kept = c.appendPassable(c.kept[:0], c.extra, event.Bookkeeping)
-		c.merged = jsonscan.AppendMerged(c.merged[:0], frame.Data, c.kept)
+		c.merged = translators.AppendMerged(c.merged[:0], frame.Data, c.kept)
 		c.frame, c.extra = *frame, nil
 		c.frame.Data, frame = c.merged, &c.frame
 	}
@@ -156,9 +156,9 @@ func (c *Encoder) appendPassable(dst, members []byte, kind event.Kind) []byte {
 		case "usage", "subagentRunId":
 			return false
 		case "outcome":
-			return !c.client.Legacy && kind != event.Bookkeeping && kind != event.Cancelled && jsonscan.Says(jsonscan.Get(value, "type"), "success")
+			return !c.client.Legacy && kind != event.Bookkeeping && kind != event.Cancelled && translators.Says(translators.Get(value, "type"), "success")
 		case "name":
-			return kind != event.Text && jsonscan.IsString(value) // a chunk's name goes on the opening
+			return kind != event.Text && translators.IsString(value) // a chunk's name goes on the opening
 		}
 		return wellTyped(name, value)
 	})
@@ -178,7 +178,7 @@ func (c *Encoder) item(e *event.Event, child, ref, body []byte) (data []byte) {
 func (c *Encoder) mint(l *lane) []byte {
 	for {
 		c.minted++
-		if id := jsonscan.AppendQuoted(nil, c.run.ID+"-m"+strconv.Itoa(c.minted)); !c.isUsed(id) {
+		if id := translators.AppendQuoted(nil, c.run.ID+"-m"+strconv.Itoa(c.minted)); !c.isUsed(id) {
 			if c.run.Native { // the agent's own ids may look the same
 				c.use(l, spaceResult, id)
 			}

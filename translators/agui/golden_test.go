@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/dragoman/dragoman/internal/golden"
+	"github.com/dragoman/dragoman/internal/testkit/golden"
 	"github.com/dragoman/dragoman/translators/agui"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // Every value here is clean JSON, or nil for none.
@@ -15,14 +15,14 @@ var emptyString = []byte(`""`)
 
 // filled returns a string that is not empty, and nil for anything else.
 func filled(value []byte) []byte {
-	if len(jsonscan.Inside(value)) == 0 {
+	if len(translators.Inside(value)) == 0 {
 		return nil
 	}
 	return value
 }
 
 func stringAt(value []byte, name string) []byte {
-	if member := jsonscan.Get(value, name); jsonscan.IsString(member) {
+	if member := translators.Get(value, name); translators.IsString(member) {
 		return member
 	}
 	return nil
@@ -30,7 +30,7 @@ func stringAt(value []byte, name string) []byte {
 
 // parsed unwraps an object that was sent as a string.
 func parsed(value []byte) []byte {
-	if inner := jsonscan.Cleaned([]byte(jsonscan.Text(value))); jsonscan.IsObject(inner) {
+	if inner := translators.Cleaned([]byte(translators.Text(value))); translators.IsObject(inner) {
 		return inner
 	}
 	return value
@@ -38,7 +38,7 @@ func parsed(value []byte) []byte {
 
 func items(list []byte) [][]byte {
 	var all [][]byte
-	for c := jsonscan.Walk(list); jsonscan.IsArray(list) && c.Next(); {
+	for c := translators.Walk(list); translators.IsArray(list) && c.Next(); {
 		all = append(all, c.Value)
 	}
 	return all
@@ -60,15 +60,15 @@ func with(base []byte, name string, value []byte) []byte {
 	if base == nil {
 		return object(name, value)
 	}
-	return jsonscan.AppendMerged(nil, base, object(name, value))
+	return translators.AppendMerged(nil, base, object(name, value))
 }
 
 // appendMembers appends an object of the members that keep accepts. Names come without quotes.
 func appendMembers(dst, from []byte, keep func(name, value []byte) bool) []byte {
 	dst = append(dst, '{')
-	for c := jsonscan.Walk(from); jsonscan.IsObject(from) && c.Next(); {
-		if keep(jsonscan.Inside(c.Key), c.Value) {
-			dst = append(jsonscan.AppendKey(dst, c.Key), c.Value...)
+	for c := translators.Walk(from); translators.IsObject(from) && c.Next(); {
+		if keep(translators.Inside(c.Key), c.Value) {
+			dst = append(translators.AppendKey(dst, c.Key), c.Value...)
 		}
 	}
 	return append(dst, '}')
@@ -87,7 +87,7 @@ func tokenCount(value []byte) int64 {
 func partsText(parts []byte) []byte {
 	text := []byte(`"`)
 	for _, part := range items(parts) {
-		text = append(text, jsonscan.Inside(jsonscan.Get(part, "text"))...)
+		text = append(text, translators.Inside(translators.Get(part, "text"))...)
 	}
 	return append(text, '"')
 }

@@ -8,9 +8,9 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/golden"
-	"github.com/dragoman/dragoman/internal/offline"
-	"github.com/dragoman/dragoman/internal/tidy"
+	"github.com/dragoman/dragoman/internal/events/normalize"
+	"github.com/dragoman/dragoman/internal/events/offline"
+	"github.com/dragoman/dragoman/internal/testkit/golden"
 	"github.com/dragoman/dragoman/mapping"
 	"github.com/dragoman/dragoman/translators/agui"
 )
@@ -32,7 +32,7 @@ func framesIn(t testing.TB, path string) (frames [][]byte) {
 
 // decode returns the log of a recording, and the number of frames that were malformed.
 func decode(frames [][]byte) (log []*event.Event, malformed int) {
-	tidier := tidy.New(nil, func(e *event.Event) { log = append(log, e.Clone().Set(event.FieldRule, nil)) })
+	tidier := normalize.New(nil, func(e *event.Event) { log = append(log, e.Clone().Set(event.FieldRule, nil)) })
 	decoder := agui.NewDecoder(table)
 	decoder.Recording = true
 	for _, data := range frames {

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // message is a lane's current message of one kind.
@@ -77,9 +77,9 @@ func (c *Encoder) interject(l *lane) {
 // bookkeeping passes on what only an AG-UI agent sends.
 func (c *Encoder) bookkeeping(l *lane, e *event.Event) {
 	frame := e.Get(event.FieldValue)
-	switch string(jsonscan.Inside(e.Get(event.FieldName))) {
+	switch string(translators.Inside(e.Get(event.FieldName))) {
 	case "TEXT_MESSAGE_START":
-		if role := jsonscan.Text(jsonscan.Get(frame, "role")); role == "user" || role == "system" || role == "developer" {
+		if role := translators.Text(translators.Get(frame, "role")); role == "user" || role == "system" || role == "developer" {
 			l.aside.opening = bytes.Clone(frame)
 		} else {
 			l.text.opening = bytes.Clone(frame)
@@ -98,7 +98,7 @@ func (c *Encoder) bookkeeping(l *lane, e *event.Event) {
 	case "REASONING_START", "REASONING_END":
 		c.span(l, e)
 	case "MESSAGES_SNAPSHOT":
-		if messages := validMessages(jsonscan.Get(frame, "messages"), c.client.Legacy); messages != nil {
+		if messages := validMessages(translators.Get(frame, "messages"), c.client.Legacy); messages != nil {
 			c.extra = frame
 			c.send(l, "", e, nil, messages)
 		}
@@ -130,8 +130,8 @@ func (c *Encoder) endMessage(l *lane, m *message, kind event.Kind, frame []byte)
 
 // speakAside writes text of another role than the assistant's.
 func (c *Encoder) speakAside(l *lane, piece []byte) {
-	m, id, text := &l.aside, jsonscan.Get(piece, "messageId"), filled(jsonscan.Get(piece, "delta"))
-	if role := jsonscan.Text(jsonscan.Get(piece, "role")); text == nil || role != "user" && role != "system" && role != "developer" {
+	m, id, text := &l.aside, translators.Get(piece, "messageId"), filled(translators.Get(piece, "delta"))
+	if role := translators.Text(translators.Get(piece, "role")); text == nil || role != "user" && role != "system" && role != "developer" {
 		return
 	}
 	if !m.open || id != nil && !bytes.Equal(id, m.id) {

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // response is the state between a RUN_STARTED and its ending.
@@ -48,7 +48,7 @@ func (c *Encoder) begin(e *event.Event) {
 			id = c.run.ID + "-r" + strconv.Itoa(c.count)
 		}
 	}
-	c.rules.Set(c.vars.response, jsonscan.AppendQuoted(nil, id))
+	c.rules.Set(c.vars.response, translators.AppendQuoted(nil, id))
 	if e.Kind != event.Start {
 		e = event.New(event.Start)
 	}
@@ -82,14 +82,14 @@ func (c *Encoder) interrupt(prompt *event.Event) []byte {
 		child = prompt.Get(event.FieldChild)
 	}
 	if at := time.UnixMilli(prompt.Int(event.FieldExpires)).UTC(); at.Unix() > 0 && at.Year() <= 9999 {
-		expires = jsonscan.AppendQuoted(nil, at.Format(time.RFC3339Nano))
+		expires = translators.AppendQuoted(nil, at.Format(time.RFC3339Nano))
 	}
-	if jsonscan.IsObject(prompt.Get(event.FieldSchema)) {
+	if translators.IsObject(prompt.Get(event.FieldSchema)) {
 		schema = prompt.Get(event.FieldSchema)
 	}
 	item, original := c.item(prompt, child, expires, schema), prompt.Get(event.FieldData)
 	if c.run.Native && stringAt(original, "reason") != nil {
-		return jsonscan.AppendMerged(nil, item, c.appendPassable(nil, original, event.Prompt))
+		return translators.AppendMerged(nil, item, c.appendPassable(nil, original, event.Prompt))
 	}
 	return item
 }
@@ -140,7 +140,7 @@ func (c *Encoder) finish(e *event.Event, body []byte) {
 
 // usage keeps counts for the ending, where a model's latest stand. What has no place there rides the slot too.
 func (c *Encoder) usage(l *lane, e *event.Event) {
-	if entries := items(jsonscan.Get(e.Get(event.FieldRest), "usage")); c.run.Native && len(entries) > 0 {
+	if entries := items(translators.Get(e.Get(event.FieldRest), "usage")); c.run.Native && len(entries) > 0 {
 		for _, entry := range entries {
 			c.usages = append(c.usages, appendMembers(nil, entry, wellTyped))
 		}

@@ -4,7 +4,7 @@ import (
 	"hash/maphash"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // memory is a set of ids. It holds hashes, so that a long history costs a live run little.
@@ -25,7 +25,7 @@ var seed = maphash.MakeSeed()
 
 func hashOf(in space, id []byte) uint64 { return maphash.Bytes(seed, id) + uint64(in) }
 
-func hashOfWords(words jsonscan.Digest) uint64 { return maphash.Comparable(seed, words) }
+func hashOfWords(words translators.Digest) uint64 { return maphash.Comparable(seed, words) }
 
 func (m memory) add(in space, id []byte) {
 	if len(id) > 0 {
@@ -44,7 +44,7 @@ func (d *Decoder) Know(messages []byte) {
 	for _, message := range items(messages) {
 		d.seen.add(spaceMessage, stringAt(message, "id"))
 		d.seen.add(spaceResult, stringAt(message, "toolCallId"))
-		for _, call := range items(jsonscan.Get(message, "toolCalls")) {
+		for _, call := range items(translators.Get(message, "toolCalls")) {
 			d.seen.add(spaceCall, stringAt(call, "id"))
 		}
 	}
@@ -55,12 +55,12 @@ func (d *Decoder) Know(messages []byte) {
 func (d *Decoder) snapshot(list []byte) {
 	messages, first := items(list), 0
 	for i, message := range messages {
-		if jsonscan.Says(jsonscan.Get(message, "role"), "user") {
+		if translators.Says(translators.Get(message, "role"), "user") {
 			first = i + 1
 		}
 	}
 	for _, message := range messages[first:] {
-		switch jsonscan.Text(jsonscan.Get(message, "role")) {
+		switch translators.Text(translators.Get(message, "role")) {
 		case "assistant", "reasoning":
 			d.snapshotText(message)
 			d.snapshotCalls(message)
@@ -73,11 +73,11 @@ func (d *Decoder) snapshot(list []byte) {
 }
 
 func (d *Decoder) snapshotText(message []byte) {
-	content := filled(jsonscan.Get(message, "content"))
+	content := filled(translators.Get(message, "content"))
 	if content == nil || d.seen.has(spaceMessage, stringAt(message, "id")) {
 		return
 	}
-	var words jsonscan.Digest
+	var words translators.Digest
 	words.AddString(content)
 	_, streamed := d.seen[hashOfWords(words)]
 	for _, s := range d.sources {
@@ -89,10 +89,10 @@ func (d *Decoder) snapshotText(message []byte) {
 }
 
 func (d *Decoder) snapshotCalls(message []byte) {
-	for _, call := range items(jsonscan.Get(message, "toolCalls")) {
+	for _, call := range items(translators.Get(message, "toolCalls")) {
 		if id := stringAt(call, "id"); id != nil && !d.seen.has(spaceCall, id) {
 			d.item("item.call", call, func(e *event.Event) {
-				d.take(e.Set(event.FieldChild, filled(jsonscan.Get(message, "subagentRunId"))).Set(event.FieldParent, stringAt(message, "id")))
+				d.take(e.Set(event.FieldChild, filled(translators.Get(message, "subagentRunId"))).Set(event.FieldParent, stringAt(message, "id")))
 			})
 		}
 	}

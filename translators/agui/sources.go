@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // source is what the parent run, or one subagent, is in the middle of sending.
@@ -22,7 +22,7 @@ type source struct {
 type flow struct {
 	id []byte
 	// words stands for its text, since a snapshot may repeat that under another id.
-	words jsonscan.Digest
+	words translators.Digest
 }
 
 // owner is what a message's first frame said, for those of its frames that do not repeat it.
@@ -35,14 +35,14 @@ func (d *Decoder) source(child []byte) *source {
 	s := d.knownSource(child)
 	if s == nil {
 		s = &source{child: bytes.Clone(child)}
-		d.sources[string(jsonscan.Inside(child))] = s
+		d.sources[string(translators.Inside(child))] = s
 	}
 	return s
 }
 
 // knownSource returns nil for a subagent that has sent nothing.
 func (d *Decoder) knownSource(child []byte) *source {
-	if id := jsonscan.Inside(child); len(id) > 0 {
+	if id := translators.Inside(child); len(id) > 0 {
 		return d.sources[string(id)]
 	}
 	return &d.parent
@@ -60,7 +60,7 @@ func (d *Decoder) turnTo(f *flow, id []byte) {
 	if f.words.Size > 0 {
 		d.seen[hashOfWords(f.words)] = struct{}{}
 	}
-	f.id, f.words = append(f.id[:0], id...), jsonscan.Digest{}
+	f.id, f.words = append(f.id[:0], id...), translators.Digest{}
 }
 
 func (d *Decoder) startMessage(e *event.Event, kind event.Kind) {
@@ -74,7 +74,7 @@ func (d *Decoder) startMessage(e *event.Event, kind event.Kind) {
 
 func (d *Decoder) own(id, child []byte) {
 	role := d.rules.Peek(d.role)
-	if !jsonscan.Says(role, "user") && !jsonscan.Says(role, "system") && !jsonscan.Says(role, "developer") {
+	if !translators.Says(role, "user") && !translators.Says(role, "system") && !translators.Says(role, "developer") {
 		role = nil
 	}
 	if role != nil || child != nil && id != nil {
@@ -107,7 +107,7 @@ func (d *Decoder) delta(e *event.Event) {
 		d.emit(aside(e, f.id, o.role))
 		return
 	}
-	if text := e.Get(event.FieldText); len(jsonscan.Inside(text)) > 0 {
+	if text := e.Get(event.FieldText); len(translators.Inside(text)) > 0 {
 		if f.words.Size == 0 {
 			d.seen.add(spaceMessage, f.id)
 		}
@@ -133,7 +133,7 @@ func (d *Decoder) call(e *event.Event) {
 	s := d.source(e.Get(event.FieldChild))
 	switch {
 	case e.Kind == event.ToolArgs:
-		s.bare = s.bare && len(jsonscan.Inside(e.Get(event.FieldDelta))) == 0
+		s.bare = s.bare && len(translators.Inside(e.Get(event.FieldDelta))) == 0
 		d.emit(e.Set(event.FieldID, s.call))
 	case id == nil || bytes.Equal(id, s.call):
 	case d.seen.has(spaceChunked, id):
@@ -162,7 +162,7 @@ func (d *Decoder) result(e *event.Event) {
 	if s := d.source(e.Get(event.FieldChild)); bytes.Equal(s.call, id) {
 		s.call = s.call[:0]
 	}
-	if d.seen.has(spaceMessage, jsonscan.Get(rest, "messageId")) {
+	if d.seen.has(spaceMessage, translators.Get(rest, "messageId")) {
 		rest = appendMembers(nil, rest, func(name, _ []byte) bool { return string(name) != "messageId" })
 	}
 	if parts := e.Get(event.FieldResult); areParts(parts) {

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"slices"
 
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // What an agent sent is passed on as it came only if it gets past these
@@ -23,8 +23,8 @@ var eventTypes = []string{
 
 // isUnknownEvent reports whether a frame is one that a 1.0 client skips.
 func isUnknownEvent(frame []byte) bool {
-	typ := filled(jsonscan.Get(frame, "type"))
-	return typ != nil && !slices.Contains(eventTypes, jsonscan.Text(typ))
+	typ := filled(translators.Get(frame, "type"))
+	return typ != nil && !slices.Contains(eventTypes, translators.Text(typ))
 }
 
 // wellTyped judges a member of a frame, a message, an interrupt or a usage entry.
@@ -35,13 +35,13 @@ func wellTyped(name, value []byte) bool {
 	case "inputTokens", "outputTokens", "totalTokens", "reasoningTokens", "cachedInputTokens", "cacheWriteInputTokens":
 		return isCount(value)
 	case "metadata", "responseSchema":
-		return jsonscan.IsObject(value)
+		return translators.IsObject(value)
 	case "replace":
 		return string(value) == "true" || string(value) == "false"
 	case "name", "message", "parentMessageId", "toolCallId", "subagentRunId", "encryptedValue", "expiresAt", "provider", "model":
-		return jsonscan.IsString(value)
+		return translators.IsString(value)
 	}
-	return !jsonscan.IsNull(value)
+	return !translators.IsNull(value)
 }
 
 // isCount reports whether a value is a whole number that JavaScript holds exactly.
@@ -50,26 +50,26 @@ func isCount(value []byte) bool {
 }
 
 func isPatch(patch []byte) bool {
-	for c := jsonscan.Walk(patch); c.Next(); {
+	for c := translators.Walk(patch); c.Next(); {
 		valid := false
-		switch string(jsonscan.Inside(jsonscan.Get(c.Value, "op"))) {
+		switch string(translators.Inside(translators.Get(c.Value, "op"))) {
 		case "add", "replace", "test":
-			valid = jsonscan.Get(c.Value, "value") != nil
+			valid = translators.Get(c.Value, "value") != nil
 		case "move", "copy":
-			valid = isPointer(jsonscan.Get(c.Value, "from"))
+			valid = isPointer(translators.Get(c.Value, "from"))
 		case "remove":
 			valid = true
 		}
-		if !valid || !isPointer(jsonscan.Get(c.Value, "path")) {
+		if !valid || !isPointer(translators.Get(c.Value, "path")) {
 			return false
 		}
 	}
-	return jsonscan.IsArray(patch)
+	return translators.IsArray(patch)
 }
 
 func isPointer(value []byte) bool {
 	escapes := bytes.Count(value, []byte("~0")) + bytes.Count(value, []byte("~1"))
-	return (jsonscan.Says(value, "") || jsonscan.HasPrefix(value, "/")) && bytes.Count(value, []byte("~")) == escapes
+	return (translators.Says(value, "") || translators.HasPrefix(value, "/")) && bytes.Count(value, []byte("~")) == escapes
 }
 
 func areParts(content []byte) bool {
@@ -78,12 +78,12 @@ func areParts(content []byte) bool {
 }
 
 func isPart(part []byte) bool {
-	switch jsonscan.Text(jsonscan.Get(part, "type")) {
+	switch translators.Text(translators.Get(part, "type")) {
 	case "text":
 		return stringAt(part, "text") != nil
 	case "image", "audio", "video", "document":
-		source := jsonscan.Get(part, "source")
-		typ := jsonscan.Text(jsonscan.Get(source, "type"))
+		source := translators.Get(part, "source")
+		typ := translators.Text(translators.Get(source, "type"))
 		return stringAt(source, "value") != nil && (typ == "url" || typ == "file" || typ == "data" && stringAt(source, "mimeType") != nil)
 	}
 	return false
@@ -98,27 +98,27 @@ func validMessages(list []byte, legacy bool) []byte {
 			return nil
 		}
 	}
-	if !jsonscan.IsArray(list) {
+	if !translators.IsArray(list) {
 		return nil
 	}
 	return array(messages)
 }
 
 func validMessage(message []byte, legacy bool) []byte {
-	content, valid := jsonscan.Get(message, "content"), false
-	switch jsonscan.Text(jsonscan.Get(message, "role")) {
+	content, valid := translators.Get(message, "content"), false
+	switch translators.Text(translators.Get(message, "role")) {
 	case "assistant":
-		valid = (content == nil || jsonscan.IsString(content)) && areCalls(jsonscan.Get(message, "toolCalls"))
+		valid = (content == nil || translators.IsString(content)) && areCalls(translators.Get(message, "toolCalls"))
 	case "user":
-		valid = jsonscan.IsString(content) || jsonscan.IsArray(content)
+		valid = translators.IsString(content) || translators.IsArray(content)
 	case "system", "developer", "reasoning":
-		valid = jsonscan.IsString(content)
+		valid = translators.IsString(content)
 	case "activity":
-		valid = jsonscan.IsObject(content) && stringAt(message, "activityType") != nil
+		valid = translators.IsObject(content) && stringAt(message, "activityType") != nil
 	case "tool":
-		valid = (jsonscan.IsString(content) || areParts(content)) && stringAt(message, "toolCallId") != nil
-		if legacy && jsonscan.IsArray(content) {
-			message = jsonscan.AppendMerged(nil, object("content", partsText(content)), message)
+		valid = (translators.IsString(content) || areParts(content)) && stringAt(message, "toolCallId") != nil
+		if legacy && translators.IsArray(content) {
+			message = translators.AppendMerged(nil, object("content", partsText(content)), message)
 		}
 	}
 	if !valid || stringAt(message, "id") == nil {
@@ -128,9 +128,9 @@ func validMessage(message []byte, legacy bool) []byte {
 }
 
 func areCalls(calls []byte) bool {
-	return calls == nil || jsonscan.IsArray(calls) && !slices.ContainsFunc(items(calls), func(call []byte) bool {
-		function := jsonscan.Get(call, "function")
-		return stringAt(call, "id") == nil || !jsonscan.Says(jsonscan.Get(call, "type"), "function") ||
+	return calls == nil || translators.IsArray(calls) && !slices.ContainsFunc(items(calls), func(call []byte) bool {
+		function := translators.Get(call, "function")
+		return stringAt(call, "id") == nil || !translators.Says(translators.Get(call, "type"), "function") ||
 			stringAt(function, "name") == nil || stringAt(function, "arguments") == nil
 	})
 }

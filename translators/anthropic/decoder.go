@@ -7,8 +7,8 @@ import (
 	"strconv"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // Decoder reads one message.
@@ -95,7 +95,7 @@ func (d *Decoder) note(signal *event.Event) {
 		return
 	}
 	for i, name := range counters {
-		if n, err := strconv.ParseUint(string(jsonscan.Get(signal.Get(event.FieldData), name)), 10, 48); err == nil {
+		if n, err := strconv.ParseUint(string(translators.Get(signal.Get(event.FieldData), name)), 10, 48); err == nil {
 			d.counts[i], d.counted = int64(n), true
 		}
 	}

@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // Name is the dialect's name, and its table's.
@@ -75,13 +75,13 @@ func (d *Decoder) scan(frame *event.Frame) error {
 	}
 	switch string(frame.Name) {
 	case "approval", "clarify":
-		if wrapped := d.rules.Peek(d.peeks.pending); jsonscan.IsObject(wrapped) {
+		if wrapped := d.rules.Peek(d.peeks.pending); translators.IsObject(wrapped) {
 			return d.rules.Scan(&event.Frame{Name: frame.Name, Data: bytes.Clone(wrapped)})
 		}
 	case "compressed", "done", "apperror", "cancel":
 		for _, peek := range []mapping.Peek{d.peeks.session, d.peeks.newSession} {
-			if id := d.rules.Peek(peek); len(jsonscan.Inside(id)) > 0 {
-				d.session = jsonscan.Text(id)
+			if id := d.rules.Peek(peek); len(translators.Inside(id)) > 0 {
+				d.session = translators.Text(id)
 			}
 		}
 	}
@@ -152,8 +152,8 @@ func (d *Decoder) end(e *event.Event, closes bool) {
 // finalAnswer takes from done what a model that does not stream has said.
 func (d *Decoder) finalAnswer() {
 	texts := lastTurn(d.rules.Peek(d.peeks.messages))
-	if answer := d.rules.Peek(d.peeks.answer); len(jsonscan.Inside(answer)) > 0 {
-		texts = []string{jsonscan.Text(answer)}
+	if answer := d.rules.Peek(d.peeks.answer); len(translators.Inside(answer)) > 0 {
+		texts = []string{translators.Text(answer)}
 	}
 	if len(texts) == 0 {
 		return

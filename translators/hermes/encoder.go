@@ -10,8 +10,8 @@ import (
 	"github.com/bytedance/sonic"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // Encoder writes one chat stream. Its view needs [event.Run.Summary].
@@ -38,7 +38,7 @@ var emptyObject, rawTrue = []byte("{}"), []byte("true")
 func NewEncoder(table *mapping.Table, run *event.Run) *Encoder {
 	e := &Encoder{
 		rules: table.NewEncoder(run), run: run, calls: map[string][]byte{},
-		session: jsonscan.AppendQuoted(nil, run.Session), stream: jsonscan.AppendQuoted(nil, run.ID),
+		session: translators.AppendQuoted(nil, run.Session), stream: translators.AppendQuoted(nil, run.ID),
 	}
 	e.vars.args, e.vars.bare, e.vars.todos = table.Var("args"), table.Var("bare"), table.Var("todos")
 	e.vars.transcript, e.vars.usage, e.vars.answer = table.Var("transcript"), table.Var("usage"), table.Var("answer")
@@ -74,7 +74,7 @@ func (e *Encoder) note(ev *event.Event) {
 	switch ev.Kind {
 	case event.ToolStart:
 		args := ev.Get(event.FieldArgs)
-		if jsonscan.IsNull(args) {
+		if translators.IsNull(args) {
 			args = emptyObject
 		}
 		e.calls[string(ev.Get(event.FieldID))] = bytes.Clone(args)
@@ -92,12 +92,12 @@ func (e *Encoder) note(ev *event.Event) {
 
 // custom lets an event keep its name only where a decoder gets the same event back.
 func (e *Encoder) custom(ev *event.Event) {
-	name, value := jsonscan.Inside(ev.Get(event.FieldName)), ev.Get(event.FieldValue)
+	name, value := translators.Inside(ev.Get(event.FieldName)), ev.Get(event.FieldValue)
 	bare := isPlainName(name) && !ev.Has(event.FieldChild)
 	if bare && e.run.Native && ev.Bool(event.FieldVerbatim) {
 		e.scratch = replaceIDs(e.scratch, ev, e.session, e.stream)
 	} else {
-		bare = bare && jsonscan.IsObject(value) && !hasPrivate(value) && string(name) != "message"
+		bare = bare && translators.IsObject(value) && !hasPrivate(value) && string(name) != "message"
 	}
 	if e.rules.Set(e.vars.bare, nil); bare {
 		e.rules.Set(e.vars.bare, rawTrue)
@@ -114,12 +114,12 @@ func isPlainName(name []byte) bool {
 // labelChoices turns a question's choices into the strings that clients decode.
 func labelChoices(prompt *event.Event) {
 	var labels []string
-	for choices := jsonscan.Walk(prompt.Get(event.FieldChoices)); choices.Next(); {
+	for choices := translators.Walk(prompt.Get(event.FieldChoices)); choices.Next(); {
 		label := choices.Value
-		if named := jsonscan.Get(label, "label"); jsonscan.IsString(named) {
+		if named := translators.Get(label, "label"); translators.IsString(named) {
 			label = named
 		}
-		labels = append(labels, jsonscan.Text(label))
+		labels = append(labels, translators.Text(label))
 	}
 	if labels != nil {
 		prompt.Set(event.FieldChoices, marshal(labels))
@@ -147,7 +147,7 @@ func (e *Encoder) beforeEnding(ending *event.Event, emit func(*event.Frame)) {
 		e.rules.Set(e.vars.usage, e.usage.json())
 	}
 	if e.Ephemeral {
-		e.rules.Set(e.vars.answer, jsonscan.AppendQuoted(nil, summary.Answer()))
+		e.rules.Set(e.vars.answer, translators.AppendQuoted(nil, summary.Answer()))
 	}
 }
 
@@ -159,8 +159,8 @@ func todos(plan []byte) []byte {
 		Status  string `json:"status"`
 	}
 	var list []todo
-	for steps := jsonscan.Walk(jsonscan.Get(plan, "steps")); steps.Next(); {
-		list = append(list, todo{jsonscan.Text(jsonscan.Get(steps.Value, "id")), jsonscan.Text(jsonscan.Get(steps.Value, "title")), "pending"})
+	for steps := translators.Walk(translators.Get(plan, "steps")); steps.Next(); {
+		list = append(list, todo{translators.Text(translators.Get(steps.Value, "id")), translators.Text(translators.Get(steps.Value, "title")), "pending"})
 	}
 	if list == nil {
 		return nil
@@ -188,7 +188,7 @@ func (u *usage) add(e *event.Event, native bool) {
 	if e.Has(event.FieldModel) {
 		u.Model = e.Text(event.FieldModel)
 	}
-	if data := e.Get(event.FieldData); native && jsonscan.IsObject(data) {
+	if data := e.Get(event.FieldData); native && translators.IsObject(data) {
 		u.native = bytes.Clone(data)
 	}
 }
@@ -197,13 +197,13 @@ func (u *usage) json() []byte {
 	if u.native == nil {
 		return marshal(u)
 	}
-	return jsonscan.AppendMerged(nil, u.native, marshal(u))
+	return translators.AppendMerged(nil, u.native, marshal(u))
 }
 
 // marshal is for values of strings, finite numbers and checked JSON, which cannot fail.
 func marshal(value any) []byte {
 	data, _ := sonic.Marshal(value)
-	return jsonscan.AppendClean(nil, data, false)
+	return translators.AppendClean(nil, data, false)
 }
 
 var _ event.Encoder = (*Encoder)(nil)

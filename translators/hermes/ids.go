@@ -4,7 +4,7 @@ import (
 	"bytes"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // keptScratch is the largest buffer that a stream keeps between frames.
@@ -37,16 +37,16 @@ func replaceIDs(scratch []byte, e *event.Event, session, stream []byte) []byte {
 }
 
 func appendWithIDs(dst, value, session, stream []byte) []byte {
-	if !jsonscan.IsObject(value) {
+	if !translators.IsObject(value) {
 		return append(dst, value...)
 	}
 	dst = append(dst, '{')
-	for members := jsonscan.Walk(value); members.Next(); {
+	for members := translators.Walk(value); members.Next(); {
 		if bytes.Equal(members.Key, tracebackKey) {
 			continue
 		}
-		dst = jsonscan.AppendKey(dst, members.Key)
-		switch isText := jsonscan.IsString(members.Value); {
+		dst = translators.AppendKey(dst, members.Key)
+		switch isText := translators.IsString(members.Value); {
 		case isText && bytes.HasSuffix(members.Key, sessionKey):
 			dst = append(dst, session...)
 		case isText && bytes.HasSuffix(members.Key, streamKey):

@@ -3,7 +3,7 @@ package hermes
 import (
 	"strings"
 
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // said remembers the answer so far, in constant space. An interim frame may
@@ -11,19 +11,19 @@ import (
 type said struct {
 	// streamed is true once a token has come.
 	streamed bool
-	whole    jsonscan.Digest
+	whole    translators.Digest
 	// segment is the last interim frame's text.
-	segment jsonscan.Digest
+	segment translators.Digest
 }
 
 func (s *said) addToken(text []byte) {
-	s.streamed = s.streamed || len(jsonscan.Inside(text)) > 0
+	s.streamed = s.streamed || len(translators.Inside(text)) > 0
 	s.whole.AddString(text)
 }
 
 // addSegment returns the part of text that is new, and whether it begins a message.
 func (s *said) addSegment(text string) (news string, fresh bool) {
-	s.segment = jsonscan.DigestOf(strings.TrimSpace(text))
+	s.segment = translators.DigestOf(strings.TrimSpace(text))
 	if s.whole.Begins(text) {
 		text = text[s.whole.Size:]
 	} else if fresh = true; text != "" {
@@ -35,20 +35,20 @@ func (s *said) addSegment(text string) (news string, fresh bool) {
 
 // endsWith reports whether text is the last segment.
 func (s *said) endsWith(text string) bool {
-	return s.segment == jsonscan.DigestOf(strings.TrimSpace(text))
+	return s.segment == translators.DigestOf(strings.TrimSpace(text))
 }
 
 // lastTurn is the assistant's texts after the last user message of a transcript.
 func lastTurn(messages []byte) (texts []string) {
-	for all := jsonscan.Walk(messages); all.Next(); {
-		role := jsonscan.Get(all.Value, "role")
-		if jsonscan.Says(role, "user") {
+	for all := translators.Walk(messages); all.Next(); {
+		role := translators.Get(all.Value, "role")
+		if translators.Says(role, "user") {
 			texts = nil
 		}
-		if !jsonscan.Says(role, "assistant") || string(jsonscan.Get(all.Value, "_error")) == "true" {
+		if !translators.Says(role, "assistant") || string(translators.Get(all.Value, "_error")) == "true" {
 			continue
 		}
-		if text := contentText(jsonscan.Get(all.Value, "content")); strings.TrimSpace(text) != "" {
+		if text := contentText(translators.Get(all.Value, "content")); strings.TrimSpace(text) != "" {
 			texts = append(texts, text)
 		}
 	}
@@ -57,14 +57,14 @@ func lastTurn(messages []byte) (texts []string) {
 
 // contentText reads a message's content, which is a string or a list of parts.
 func contentText(content []byte) string {
-	if jsonscan.IsString(content) {
-		return jsonscan.Text(content)
+	if translators.IsString(content) {
+		return translators.Text(content)
 	}
 	var text strings.Builder
-	for parts := jsonscan.Walk(content); parts.Next(); {
-		switch jsonscan.Text(jsonscan.Get(parts.Value, "type")) {
+	for parts := translators.Walk(content); parts.Next(); {
+		switch translators.Text(translators.Get(parts.Value, "type")) {
 		case "", "text", "output_text":
-			text.WriteString(jsonscan.Text(jsonscan.Get(parts.Value, "text")))
+			text.WriteString(translators.Text(translators.Get(parts.Value, "text")))
 		}
 	}
 	return text.String()

@@ -4,7 +4,7 @@ import (
 	"encoding/json"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // Transcript is a conversation as a Hermes session holds it.
@@ -78,14 +78,14 @@ func NewTranscript(messages []event.Message) Transcript {
 
 // argsObject wraps arguments that are no object, since clients decode nothing else.
 func argsObject(text string) []byte {
-	args := jsonscan.Cleaned([]byte(text))
+	args := translators.Cleaned([]byte(text))
 	switch {
 	case text == "":
 		return emptyObject
-	case jsonscan.IsObject(args):
+	case translators.IsObject(args):
 		return args
 	case args == nil:
-		args = jsonscan.AppendQuoted(nil, text)
+		args = translators.AppendQuoted(nil, text)
 	}
 	return append(append([]byte(`{"value":`), args...), '}')
 }

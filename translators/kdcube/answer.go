@@ -2,7 +2,7 @@ package kdcube
 
 import (
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // answer follows the streamed answer across a cut, since KDCube replays
@@ -10,8 +10,8 @@ import (
 // the deltas are withheld, and the rest is taken from the final answer,
 // provided that it begins with what was streamed.
 type answer struct {
-	next int             // the index that is due
-	text jsonscan.Digest // of the current answer
+	next int                // the index that is due
+	text translators.Digest // of the current answer
 
 	begun, doubted bool
 }
@@ -22,7 +22,7 @@ func (a *answer) doubt() { a.doubted = true }
 func (a *answer) add(e *event.Event, rawIndex []byte) bool {
 	index, known := number(rawIndex)
 	if known && index == 0 {
-		a.next, a.text = 0, jsonscan.Digest{}
+		a.next, a.text = 0, translators.Digest{}
 	}
 	if a.doubted && (!known || index != a.next) {
 		return false

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // Decoder reads one turn from a stream that may carry others. Unless told
@@ -118,11 +118,11 @@ func (d *Decoder) Answered() { d.asking = false }
 func (d *Decoder) Cut() { d.answer.doubt() }
 
 func (d *Decoder) says(peek mapping.Peek, text string) bool {
-	return jsonscan.Says(d.rules.Peek(peek), text)
+	return translators.Says(d.rules.Peek(peek), text)
 }
 
 func (d *Decoder) trackState() {
-	if d.isStatus && !jsonscan.IsObject(d.rules.Peek(d.peeks.subagent)) {
+	if d.isStatus && !translators.IsObject(d.rules.Peek(d.peeks.subagent)) {
 		d.idle = d.says(d.peeks.state, "idle") || d.says(d.peeks.state, "error")
 	}
 }

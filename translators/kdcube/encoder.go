@@ -7,8 +7,8 @@ import (
 	"strconv"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // Audience is whom the envelopes say that they are for. Any field may be empty.
@@ -41,7 +41,7 @@ func NewEncoder(table *mapping.Table, run *event.Run, to Audience) *Encoder {
 		{"user_session", cmp.Or(to.UserSession, run.Session)}, {"tenant", to.Tenant}, {"project", to.Project}, {"user", to.User}, {"user_type", to.UserType},
 	} {
 		if v[1] != "" {
-			values = jsonscan.AppendQuoted(values[len(values):], v[1])
+			values = translators.AppendQuoted(values[len(values):], v[1])
 			e.rules.Set(table.Var(v[0]), values)
 		}
 	}
@@ -114,16 +114,16 @@ func (e *Encoder) count(next *int64) {
 func (e *Encoder) list(ev *event.Event) {
 	var count int64
 	items := []byte{'['}
-	for item := jsonscan.Walk(ev.Get(event.FieldItems)); item.Next(); count++ {
+	for item := translators.Walk(ev.Get(event.FieldItems)); item.Next(); count++ {
 		if count > 0 {
 			items = append(items, ',')
 		}
-		name := jsonscan.Get(item.Value, "hosted_uri")
-		if !jsonscan.IsString(name) {
-			name = jsonscan.Get(item.Value, "filename")
+		name := translators.Get(item.Value, "hosted_uri")
+		if !translators.IsString(name) {
+			name = translators.Get(item.Value, "filename")
 		}
-		if ev.Kind == event.Files && !e.run.Native && jsonscan.IsString(name) {
-			items = jsonscan.AppendMerged(items, item.Value, slices.Concat([]byte(`{"rn":`), name, []byte("}")))
+		if ev.Kind == event.Files && !e.run.Native && translators.IsString(name) {
+			items = translators.AppendMerged(items, item.Value, slices.Concat([]byte(`{"rn":`), name, []byte("}")))
 		} else {
 			items = append(items, item.Value...)
 		}
@@ -139,13 +139,13 @@ var reserved = []string{"chat.", "conv.", "react.", "accounting.", "rate_limit."
 // user's table may have a rule for it, so the usual rules get the first try.
 func (e *Encoder) encodeNamed(ev *event.Event, emit func(*event.Frame)) bool {
 	name := ev.Get(event.FieldName)
-	if len(jsonscan.Inside(name)) == 0 || !jsonscan.IsObject(ev.Get(event.FieldValue)) ||
-		slices.ContainsFunc(reserved, func(prefix string) bool { return jsonscan.HasPrefix(name, prefix) }) {
+	if len(translators.Inside(name)) == 0 || !translators.IsObject(ev.Get(event.FieldValue)) ||
+		slices.ContainsFunc(reserved, func(prefix string) bool { return translators.HasPrefix(name, prefix) }) {
 		return false
 	}
 	wrapped := false
 	e.rules.Encode(ev, func(frame *event.Frame) {
-		if wrapped = jsonscan.Says(jsonscan.Get(frame.Data, "type"), "dragoman.custom"); wrapped {
+		if wrapped = translators.Says(translators.Get(frame.Data, "type"), "dragoman.custom"); wrapped {
 			e.run.Seq--
 		} else {
 			emit(frame)
@@ -160,7 +160,7 @@ func (e *Encoder) encodeNamed(ev *event.Event, emit func(*event.Frame)) bool {
 func (e *Encoder) closeStreams(ending *event.Event, emit func(*event.Frame)) {
 	// An answer too long for the summary is left out, so that clients keep what was streamed.
 	if answer := e.run.Summary.Answer(); answer != "" || e.answer == 0 {
-		e.rules.Set(e.answerVar, jsonscan.AppendQuoted(nil, answer))
+		e.rules.Set(e.answerVar, translators.AppendQuoted(nil, answer))
 	}
 	for _, s := range []struct {
 		kind event.Kind

@@ -1,6 +1,6 @@
 package kdcube
 
-import "github.com/dragoman/dragoman/internal/jsonscan"
+import "github.com/dragoman/dragoman/translators"
 
 // focus is the turn that a decoder reads. A stream also carries the statuses,
 // titles and usage of every other turn in its user session.
@@ -33,22 +33,22 @@ func (d *Decoder) Awaiting() bool { return d.focus.adopting }
 func (d *Decoder) owns() bool {
 	f := &d.focus
 	conversation, turn := d.rules.Peek(d.peeks.conversation), d.rules.Peek(d.peeks.turn)
-	here := f.conversation == "" || jsonscan.IsNull(conversation) || jsonscan.Says(conversation, f.conversation)
-	if subagent := d.rules.Peek(d.peeks.subagent); jsonscan.IsObject(subagent) {
+	here := f.conversation == "" || translators.IsNull(conversation) || translators.Says(conversation, f.conversation)
+	if subagent := d.rules.Peek(d.peeks.subagent); translators.IsObject(subagent) {
 		return !f.live || !f.adopting && (here || mentions(subagent, f.conversation))
 	}
 	switch {
 	case !here:
 		return false
-	case len(jsonscan.Inside(turn)) == 0:
+	case len(translators.Inside(turn)) == 0:
 		return !d.isStatus || !f.adopting
-	case jsonscan.Says(turn, f.turn):
+	case translators.Says(turn, f.turn):
 		f.adopting = d.parked
 		return true
 	case !f.adopting:
 		return false
-	case d.says(d.peeks.typ, "chat.start") && !jsonscan.Says(turn, f.before):
-		f.conversation, f.turn, f.adopting = jsonscan.Text(conversation), jsonscan.Text(turn), false
+	case d.says(d.peeks.typ, "chat.start") && !translators.Says(turn, f.before):
+		f.conversation, f.turn, f.adopting = translators.Text(conversation), translators.Text(turn), false
 		d.turnState = turnState{continued: d.parked || d.continued}
 		return true
 	case f.live:
@@ -60,8 +60,8 @@ func (d *Decoder) owns() bool {
 }
 
 func mentions(object []byte, id string) bool {
-	for member := jsonscan.Walk(object); member.Next(); {
-		if jsonscan.Says(member.Value, id) {
+	for member := translators.Walk(object); member.Next(); {
+		if translators.Says(member.Value, id) {
 			return true
 		}
 	}

@@ -3,59 +3,59 @@ package kdcube
 import (
 	"strings"
 
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 var tracebackMark = []byte("Traceback (most recent call last)")
 
 // Scrub returns an envelope without its user_obj and its tracebacks, or nil if it is not JSON.
 func Scrub(envelope []byte) []byte {
-	clean := jsonscan.AppendClean(nil, envelope, true)
-	if jsonscan.Check(clean) != nil {
+	clean := translators.AppendClean(nil, envelope, true)
+	if translators.Check(clean) != nil {
 		return nil
 	}
-	return appendScrubbed(nil, jsonscan.AppendWithout(nil, clean, []string{"user_obj"}))
+	return appendScrubbed(nil, translators.AppendWithout(nil, clean, []string{"user_obj"}))
 }
 
 // appendScrubbed appends a clean value with each Python traceback reduced to its exception.
 func appendScrubbed(dst, value []byte) []byte {
-	if jsonscan.IsString(value) {
+	if translators.IsString(value) {
 		return appendScrubbedString(dst, value)
 	}
-	if !jsonscan.IsObject(value) && !jsonscan.IsArray(value) {
+	if !translators.IsObject(value) && !translators.IsArray(value) {
 		return append(dst, value...)
 	}
 	dst = append(dst, value[0])
 	empty := len(dst)
-	for member := jsonscan.Walk(value); member.Next(); {
+	for member := translators.Walk(value); member.Next(); {
 		if len(dst) > empty {
 			dst = append(dst, ',')
 		}
 		if member.Key != nil {
 			dst = append(append(dst, member.Key...), ':')
 		}
-		if jsonscan.Says(member.Key, "final_answer") {
+		if translators.Says(member.Key, "final_answer") {
 			dst = append(dst, member.Value...)
 		} else {
 			dst = appendScrubbed(dst, member.Value)
 		}
 	}
-	if jsonscan.IsObject(value) {
+	if translators.IsObject(value) {
 		return append(dst, '}')
 	}
 	return append(dst, ']')
 }
 
 func appendScrubbedString(dst, value []byte) []byte {
-	text := jsonscan.Text(value)
+	text := translators.Text(value)
 	before, trace, found := strings.Cut(text, string(tracebackMark))
 	if !found {
 		return append(dst, value...)
 	}
-	if payload := jsonscan.Cleaned([]byte(strings.TrimSpace(text))); jsonscan.IsObject(payload) || jsonscan.IsArray(payload) {
-		return jsonscan.AppendQuoted(dst, appendScrubbed(nil, payload))
+	if payload := translators.Cleaned([]byte(strings.TrimSpace(text))); translators.IsObject(payload) || translators.IsArray(payload) {
+		return translators.AppendQuoted(dst, appendScrubbed(nil, payload))
 	}
-	return jsonscan.AppendQuoted(dst, before+exception(trace))
+	return translators.AppendQuoted(dst, before+exception(trace))
 }
 
 // exception is the line that follows the frames of the last traceback in a chain.

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // approvals pairs plan.proposal with awaiting_approval, in either order, to
@@ -137,8 +137,8 @@ func (a *approvals) releasePlan() {
 // wording is a plan's step titles, one on each line.
 func wording(plan []byte) string {
 	var titles []string
-	for step := jsonscan.Walk(jsonscan.Get(plan, "steps")); step.Next(); {
-		if title := jsonscan.Text(jsonscan.Get(step.Value, "title")); title != "" {
+	for step := translators.Walk(translators.Get(plan, "steps")); step.Next(); {
+		if title := translators.Text(translators.Get(step.Value, "title")); title != "" {
 			titles = append(titles, title)
 		}
 	}

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // Order is where a frame stands among those before it.
@@ -71,9 +71,9 @@ func (d *Decoder) Place(frame *event.Frame) Order {
 	if d.malformed = d.rules.Scan(frame); d.malformed != nil {
 		return InOrder
 	}
-	if raw := d.rules.Peek(d.seq); !jsonscan.IsNull(raw) {
-		if jsonscan.IsString(raw) {
-			raw = jsonscan.Inside(raw) // as proto3 writes an int64
+	if raw := d.rules.Peek(d.seq); !translators.IsNull(raw) {
+		if translators.IsString(raw) {
+			raw = translators.Inside(raw) // as proto3 writes an int64
 		}
 		if seq, err := strconv.ParseInt(string(raw), 10, 64); err == nil {
 			d.current = seq
@@ -128,7 +128,7 @@ func (d *Decoder) decodePlaced() error {
 	if d.current >= 0 {
 		d.last, d.skipped = d.current, 0
 	}
-	if !jsonscan.IsString(d.rules.Peek(d.typ)) {
+	if !translators.IsString(d.rules.Peek(d.typ)) {
 		return errNoType
 	}
 	err := d.rules.Emit(d.onEvent)
@@ -145,7 +145,7 @@ func (d *Decoder) End(emit func(*event.Event)) {
 
 func (d *Decoder) readTime() {
 	var ts time.Time
-	if raw := d.rules.Peek(d.ts); jsonscan.IsString(raw) && ts.UnmarshalJSON(raw) == nil {
+	if raw := d.rules.Peek(d.ts); translators.IsString(raw) && ts.UnmarshalJSON(raw) == nil {
 		d.millis = max(d.millis, ts.UnixMilli())
 	}
 }
@@ -159,7 +159,7 @@ func (d *Decoder) take(e *event.Event) {
 	switch {
 	case e.Kind == event.Signal:
 	case e.Kind == event.Plan || e.Kind == event.Prompt:
-		d.proposed(e, jsonscan.Says(d.rules.Peek(d.typ), "plan.proposal"))
+		d.proposed(e, translators.Says(d.rules.Peek(d.typ), "plan.proposal"))
 	case e.Kind == event.Phase:
 		d.phase = e.Clone()
 	case e.Kind == event.Answer && d.phase != nil:
@@ -178,7 +178,7 @@ func (d *Decoder) beforeEnding(e *event.Event) {
 		d.reportLoss(dropped)
 	}
 	rules := d.table.NewDecoder() // d.rules is in the middle of the ending
-	for item := jsonscan.Walk(d.rules.Peek(d.asides)); item.Next(); {
+	for item := translators.Walk(d.rules.Peek(d.asides)); item.Next(); {
 		// An item that is no event is left out: the ending matters more.
 		_ = rules.Decode(&event.Frame{Name: asideFrame, Data: item.Value}, d.onLift)
 	}

@@ -7,8 +7,8 @@ import (
 	"strconv"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/translators"
 )
 
 var stepKinds = []string{"plan", "tool-roundtrip", "text-only", "fan-out", "fan-in", "done"}
@@ -157,7 +157,7 @@ func (c *Encoder) step(e *event.Event) {
 		}
 	}
 	c.rules.Set(c.vars.index, strconv.AppendInt(nil, index, 10))
-	c.rules.Set(c.vars.stepKind, jsonscan.AppendQuoted(nil, kind))
+	c.rules.Set(c.vars.stepKind, translators.AppendQuoted(nil, kind))
 	c.write(e)
 	if !e.Is(event.FieldStatus, "started") && !e.Is(event.FieldStatus, "running") {
 		l.nextIndex, l.stepKind = index+1, ""
@@ -166,8 +166,8 @@ func (c *Encoder) step(e *event.Event) {
 
 func (c *Encoder) end(e *event.Event) {
 	if dropped := e.Int(event.FieldDropped); dropped > 0 {
-		c.rules.Set(c.vars.warning, jsonscan.AppendQuoted(nil, CodeDropped))
-		c.rules.Set(c.vars.loss, jsonscan.AppendQuoted(nil, fmt.Sprintf("%s: %d deltas were dropped because the client read too slowly", CodeDropped, dropped)))
+		c.rules.Set(c.vars.warning, translators.AppendQuoted(nil, CodeDropped))
+		c.rules.Set(c.vars.loss, translators.AppendQuoted(nil, fmt.Sprintf("%s: %d deltas were dropped because the client read too slowly", CodeDropped, dropped)))
 	}
 	c.rules.Set(c.vars.asides, c.asideList())
 	c.write(e)

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 const (
@@ -49,7 +49,7 @@ func (k *card) add(piece []byte) {
 	case len(k.body) == 0:
 		k.body = append(k.body, piece[:len(piece)-1]...)
 	case k.field == event.FieldText:
-		k.body = append(k.body, jsonscan.Inside(piece)...)
+		k.body = append(k.body, translators.Inside(piece)...)
 	default:
 		items := bytes.TrimSpace(piece[1 : len(piece)-1])
 		if len(items) > 0 && len(bytes.TrimSpace(k.body)) > 1 {
@@ -151,7 +151,7 @@ func (c *Encoder) asideList() []byte {
 	}
 	list := []byte{'['}
 	for _, e := range c.asides {
-		list = jsonscan.AppendQuoted(append(list, `{"name":`...), "dragoman."+e.Kind.String())
+		list = translators.AppendQuoted(append(list, `{"name":`...), "dragoman."+e.Kind.String())
 		list = append(e.AppendJSON(append(list, `,"value":`...)), "},"...)
 	}
 	list[len(list)-1] = ']'

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // lifecycle is what an encoder needs to send one event for each change of state.
@@ -135,14 +135,14 @@ func (c *Encoder) propose(e *event.Event) {
 // without a plan becomes one step, whose title is the question.
 func (c *Encoder) wholePlan(e *event.Event) []byte {
 	plan := e.Get(event.FieldPlan)
-	if !jsonscan.IsArray(jsonscan.Get(plan, "steps")) {
+	if !translators.IsArray(translators.Get(plan, "steps")) {
 		plan = oneStep(e)
 	} else if !c.run.Native {
-		plan = jsonscan.AppendMerged(nil, wholeSteps(plan), plan)
+		plan = translators.AppendMerged(nil, wholeSteps(plan), plan)
 	}
-	run := fmt.Appendf(nil, `{"run_id":%s}`, jsonscan.AppendQuoted(nil, c.run.ID))
+	run := fmt.Appendf(nil, `{"run_id":%s}`, translators.AppendQuoted(nil, c.run.ID))
 	id := cmp.Or(e.Text(event.FieldID), fmt.Sprintf("plan_%d", c.run.Seq+1))
-	return jsonscan.AppendMerged(nil, jsonscan.AppendMerged(nil, run, plan), fmt.Appendf(nil, `{"id":%s}`, jsonscan.AppendQuoted(nil, id)))
+	return translators.AppendMerged(nil, translators.AppendMerged(nil, run, plan), fmt.Appendf(nil, `{"id":%s}`, translators.AppendQuoted(nil, id)))
 }
 
 var intents = []string{"research", "write", "edit", "execute", "verify", "report", "other"}
@@ -150,17 +150,17 @@ var intents = []string{"research", "write", "edit", "execute", "verify", "report
 // wholeSteps is an object with a plan's steps, each with the id, title and intent that Koder demands.
 func wholeSteps(plan []byte) []byte {
 	var steps [][]byte
-	for step := jsonscan.Walk(jsonscan.Get(plan, "steps")); step.Next(); {
-		text := func(name string) string { return jsonscan.Text(jsonscan.Get(step.Value, name)) }
+	for step := translators.Walk(translators.Get(plan, "steps")); step.Next(); {
+		text := func(name string) string { return translators.Text(translators.Get(step.Value, name)) }
 		id, title, intent := cmp.Or(text("id"), fmt.Sprintf("s%d", len(steps)+1)), text("title"), text("intent")
-		if !jsonscan.IsObject(step.Value) {
-			title = jsonscan.Text(step.Value)
+		if !translators.IsObject(step.Value) {
+			title = translators.Text(step.Value)
 		}
 		if !slices.Contains(intents, intent) {
 			intent = "other"
 		}
-		needed := fmt.Appendf(nil, `{"id":%s,"title":%s,"intent":%q}`, jsonscan.AppendQuoted(nil, id), jsonscan.AppendQuoted(nil, cmp.Or(title, id)), intent)
-		steps = append(steps, jsonscan.AppendMerged(nil, needed, step.Value))
+		needed := fmt.Appendf(nil, `{"id":%s,"title":%s,"intent":%q}`, translators.AppendQuoted(nil, id), translators.AppendQuoted(nil, cmp.Or(title, id)), intent)
+		steps = append(steps, translators.AppendMerged(nil, needed, step.Value))
 	}
 	return fmt.Appendf(nil, `{"steps":[%s]}`, bytes.Join(steps, []byte(",")))
 }
@@ -173,5 +173,5 @@ func oneStep(e *event.Event) []byte {
 		}
 	}
 	return fmt.Appendf(nil, `{"steps":[{"id":"s1","title":%s,"intent":%q,"est_tools":[],"est_cost_usd":0}],"est_total_cost_usd":0}`,
-		jsonscan.AppendQuoted(nil, cmp.Or(title, wording(nil))), intent)
+		translators.AppendQuoted(nil, cmp.Or(title, wording(nil))), intent)
 }

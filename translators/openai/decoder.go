@@ -7,8 +7,8 @@ import (
 	"strconv"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // The frames that the decoder makes of a chunk's parts, as the table names them.
@@ -63,20 +63,20 @@ func (d *Decoder) Decode(frame *event.Frame, emit func(*event.Event)) error {
 	if err := d.chunks.Scan(frame); err != nil {
 		return err
 	}
-	if reason := d.chunks.Peek(d.finish); len(jsonscan.Inside(reason)) > 0 {
+	if reason := d.chunks.Peek(d.finish); len(translators.Inside(reason)) > 0 {
 		d.reason = append(d.reason[:0], reason...)
 	}
 	d.holdUsage()
 	if err := d.chunks.Emit(d.pass); err != nil {
 		return err
 	}
-	for item := jsonscan.Walk(d.chunks.Peek(d.calls)); item.Next(); {
+	for item := translators.Walk(d.chunks.Peek(d.calls)); item.Next(); {
 		d.current = d.identify(item.Value)
 		if err := d.decodePart(callFrame, item.Value); err != nil {
 			return err
 		}
 	}
-	for item := jsonscan.Walk(d.chunks.Peek(d.annotations)); item.Next(); {
+	for item := translators.Walk(d.chunks.Peek(d.annotations)); item.Next(); {
 		if err := d.decodePart(annotationFrame, item.Value); err != nil {
 			return err
 		}
@@ -94,7 +94,7 @@ func (d *Decoder) End(emit func(*event.Event)) {
 // holdUsage keeps the last count alone: some servers repeat a running total in every chunk.
 func (d *Decoder) holdUsage() {
 	usage := d.chunks.Peek(d.usage)
-	if !jsonscan.IsObject(usage) {
+	if !translators.IsObject(usage) {
 		return
 	}
 	d.lastUsage = append(append(d.lastUsage[:0], `{"usage":`...), usage...)
@@ -107,9 +107,9 @@ func (d *Decoder) holdUsage() {
 // identify returns the id of the call that a piece belongs to. Some servers
 // give every call the same index, or none, and some give no ids.
 func (d *Decoder) identify(piece []byte) []byte {
-	index, id := jsonscan.Get(piece, "index"), jsonscan.Get(piece, "id")
-	indexed, named := !jsonscan.IsNull(index), len(jsonscan.Inside(id)) > 0
-	opens := len(jsonscan.Inside(jsonscan.Get(piece, "function", "name"))) > 0
+	index, id := translators.Get(piece, "index"), translators.Get(piece, "id")
+	indexed, named := !translators.IsNull(index), len(translators.Inside(id)) > 0
+	opens := len(translators.Inside(translators.Get(piece, "function", "name"))) > 0
 	for _, known := range slices.Backward(d.known) {
 		continues := indexed || !opens
 		if named && (opens || !indexed) {

@@ -7,8 +7,8 @@ import (
 	"strconv"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // Options is what a client's request says about its response.
@@ -46,8 +46,8 @@ func NewEncoder(table *mapping.Table, run *event.Run, o Options) *Encoder {
 		table: table.NewEncoder(run), run: run, options: o, start: event.Event{Kind: event.Start},
 		created: table.Var("created"), call: table.Var("call"), breakVar: table.Var("break"),
 	}
-	e.table.Set(table.Var("completion"), jsonscan.AppendQuoted(nil, cmp.Or(o.ID, run.ID)))
-	e.table.Set(table.Var("model"), jsonscan.AppendQuoted(nil, cmp.Or(o.Model, "dragoman")))
+	e.table.Set(table.Var("completion"), translators.AppendQuoted(nil, cmp.Or(o.ID, run.ID)))
+	e.table.Set(table.Var("model"), translators.AppendQuoted(nil, cmp.Or(o.Model, "dragoman")))
 	return e
 }
 
@@ -144,7 +144,7 @@ func (e *Encoder) close(emit func(*event.Frame)) {
 	}
 	e.open, e.usage = false, nil
 	e.table.EncodePart("close", &e.start, func(frame *event.Frame) {
-		frame.Data = jsonscan.Inside(frame.Data) // the terminator is not JSON
+		frame.Data = translators.Inside(frame.Data) // the terminator is not JSON
 		emit(frame)
 	})
 }

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/chat/chattest"
+	"github.com/dragoman/dragoman/internal/testkit/chattest"
 	"github.com/dragoman/dragoman/mapping"
 )
 

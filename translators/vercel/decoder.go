@@ -5,8 +5,8 @@ import (
 	"bytes"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/translators"
 )
 
 const (
@@ -43,8 +43,8 @@ func (d *Decoder) Decode(frame *event.Frame, emit func(*event.Event)) error {
 	if err := d.table.Scan(frame); err != nil {
 		return err
 	}
-	if typ := d.table.Peek(d.typ); jsonscan.HasPrefix(typ, dataPrefix) {
-		name := jsonscan.AppendUnescaped(d.named.Name[:0], jsonscan.Inside(typ))
+	if typ := d.table.Peek(d.typ); translators.HasPrefix(typ, dataPrefix) {
+		name := translators.AppendUnescaped(d.named.Name[:0], translators.Inside(typ))
 		d.named.Name, d.named.Data = append(name[:0], name[len(dataPrefix):]...), frame.Data
 		return d.table.Decode(&d.named, d.pass)
 	}

@@ -7,8 +7,8 @@ import (
 	"strconv"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // Encoder writes one run as a message, or as several responses if it has prompts.
@@ -38,7 +38,7 @@ type call struct {
 // id of the assistant's message, and defaults to the run's.
 func NewEncoder(table *mapping.Table, run *event.Run, message string) *Encoder {
 	e := &Encoder{table: table.NewEncoder(run), part: table.Var("part"), item: table.Var("item"), start: event.Event{Kind: event.Start}}
-	e.table.Set(table.Var("message"), jsonscan.AppendQuoted(nil, cmp.Or(message, run.ID)))
+	e.table.Set(table.Var("message"), translators.AppendQuoted(nil, cmp.Or(message, run.ID)))
 	return e
 }
 
@@ -170,9 +170,9 @@ func (e *Encoder) answer(ev *event.Event, emit func(*event.Frame)) {
 // list makes a part of each item whose member is an address that a page can open. The others ride the extension slot.
 func (e *Encoder) list(ev *event.Event, member string, emit func(*event.Frame)) {
 	others, shown := []byte("["), false
-	for item := jsonscan.Walk(ev.Get(event.FieldItems)); item.Next(); {
-		address := jsonscan.Get(item.Value, member)
-		if jsonscan.HasPrefix(address, "https://") || jsonscan.HasPrefix(address, "http://") || ev.Kind == event.Files && jsonscan.HasPrefix(address, "data:") {
+	for item := translators.Walk(ev.Get(event.FieldItems)); item.Next(); {
+		address := translators.Get(item.Value, member)
+		if translators.HasPrefix(address, "https://") || translators.HasPrefix(address, "http://") || ev.Kind == event.Files && translators.HasPrefix(address, "data:") {
 			shown = true
 			e.table.Set(e.item, item.Value)
 			e.table.EncodePart("item", ev, emit)
@@ -194,7 +194,7 @@ func (e *Encoder) close(emit func(*event.Frame)) {
 		c.shown = false
 	}
 	e.table.EncodePart("close", &e.start, func(frame *event.Frame) {
-		frame.Data = jsonscan.Inside(frame.Data) // the terminator is not JSON
+		frame.Data = translators.Inside(frame.Data) // the terminator is not JSON
 		emit(frame)
 	})
 }

@@ -9,9 +9,8 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/pump"
-	"github.com/dragoman/dragoman/internal/remote"
 	translator "github.com/dragoman/dragoman/translators/agui"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 // settleTime is how long an agent may take to end its response after the last
@@ -45,7 +44,7 @@ func (l *link) Answer(ctx context.Context, answers []core.Answer) error {
 
 func (l *link) Read(ctx context.Context, sink core.Sink) error {
 	decoder := translator.NewDecoder(l.Table)
-	p := pump.New(decoder, sink, nil)
+	p := upstreams.NewPump(decoder, sink, nil)
 	p.Until = decoder.Interrupted
 	stream, err := l.post(ctx, decoder, nil)
 	for err == nil {
@@ -67,7 +66,7 @@ func (l *link) Read(ctx context.Context, sink core.Sink) error {
 	return err
 }
 
-func (l *link) post(ctx context.Context, decoder *translator.Decoder, answers []core.Answer) (*remote.Stream, error) {
+func (l *link) post(ctx context.Context, decoder *translator.Decoder, answers []core.Answer) (*upstreams.Stream, error) {
 	body, err := l.body(ctx, decoder, answers)
 	if err != nil {
 		return nil, err
@@ -76,22 +75,22 @@ func (l *link) post(ctx context.Context, decoder *translator.Decoder, answers []
 	limit := cmp.Or(l.Patience, time.Hour) + time.Duration(len(body)>>20)*perMebibyte
 	ctx, giveUp := context.WithCancel(ctx)
 	timer := time.AfterFunc(limit, giveUp)
-	stream, err := l.Client.Stream(ctx, remote.Request{Body: body, Caller: &l.turn.Caller})
+	stream, err := l.Client.Stream(ctx, upstreams.Request{Body: body, Caller: &l.turn.Caller})
 	if !timer.Stop() && err != nil {
 		return nil, fmt.Errorf("it did not answer within %v (timeouts.start)", limit)
 	}
-	return stream, pump.NotNow(err)
+	return stream, upstreams.NotNow(err)
 }
 
 // resume tries again while the agent has certainly not taken the answers,
 // since the core does that only for a turn that has not begun.
-func (l *link) resume(ctx context.Context, decoder *translator.Decoder, answers []core.Answer) (*remote.Stream, error) {
-	var backoff remote.Backoff
+func (l *link) resume(ctx context.Context, decoder *translator.Decoder, answers []core.Answer) (*upstreams.Stream, error) {
+	var backoff upstreams.Backoff
 	giveUpAt := time.Now().Add(l.Reconnect)
 	for {
 		stream, err := l.post(ctx, decoder, answers)
 		later, refused := errors.AsType[*core.NotNow](err)
-		if !refused && !errors.Is(err, remote.ErrUnreachable) || refused && time.Until(giveUpAt) < later.After || time.Now().After(giveUpAt) {
+		if !refused && !errors.Is(err, upstreams.ErrUnreachable) || refused && time.Until(giveUpAt) < later.After || time.Now().After(giveUpAt) {
 			return stream, err
 		}
 		if err := backoff.Wait(ctx, err); err != nil {
@@ -100,7 +99,7 @@ func (l *link) resume(ctx context.Context, decoder *translator.Decoder, answers 
 	}
 }
 
-func drain(stream *remote.Stream) {
+func drain(stream *upstreams.Stream) {
 	timer := time.AfterFunc(settleTime, func() { _ = stream.Close() })
 	defer timer.Stop()
 	for frame := new(event.Frame); stream.Next(frame) == nil; {

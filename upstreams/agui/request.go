@@ -11,7 +11,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 	translator "github.com/dragoman/dragoman/translators/agui"
 )
 
@@ -73,10 +73,10 @@ func (l *link) body(ctx context.Context, decoder *translator.Decoder, answers []
 	}
 	// What is merged first wins: a resume's tools and context over the turn's.
 	for _, a := range slices.Backward(answers) {
-		body = jsonscan.AppendMerged(nil, body, jsonscan.Cleaned(a.Extra))
+		body = translators.AppendMerged(nil, body, translators.Cleaned(a.Extra))
 	}
-	body = jsonscan.AppendMerged(nil, body, jsonscan.Cleaned(l.turn.Extra))
-	return jsonscan.AppendMerged(nil, body, []byte(defaults)), nil
+	body = translators.AppendMerged(nil, body, translators.Cleaned(l.turn.Extra))
+	return translators.AppendMerged(nil, body, []byte(defaults)), nil
 }
 
 // state is the one that came with the answers, or else the run's.
@@ -98,8 +98,8 @@ func marshal(value any) ([]byte, error) {
 	if err != nil {
 		return nil, fmt.Errorf("building the request: %w", err)
 	}
-	if data = jsonscan.Cleaned(data); data == nil {
-		return nil, fmt.Errorf("building the request: %w", jsonscan.ErrDepth)
+	if data = translators.Cleaned(data); data == nil {
+		return nil, fmt.Errorf("building the request: %w", translators.ErrDepth)
 	}
 	return data, nil
 }

@@ -7,7 +7,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 	translator "github.com/dragoman/dragoman/translators/agui"
 )
 
@@ -43,7 +43,7 @@ func commandValue(a core.Answer) []byte {
 	case a.Status == "" && len(a.Value) > 0:
 		return a.Value
 	case a.Status == "" && a.Text != "":
-		return jsonscan.AppendQuoted(nil, a.Text)
+		return translators.AppendQuoted(nil, a.Text)
 	}
 	return verdict(a)
 }
@@ -51,9 +51,9 @@ func commandValue(a core.Answer) []byte {
 // payload gives an answer the shape that the interrupt's schema asks for, as far as that is plain.
 func payload(a core.Answer) []byte {
 	schema := a.Question.Get(event.FieldSchema)
-	typ := jsonscan.Text(jsonscan.Get(schema, "type"))
+	typ := translators.Text(translators.Get(schema, "type"))
 	switch asked := a.Question.Is(event.FieldType, "question"); {
-	case len(a.Value) > 0 && (asked || schema != nil && typ != "object" || jsonscan.IsObject(a.Value)):
+	case len(a.Value) > 0 && (asked || schema != nil && typ != "object" || translators.IsObject(a.Value)):
 		return a.Value
 	case typ == "boolean":
 		return typed(typ, a)
@@ -62,21 +62,21 @@ func payload(a core.Answer) []byte {
 	case schema != nil && typ != "object":
 		return typed(typ, a)
 	}
-	if whole := jsonscan.Cleaned([]byte(a.Text)); schema != nil && jsonscan.IsObject(whole) {
+	if whole := translators.Cleaned([]byte(a.Text)); schema != nil && translators.IsObject(whole) {
 		return whole
 	}
 	name := answerProperty(schema)
-	value := typed(jsonscan.Text(jsonscan.Get(schema, "properties", name, "type")), a)
-	return append(append(jsonscan.AppendKey([]byte("{"), jsonscan.AppendQuoted(nil, name)), value...), '}')
+	value := typed(translators.Text(translators.Get(schema, "properties", name, "type")), a)
+	return append(append(translators.AppendKey([]byte("{"), translators.AppendQuoted(nil, name)), value...), '}')
 }
 
 // answerProperty is the member that takes a typed answer: the first that is required, or else the first.
 func answerProperty(schema []byte) string {
-	if required := jsonscan.Get(schema, "required", "0"); jsonscan.IsString(required) {
-		return jsonscan.Text(required)
+	if required := translators.Get(schema, "required", "0"); translators.IsString(required) {
+		return translators.Text(required)
 	}
-	if c := jsonscan.Walk(jsonscan.Get(schema, "properties")); c.Next() && c.Key != nil {
-		return jsonscan.Text(c.Key)
+	if c := translators.Walk(translators.Get(schema, "properties")); c.Next() && c.Key != nil {
+		return translators.Text(c.Key)
 	}
 	return "answer"
 }
@@ -91,18 +91,18 @@ func typed(typ string, a core.Answer) []byte {
 		return strconv.AppendBool(nil, a.Approved)
 	case "number", "integer":
 		text := strings.TrimSpace(a.Text)
-		if _, err := strconv.ParseFloat(text, 64); err == nil && jsonscan.Check([]byte(text)) == nil {
+		if _, err := strconv.ParseFloat(text, 64); err == nil && translators.Check([]byte(text)) == nil {
 			return []byte(text)
 		}
 	}
-	return jsonscan.AppendQuoted(nil, a.Text)
+	return translators.AppendQuoted(nil, a.Text)
 }
 
 // verdict is an approval or a refusal, with whatever the user said beyond yes or no.
 func verdict(a core.Answer) []byte {
 	body := strconv.AppendBool([]byte(`{"approved":`), a.Approved)
 	if word := strings.Trim(a.Text, " \t\r\n.!"); word != "" && !strings.EqualFold(word, "no") && !core.Reply(word).Approved {
-		body = jsonscan.AppendQuoted(append(body, `,"comment":`...), a.Text)
+		body = translators.AppendQuoted(append(body, `,"comment":`...), a.Text)
 	}
 	return append(body, '}')
 }

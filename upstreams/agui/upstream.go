@@ -9,20 +9,20 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 type upstream struct {
-	plug.UpstreamOptions
+	upstreams.Options
 	kap bool
 }
 
 // New returns the client of an AG-UI agent, which is sent the whole conversation each time.
-func New(o plug.UpstreamOptions) (core.Upstream, error) { return &upstream{UpstreamOptions: o}, nil }
+func New(o upstreams.Options) (core.Upstream, error) { return &upstream{Options: o}, nil }
 
 // NewKAP returns the client of a KAP agent, which keeps the thread itself and takes one message.
-func NewKAP(o plug.UpstreamOptions) (core.Upstream, error) {
-	return &upstream{UpstreamOptions: o, kap: true}, nil
+func NewKAP(o upstreams.Options) (core.Upstream, error) {
+	return &upstream{Options: o, kap: true}, nil
 }
 
 func (u *upstream) Traits() core.Traits {

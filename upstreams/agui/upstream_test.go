@@ -17,11 +17,10 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
-	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/pump"
-	"github.com/dragoman/dragoman/internal/remote"
+	"github.com/dragoman/dragoman/internal/base/jsonscan"
+	"github.com/dragoman/dragoman/internal/transport/remote"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/upstreams"
 	"github.com/dragoman/dragoman/upstreams/agui"
 )
 
@@ -99,7 +98,7 @@ func (tr trial) start(t *testing.T, url string) core.Link {
 	if tr.kap {
 		build = agui.NewKAP
 	}
-	upstream, err := build(plug.UpstreamOptions{Client: client, Table: mapping.BuiltIn("agui"), Reconnect: time.Minute})
+	upstream, err := build(upstreams.Options{Client: client, Table: mapping.BuiltIn("agui"), Reconnect: time.Minute})
 	if err != nil || upstream.Traits().Files == tr.kap {
 		t.Fatalf("%v, or the wrong traits", err)
 	}
@@ -201,7 +200,7 @@ func TestLangGraphIsResumedByCommandOnceItIsFree(t *testing.T) {
 }
 
 func TestFailures(t *testing.T) {
-	if _, err := (trial{}).run(t.Context(), t, frames(`{"type":"RUN_STARTED"}`)); !errors.Is(err, pump.ErrEarlyEnd) {
+	if _, err := (trial{}).run(t.Context(), t, frames(`{"type":"RUN_STARTED"}`)); !errors.Is(err, upstreams.ErrEarlyEnd) {
 		t.Errorf("a response without an ending gave %v", err)
 	}
 	_, err := trial{}.run(t.Context(), t, busy)

@@ -7,8 +7,8 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/internal/chat"
-	"github.com/dragoman/dragoman/internal/remote"
 	"github.com/dragoman/dragoman/translators/anthropic"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 const (
@@ -37,11 +37,11 @@ func (l *link) Read(ctx context.Context, sink core.Sink) error {
 		return err
 	}
 	own.addAll(history)
-	body, err := chat.Body(&l.UpstreamOptions, l.turn, own, defaults)
+	body, err := chat.Body(&l.Options, l.turn, own, defaults)
 	if err != nil {
 		return err
 	}
 	header := http.Header{versionHeader: {cmp.Or(l.Client.Header(nil).Get(versionHeader), version)}}
-	call := remote.Request{Path: l.path, Header: header, Body: body, Caller: &l.turn.Caller}
+	call := upstreams.Request{Path: l.path, Header: header, Body: body, Caller: &l.turn.Caller}
 	return chat.Stream(ctx, l.Client, call, anthropic.NewDecoder(l.Table), sink)
 }

@@ -6,16 +6,16 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/internal/chat"
-	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 type upstream struct {
-	plug.UpstreamOptions
+	upstreams.Options
 	path string
 }
 
 // New returns the client of one server.
-func New(o plug.UpstreamOptions) (core.Upstream, error) {
+func New(o upstreams.Options) (core.Upstream, error) {
 	return &upstream{o, chat.Endpoint(o.Client, "/messages")}, nil
 }
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/chat/chattest"
+	"github.com/dragoman/dragoman/internal/testkit/chattest"
 	"github.com/dragoman/dragoman/mapping"
 )
 

@@ -11,16 +11,15 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
-	"github.com/dragoman/dragoman/internal/pump"
-	"github.com/dragoman/dragoman/internal/remote"
+	"github.com/dragoman/dragoman/translators"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 func (l *link) Cancel(ctx context.Context) error {
 	if l.stream == "" {
 		return nil
 	}
-	return l.logins.call(ctx, l.turn, remote.Request{Path: "/api/chat/cancel", Query: url.Values{"stream_id": {l.stream}}}, nil)
+	return l.logins.call(ctx, l.turn, upstreams.Request{Path: "/api/chat/cancel", Query: url.Values{"stream_id": {l.stream}}}, nil)
 }
 
 func (l *link) Steer(ctx context.Context, text string) error {
@@ -46,7 +45,7 @@ func (l *link) Answer(ctx context.Context, answers []core.Answer) error {
 			send = l.clarify
 		}
 		if err := send(ctx, answer); err != nil {
-			return pump.NotNow(err)
+			return upstreams.NotNow(err)
 		}
 	}
 	return nil
@@ -91,8 +90,8 @@ func (l *link) clarify(ctx context.Context, answer core.Answer) error {
 		Session  string `json:"session_id"`
 		ID       string `json:"clarify_id,omitempty"`
 		Response string `json:"response"`
-	}{l.Handle().Session, ownID(answer), cmp.Or(strings.TrimSpace(answer.Text), jsonscan.Text(jsonscan.Cleaned(answer.Value)), wordless)}
-	if err := l.post(ctx, "/api/clarify/respond", body, nil); remote.StatusOf(err) != http.StatusConflict {
+	}{l.Handle().Session, ownID(answer), cmp.Or(strings.TrimSpace(answer.Text), translators.Text(translators.Cleaned(answer.Value)), wordless)}
+	if err := l.post(ctx, "/api/clarify/respond", body, nil); upstreams.StatusOf(err) != http.StatusConflict {
 		return err
 	}
 	return nil // the question has expired there, and the agent has moved on

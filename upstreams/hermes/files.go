@@ -14,7 +14,7 @@ import (
 	"unicode"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/remote"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 // maxAttachments is how many a server takes. It drops the rest without a word.
@@ -72,21 +72,21 @@ func fileName(file event.File, index int) string {
 	return name
 }
 
-func uploadRequest(session string, file event.File) (remote.Request, error) {
+func uploadRequest(session string, file event.File) (upstreams.Request, error) {
 	var body bytes.Buffer
 	form := multipart.NewWriter(&body)
 	header := textproto.MIMEHeader{"Content-Disposition": {multipart.FileContentDisposition("file", file.Name)}}
 	mediaType, _, _ := mime.ParseMediaType(file.Mime)
 	header.Set("Content-Type", cmp.Or(mediaType, "application/octet-stream"))
 	if err := form.WriteField("session_id", session); err != nil {
-		return remote.Request{}, err
+		return upstreams.Request{}, err
 	}
 	part, err := form.CreatePart(header)
 	if err == nil {
 		_, err = part.Write(file.Data)
 	}
 	err = errors.Join(err, form.Close())
-	return remote.Request{Path: "/api/upload", Body: body.Bytes(), ContentType: form.FormDataContentType()}, err
+	return upstreams.Request{Path: "/api/upload", Body: body.Bytes(), ContentType: form.FormDataContentType()}, err
 }
 
 // withFileNote names the uploads in the message, which is how the agent learns of those that are no images.

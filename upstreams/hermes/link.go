@@ -9,9 +9,8 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/pump"
-	"github.com/dragoman/dragoman/internal/remote"
 	translator "github.com/dragoman/dragoman/translators/hermes"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 // titleWait is how long a finished turn waits for stream_end. The title before it costs a model call.
@@ -45,7 +44,7 @@ func (l *link) setSession(id string) {
 }
 
 func (l *link) post(ctx context.Context, path string, body, reply any) error {
-	return l.logins.call(ctx, l.turn, remote.Request{Path: path, JSON: body}, reply)
+	return l.logins.call(ctx, l.turn, upstreams.Request{Path: path, JSON: body}, reply)
 }
 
 func (l *link) Read(ctx context.Context, sink core.Sink) error {
@@ -56,7 +55,7 @@ func (l *link) Read(ctx context.Context, sink core.Sink) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	r := &reader{link: l, sink: sink, decoder: translator.NewDecoder(l.Table), stop: stop}
-	p := pump.New(r.decoder, sink, r.see)
+	p := upstreams.NewPump(r.decoder, sink, r.see)
 	p.Accept, p.Until = r.cursor.accept, r.boundSettling
 	err := p.Follow(ctx, l.Reconnect, r.dial)
 	if r.settling != nil {
@@ -67,7 +66,7 @@ func (l *link) Read(ctx context.Context, sink core.Sink) error {
 
 // reader is the state of one Read, and the source of its current connection.
 type reader struct {
-	*remote.Stream
+	*upstreams.Stream
 	link     *link
 	sink     core.Sink
 	decoder  *translator.Decoder
@@ -78,10 +77,10 @@ type reader struct {
 }
 
 // dial always asks for a replay: without one, a live stream skips the frames that another reader took.
-func (r *reader) dial(ctx context.Context) (pump.Source, error) {
+func (r *reader) dial(ctx context.Context) (upstreams.Source, error) {
 	l := r.link
 	query := url.Values{"stream_id": {l.stream}, "replay": {"1"}, "after_seq": {strconv.FormatInt(r.cursor.reopen(), 10)}}
-	err := l.logins.send(ctx, l.turn, remote.Request{Path: "/api/chat/stream", Query: query}, func(request remote.Request) (err error) {
+	err := l.logins.send(ctx, l.turn, upstreams.Request{Path: "/api/chat/stream", Query: query}, func(request upstreams.Request) (err error) {
 		r.Stream, err = l.Client.Stream(ctx, request)
 		return err
 	})

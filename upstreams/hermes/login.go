@@ -10,7 +10,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/remote"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 const (
@@ -22,7 +22,7 @@ const (
 // logins sends requests with the cookie that the password earns. Users whose
 // tokens are forwarded each have their own; otherwise there is one.
 type logins struct {
-	client   *remote.Client
+	client   *upstreams.Client
 	password string
 	byUser   *lru.Cache[core.Principal, *login]
 }
@@ -37,7 +37,7 @@ type login struct {
 	refusedAt time.Time
 }
 
-func newLogins(client *remote.Client, password string) (*logins, error) {
+func newLogins(client *upstreams.Client, password string) (*logins, error) {
 	byUser, err := lru.New[core.Principal, *login](keptLogins)
 	if err != nil {
 		return nil, fmt.Errorf("making the cache of logins: %w", err)
@@ -45,16 +45,16 @@ func newLogins(client *remote.Client, password string) (*logins, error) {
 	return &logins{client, password, byUser}, nil
 }
 
-func (ls *logins) call(ctx context.Context, turn *core.Turn, request remote.Request, reply any) error {
-	return ls.send(ctx, turn, request, func(r remote.Request) error { return ls.client.Call(ctx, r, reply) })
+func (ls *logins) call(ctx context.Context, turn *core.Turn, request upstreams.Request, reply any) error {
+	return ls.send(ctx, turn, request, func(r upstreams.Request) error { return ls.client.Call(ctx, r, reply) })
 }
 
 // send logs in again after a 401, which proves that the request was not acted on.
-func (ls *logins) send(ctx context.Context, turn *core.Turn, request remote.Request, do func(remote.Request) error) error {
+func (ls *logins) send(ctx context.Context, turn *core.Turn, request upstreams.Request, do func(upstreams.Request) error) error {
 	request.Caller = &turn.Caller
 	if ls.password == "" {
 		err := do(request)
-		if remote.StatusOf(err) == http.StatusUnauthorized {
+		if upstreams.StatusOf(err) == http.StatusUnauthorized {
 			return fmt.Errorf("%w (no password is configured for it)", err)
 		}
 		return err
@@ -67,7 +67,7 @@ func (ls *logins) send(ctx context.Context, turn *core.Turn, request remote.Requ
 		if cookie != "" {
 			request.Header = http.Header{"Cookie": {cookie}}
 		}
-		if err = do(request); remote.StatusOf(err) != http.StatusUnauthorized || attempt > 0 {
+		if err = do(request); upstreams.StatusOf(err) != http.StatusUnauthorized || attempt > 0 {
 			return err
 		}
 		stale = serial
@@ -91,7 +91,7 @@ func (ls *logins) cookie(ctx context.Context, turn *core.Turn, stale int) (cooki
 	}
 	if cookie, err = ls.logIn(ctx, &turn.Caller); err == nil {
 		l.cookie, l.serial = cookie, stale+1
-	} else if remote.StatusOf(err) == http.StatusUnauthorized {
+	} else if upstreams.StatusOf(err) == http.StatusUnauthorized {
 		l.refusal, l.refusedAt = err, time.Now()
 	}
 	return l.cookie, l.serial, err
@@ -116,7 +116,7 @@ func (ls *logins) logIn(ctx context.Context, caller *core.Caller) (string, error
 	body := struct {
 		Password string `json:"password"`
 	}{ls.password}
-	response, err := ls.client.Open(ctx, remote.Request{Path: "/api/auth/login", JSON: body, Caller: caller})
+	response, err := ls.client.Open(ctx, upstreams.Request{Path: "/api/auth/login", JSON: body, Caller: caller})
 	if err != nil {
 		return "", err
 	}

@@ -11,19 +11,17 @@ import (
 	"github.com/bytedance/sonic"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/pump"
-	"github.com/dragoman/dragoman/internal/remote"
 	translator "github.com/dragoman/dragoman/translators/hermes"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 type upstream struct {
-	plug.UpstreamOptions
+	upstreams.Options
 	logins *logins
 }
 
 // New returns the client of one server.
-func New(o plug.UpstreamOptions) (core.Upstream, error) {
+func New(o upstreams.Options) (core.Upstream, error) {
 	logins, err := newLogins(o.Client, o.Config.Password)
 	if err != nil {
 		return nil, err
@@ -60,7 +58,7 @@ func (u *upstream) Start(ctx context.Context, turn *core.Turn) (core.Link, error
 			l.before = l.readTotals(ctx)
 		}
 		err := l.submit(ctx, mode)
-		if remote.StatusOf(err) != http.StatusNotFound {
+		if upstreams.StatusOf(err) != http.StatusNotFound {
 			return l.orError(err)
 		}
 	}
@@ -77,7 +75,7 @@ func isHidden(mode core.Mode) bool { return mode == core.ModeAside || mode == co
 
 func (l *link) orError(err error) (core.Link, error) {
 	if err != nil {
-		return nil, pump.NotNow(err)
+		return nil, upstreams.NotNow(err)
 	}
 	return l, nil
 }
@@ -154,8 +152,8 @@ func (u *upstream) Goal(ctx context.Context, turn *core.Turn, action string) (*c
 			MaxTurns int    `json:"max_turns"`
 		} `json:"goal"`
 	}
-	err := u.logins.call(ctx, turn, remote.Request{Path: "/api/goal", JSON: submission{Session: turn.Session, Args: action}}, &reply)
-	if refusal, ok := errors.AsType[*remote.StatusError](err); ok {
+	err := u.logins.call(ctx, turn, upstreams.Request{Path: "/api/goal", JSON: submission{Session: turn.Session, Args: action}}, &reply)
+	if refusal, ok := errors.AsType[*upstreams.StatusError](err); ok {
 		switch word := errorWord(refusal.Body); {
 		case word == "no_goal" || refusal.Status == http.StatusNotFound:
 			return nil, nil

@@ -20,9 +20,9 @@ import (
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/remote"
+	"github.com/dragoman/dragoman/internal/transport/remote"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -56,7 +56,7 @@ func newFake(t *testing.T, settings config.Upstream, replies map[string][]string
 	if err != nil {
 		t.Fatal(err)
 	}
-	made, err := New(plug.UpstreamOptions{Config: settings, Client: client, Table: table, Reconnect: time.Minute})
+	made, err := New(upstreams.Options{Config: settings, Client: client, Table: table, Reconnect: time.Minute})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -240,7 +240,7 @@ func TestResumeSubmitsNothing(t *testing.T) {
 	f := newFake(t, config.Upstream{}, map[string][]string{"/api/chat/stream": {token("st:1", "a") + ending, `404 {"error":"stream not found"}`}})
 	for _, want := range []int{0, http.StatusNotFound} {
 		l, _ := f.Resume(t.Context(), new(core.Turn), core.Handle{Session: "s", Run: "st"})
-		if err := l.Read(t.Context(), new(sink)); remote.StatusOf(err) != want || (err == nil) != (want == 0) {
+		if err := l.Read(t.Context(), new(sink)); upstreams.StatusOf(err) != want || (err == nil) != (want == 0) {
 			t.Errorf("got %v, want status %d", err, want)
 		}
 	}

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/remote"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 // totalsTimeout is all that a turn will wait for the sake of its usage.
@@ -29,7 +29,7 @@ func (l *link) readTotals(ctx context.Context) totals {
 		Session totals `json:"session"`
 	}
 	query := url.Values{"session_id": {l.Handle().Session}, "messages": {"0"}}
-	if l.logins.call(ctx, l.turn, remote.Request{Path: "/api/session", Query: query}, &reply) != nil {
+	if l.logins.call(ctx, l.turn, upstreams.Request{Path: "/api/session", Query: query}, &reply) != nil {
 		return totals{}
 	}
 	return reply.Session

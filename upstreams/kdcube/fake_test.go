@@ -16,11 +16,11 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/base/jsonscan"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/jsonscan"
-	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/remote"
+	"github.com/dragoman/dragoman/internal/transport/remote"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/upstreams"
 	"github.com/dragoman/dragoman/upstreams/kdcube"
 )
 
@@ -158,13 +158,13 @@ func startedAck() (int, string) {
 	return http.StatusOK, `{"status":"processing_started","conversation_id":"c","turn_id":"t"}`
 }
 
-func connect(t *testing.T, newUpstream plug.NewUpstream, url string) core.Upstream {
+func connect(t *testing.T, newUpstream upstreams.Factory, url string) core.Upstream {
 	t.Helper()
 	client, err := remote.New(remote.Options{URL: url})
 	if err != nil {
 		t.Fatal(err)
 	}
-	agent, err := newUpstream(plug.UpstreamOptions{
+	agent, err := newUpstream(upstreams.Options{
 		Client: client, Table: table, Reconnect: time.Minute, Config: config.Upstream{KDCube: config.KDCube{Bundle: "usual"}},
 	})
 	if err != nil {

@@ -14,7 +14,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
 )
 
@@ -137,7 +137,7 @@ func wording(answer core.Answer) string {
 	case answer.Status != "":
 		return "no"
 	case answer.Question != nil && answer.Question.Is(event.FieldType, "question") && (answer.Text != "" || len(answer.Value) > 0):
-		return cmp.Or(answer.Text, jsonscan.Text(jsonscan.Cleaned(answer.Value)), "no")
+		return cmp.Or(answer.Text, translators.Text(translators.Cleaned(answer.Value)), "no")
 	case answer.Approved:
 		return "yes"
 	case answer.Text != "" && !core.Reply(answer.Text).Approved:

@@ -16,10 +16,9 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
-	"github.com/dragoman/dragoman/internal/pump"
-	"github.com/dragoman/dragoman/internal/remote"
+	"github.com/dragoman/dragoman/translators"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 const (
@@ -131,7 +130,7 @@ func (p *peer) body(m *message) (body []byte, contentType string, err error) {
 	form := multipart.NewWriter(&buffer)
 	_ = form.WriteField("message", string(both))
 	_ = form.WriteField("event_submission", string(both))
-	_ = form.WriteField("attachment_meta", string(jsonscan.Get(both, "attachment_meta")))
+	_ = form.WriteField("attachment_meta", string(translators.Get(both, "attachment_meta")))
 	for i, meta := range wrapped.Files {
 		part, _ := form.CreatePart(textproto.MIMEHeader{
 			"Content-Disposition": {fmt.Sprintf(`form-data; name="files"; filename="%s"`, headerText.Replace(meta.Name))},
@@ -160,19 +159,19 @@ func (a ack) continues() bool {
 
 // notNow also finds the waits that KDCube states only in the body.
 func notNow(err error) error {
-	status, ok := errors.AsType[*remote.StatusError](err)
+	status, ok := errors.AsType[*upstreams.StatusError](err)
 	if ok && status.RetryAfter == 0 && (status.Status == http.StatusTooManyRequests || status.Status == http.StatusServiceUnavailable) {
-		body := jsonscan.Cleaned(bytes.TrimSpace(status.Body))
-		if detail := jsonscan.Get(body, "detail"); jsonscan.IsObject(detail) {
+		body := translators.Cleaned(bytes.TrimSpace(status.Body))
+		if detail := translators.Get(body, "detail"); translators.IsObject(detail) {
 			body = detail
 		}
-		wait, _ := time.ParseDuration(string(jsonscan.Get(body, "retry_after")) + "s")
-		if jsonscan.Says(jsonscan.Get(body, "status"), "draining") {
+		wait, _ := time.ParseDuration(string(translators.Get(body, "retry_after")) + "s")
+		if translators.Says(translators.Get(body, "status"), "draining") {
 			wait = max(wait, time.Second)
 		}
 		if wait > 0 {
 			return &core.NotNow{After: wait, Cause: err}
 		}
 	}
-	return pump.NotNow(err)
+	return upstreams.NotNow(err)
 }

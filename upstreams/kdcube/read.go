@@ -8,9 +8,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/pump"
-	"github.com/dragoman/dragoman/internal/remote"
-	"github.com/dragoman/dragoman/internal/sse"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 const (
@@ -30,7 +28,7 @@ var (
 // reader is the state of Read.
 type reader struct {
 	*link
-	pump    *pump.Pump
+	pump    *upstreams.Pump
 	lastID  []byte
 	idSpace [40]byte // enough for a UUID
 	// gone is true if the turn was over when the stream came back, and draining after server_shutdown.
@@ -40,7 +38,7 @@ type reader struct {
 }
 
 func (l *link) Read(ctx context.Context, sink core.Sink) error {
-	r := &reader{link: l, pump: pump.New(l.decoder, sink, nil)}
+	r := &reader{link: l, pump: upstreams.NewPump(l.decoder, sink, nil)}
 	r.lastID = r.idSpace[:0]
 	r.pump.Accept, r.pump.Until = r.before, r.after
 	defer r.close()
@@ -156,7 +154,7 @@ func (r *reader) verdict(err error) (final bool, cause error) {
 	r.expired = false
 	r.expectLocked(0)
 	r.mu.Unlock()
-	_, tooLarge := errors.AsType[*sse.TooLargeError](err)
+	_, tooLarge := errors.AsType[*upstreams.TooLargeError](err)
 	switch {
 	case r.gone:
 		return true, errMissedEnd
@@ -177,7 +175,7 @@ func (r *reader) reconnect(ctx context.Context, cause error) error {
 	r.decoder.Cut()
 	patience, cancel := context.WithTimeout(ctx, r.Reconnect)
 	defer cancel()
-	var backoff remote.Backoff
+	var backoff upstreams.Backoff
 	for backoff.Wait(patience, cause) == nil {
 		if cause = r.redial(ctx, patience); cause == nil {
 			r.draining = false
@@ -186,7 +184,7 @@ func (r *reader) reconnect(ctx context.Context, cause error) error {
 			r.after()
 			return nil
 		}
-		if status := remote.StatusOf(cause); status/100 == 4 && status != 408 && status != 429 {
+		if status := upstreams.StatusOf(cause); status/100 == 4 && status != 408 && status != 429 {
 			break
 		}
 	}

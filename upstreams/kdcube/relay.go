@@ -7,13 +7,12 @@ import (
 	"net/url"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/pump"
-	"github.com/dragoman/dragoman/internal/remote"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 // Relay passes a call on to an integration route. The request's path is what
 // follows the bundle. A configured tenant and project replace the caller's.
-func (u *upstream) Relay(ctx context.Context, tenant, project, bundle string, request remote.Request) (*remote.Response, error) {
+func (u *upstream) Relay(ctx context.Context, tenant, project, bundle string, request upstreams.Request) (*upstreams.Response, error) {
 	own := u.Config.KDCube
 	if bundle == u.Config.Name {
 		bundle = cmp.Or(own.Bundle, bundle)
@@ -26,7 +25,7 @@ func (u *upstream) Relay(ctx context.Context, tenant, project, bundle string, re
 
 // Listen connects a peer that sends nothing, for the events that relayed calls
 // cause. The calls must carry the returned headers. It ends with ctx.
-func (u *upstream) Listen(ctx context.Context, caller *core.Caller) (pump.Source, http.Header, error) {
+func (u *upstream) Listen(ctx context.Context, caller *core.Caller) (upstreams.Source, http.Header, error) {
 	p, err := u.introduce(ctx, caller)
 	if err != nil {
 		return nil, nil, err

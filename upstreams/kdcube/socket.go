@@ -10,10 +10,10 @@ import (
 
 	"github.com/bytedance/sonic"
 
-	"github.com/dragoman/dragoman/internal/jsonscan"
-	"github.com/dragoman/dragoman/internal/remote"
-	"github.com/dragoman/dragoman/internal/socketio"
+	"github.com/dragoman/dragoman/internal/transport/socketio"
+	"github.com/dragoman/dragoman/translators"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 type socket struct {
@@ -64,11 +64,11 @@ func refusesForm(raw []byte, asEvents bool) bool {
 	if !refuses(raw) {
 		return false
 	}
-	cause := jsonscan.Get(raw, "error_type")
+	cause := translators.Get(raw, "error_type")
 	if asEvents {
 		return statusOf(raw) == http.StatusBadRequest
 	}
-	return jsonscan.Says(cause, "invalid_chat_message_payload") || jsonscan.Says(cause, "missing_external_events")
+	return translators.Says(cause, "invalid_chat_message_payload") || translators.Says(cause, "missing_external_events")
 }
 
 func (s *socket) emit(ctx context.Context, m *message, asEvents, read bool) ([]byte, error) {
@@ -95,14 +95,14 @@ func (s *socket) emit(ctx context.Context, m *message, asEvents, read bool) ([]b
 	}
 }
 
-func refuses(raw []byte) bool { return string(jsonscan.Get(raw, "ok")) == "false" }
+func refuses(raw []byte) bool { return string(translators.Get(raw, "ok")) == "false" }
 
 // statusOf reads a refusal's status, which is a number or a string.
 func statusOf(raw []byte) int {
-	if status, err := strconv.Atoi(jsonscan.Text(jsonscan.Get(raw, "status"))); err == nil {
+	if status, err := strconv.Atoi(translators.Text(translators.Get(raw, "status"))); err == nil {
 		return status
 	}
-	if jsonscan.Says(jsonscan.Get(raw, "status"), "draining") {
+	if translators.Says(translators.Get(raw, "status"), "draining") {
 		return http.StatusServiceUnavailable
 	}
 	return http.StatusBadRequest
@@ -111,15 +111,15 @@ func statusOf(raw []byte) int {
 const maxCause = 300
 
 func readAck(raw []byte) (reply ack, err error) {
-	if !jsonscan.IsObject(raw) {
+	if !translators.IsObject(raw) {
 		return reply, errors.New("it failed to take the message, and gave no reason")
 	}
 	if refuses(raw) {
-		cause := strings.Join(strings.Fields(jsonscan.Text(jsonscan.Get(translator.Scrub(raw), "error"))), " ")
-		return reply, &remote.StatusError{Status: statusOf(raw), Body: raw, Cause: strings.ToValidUTF8(cause[:min(len(cause), maxCause)], "")}
+		cause := strings.Join(strings.Fields(translators.Text(translators.Get(translator.Scrub(raw), "error"))), " ")
+		return reply, &upstreams.StatusError{Status: statusOf(raw), Body: raw, Cause: strings.ToValidUTF8(cause[:min(len(cause), maxCause)], "")}
 	}
 	if sonic.Unmarshal(raw, &reply) != nil {
-		return reply, remote.ErrBadReply
+		return reply, upstreams.ErrBadReply
 	}
 	return reply, nil
 }

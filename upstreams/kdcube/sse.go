@@ -8,12 +8,12 @@ import (
 	"net/url"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
-	"github.com/dragoman/dragoman/internal/remote"
+	"github.com/dragoman/dragoman/translators"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 type stream struct {
-	*remote.Stream
+	*upstreams.Stream
 	peer *peer
 }
 
@@ -24,8 +24,8 @@ func (p *peer) openStream(ctx context.Context) (channel, error) {
 	if err != nil {
 		return nil, err
 	}
-	p.tenant = cmp.Or(p.tenant, jsonscan.Text(jsonscan.Get(ready, "tenant")))
-	p.project = cmp.Or(p.project, jsonscan.Text(jsonscan.Get(ready, "project")))
+	p.tenant = cmp.Or(p.tenant, translators.Text(translators.Get(ready, "tenant")))
+	p.project = cmp.Or(p.project, translators.Text(translators.Get(ready, "project")))
 	return s, nil
 }
 
@@ -41,7 +41,7 @@ func (p *peer) dialStream(ctx context.Context, lastID []byte) (s *stream, ready 
 	if len(lastID) > 0 {
 		header.Set("Last-Event-ID", string(lastID))
 	}
-	opened, err := p.Client.Stream(ctx, remote.Request{Path: "/sse/stream", Query: query, Header: header, Caller: p.caller})
+	opened, err := p.Client.Stream(ctx, upstreams.Request{Path: "/sse/stream", Query: query, Header: header, Caller: p.caller})
 	if err != nil {
 		return nil, nil, err
 	}
@@ -52,7 +52,7 @@ func (p *peer) dialStream(ctx context.Context, lastID []byte) (s *stream, ready 
 			return nil, nil, fmt.Errorf("its stream ended before it was ready: %w", err)
 		}
 	}
-	return &stream{opened, p}, jsonscan.Cleaned(frame.Data), nil
+	return &stream{opened, p}, translators.Cleaned(frame.Data), nil
 }
 
 func (p *peer) header() http.Header {
@@ -70,7 +70,7 @@ func (s *stream) send(ctx context.Context, m *message, _ bool) (reply ack, err e
 	if err != nil {
 		return reply, fmt.Errorf("building the request: %w", err)
 	}
-	err = p.Client.Call(ctx, remote.Request{
+	err = p.Client.Call(ctx, upstreams.Request{
 		Path: "/sse/chat", Query: url.Values{"stream_id": {p.streamID}}, Header: p.header(),
 		Body: body, ContentType: contentType, Caller: p.caller,
 	}, &reply)
@@ -87,8 +87,8 @@ func (p *peer) isRunning(ctx context.Context, conversation, turn string) (bool, 
 		State string `json:"state"`
 		Turn  string `json:"current_turn_id"`
 	}
-	err := p.Client.Call(ctx, remote.Request{Path: "/sse/conv_status.get", Header: p.header(), JSON: question, Caller: p.caller}, &status)
-	if remote.StatusOf(err) == http.StatusNotFound {
+	err := p.Client.Call(ctx, upstreams.Request{Path: "/sse/conv_status.get", Header: p.header(), JSON: question, Caller: p.caller}, &status)
+	if upstreams.StatusOf(err) == http.StatusNotFound {
 		return false, nil
 	}
 	return status.State == "in_progress" && (turn == "" || cmp.Or(status.Turn, turn) == turn), err

@@ -15,25 +15,23 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/pump"
-	"github.com/dragoman/dragoman/internal/remote"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 type upstream struct {
-	plug.UpstreamOptions
+	upstreams.Options
 	overSocket bool
 	// wantsEvents remembers that the Socket.IO server took only external_events.
 	wantsEvents atomic.Bool
 }
 
 // New returns the client of one agent, over SSE.
-func New(o plug.UpstreamOptions) (core.Upstream, error) { return &upstream{UpstreamOptions: o}, nil }
+func New(o upstreams.Options) (core.Upstream, error) { return &upstream{Options: o}, nil }
 
 // NewSocketIO returns the client of one agent, over Socket.IO.
-func NewSocketIO(o plug.UpstreamOptions) (core.Upstream, error) {
-	return &upstream{UpstreamOptions: o, overSocket: true}, nil
+func NewSocketIO(o upstreams.Options) (core.Upstream, error) {
+	return &upstream{Options: o, overSocket: true}, nil
 }
 
 func (*upstream) Traits() core.Traits { return core.Traits{Files: true} }
@@ -48,7 +46,7 @@ type peer struct {
 
 // channel is a peer's connection.
 type channel interface {
-	pump.Source
+	upstreams.Source
 	// send submits a message. read says that nobody else is reading the channel.
 	send(ctx context.Context, m *message, read bool) (ack, error)
 }
@@ -58,8 +56,8 @@ func (u *upstream) introduce(ctx context.Context, caller *core.Caller) (*peer, e
 	var profile struct {
 		Session string `json:"session_id"`
 	}
-	err := u.Client.Call(ctx, remote.Request{Path: "/profile", Caller: caller}, &profile)
-	if err != nil && remote.StatusOf(err) != http.StatusNotFound {
+	err := u.Client.Call(ctx, upstreams.Request{Path: "/profile", Caller: caller}, &profile)
+	if err != nil && upstreams.StatusOf(err) != http.StatusNotFound {
 		return nil, fmt.Errorf("asking for a user session: %w", err)
 	}
 	return &peer{
@@ -93,7 +91,7 @@ func (u *upstream) Start(ctx context.Context, turn *core.Turn) (core.Link, error
 		p.stopOrphan(ctx, ch, m)
 	}
 	reply, err := ch.send(ctx, m, true)
-	if m.conversation != "" && remote.StatusOf(err) == http.StatusNotFound {
+	if m.conversation != "" && upstreams.StatusOf(err) == http.StatusNotFound {
 		m.conversation = "" // the agent has lost it, and makes another
 		reply, err = ch.send(ctx, m, true)
 	}
@@ -114,7 +112,7 @@ func (p *peer) stopOrphan(ctx context.Context, ch channel, next *message) {
 	defer cancel()
 	asker := *p
 	asker.streamID = uuid.NewString() // the reply also comes as an event, which the new turn must not see
-	var backoff remote.Backoff
+	var backoff upstreams.Backoff
 	for stopped := false; ; stopped = true {
 		if running, err := asker.isRunning(ctx, next.conversation, ""); err != nil || !running {
 			return

@@ -14,9 +14,9 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
-	"github.com/dragoman/dragoman/internal/socketio"
-	"github.com/dragoman/dragoman/internal/web"
+	"github.com/dragoman/dragoman/internal/base/jsonscan"
+	"github.com/dragoman/dragoman/internal/transport/socketio"
+	"github.com/dragoman/dragoman/internal/transport/web"
 	"github.com/dragoman/dragoman/upstreams/kdcube"
 )
 

@@ -23,15 +23,15 @@ import (
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/agentpb"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/remote"
+	"github.com/dragoman/dragoman/internal/transport/remote"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/upstreams"
 	"github.com/dragoman/dragoman/upstreams/koder"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-var transports = map[string]plug.NewUpstream{"sse": koder.New, "ws": koder.NewWebSocket, "grpc": koder.NewGRPC}
+var transports = map[string]upstreams.Factory{"sse": koder.New, "ws": koder.NewWebSocket, "grpc": koder.NewGRPC}
 
 // Lines of a connection that are not events.
 const (
@@ -137,7 +137,7 @@ func (g *gateway) Stream(request *agentpb.StreamRequest, stream grpc.ServerStrea
 	return nil
 }
 
-func (g *gateway) upstream(t *testing.T, newUpstream plug.NewUpstream, cfg config.Upstream) core.Upstream {
+func (g *gateway) upstream(t *testing.T, newUpstream upstreams.Factory, cfg config.Upstream) core.Upstream {
 	rpc := grpc.NewServer()
 	agentpb.RegisterAgentRunServer(rpc, g)
 	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -154,7 +154,7 @@ func (g *gateway) upstream(t *testing.T, newUpstream plug.NewUpstream, cfg confi
 	t.Cleanup(server.Close)
 	client, err := remote.New(remote.Options{URL: server.URL + "/base", Headers: map[string]string{"Authorization": "Bearer secret"}, EventSize: 1024})
 	must(t, err)
-	upstream, err := newUpstream(plug.UpstreamOptions{Config: cfg, Client: client, Table: mapping.BuiltIn("koder"), Reconnect: time.Minute})
+	upstream, err := newUpstream(upstreams.Options{Config: cfg, Client: client, Table: mapping.BuiltIn("koder"), Reconnect: time.Minute})
 	must(t, err)
 	return upstream
 }

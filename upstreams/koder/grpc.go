@@ -20,14 +20,11 @@ import (
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/agentpb"
-	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/pump"
-	"github.com/dragoman/dragoman/internal/remote"
-	"github.com/dragoman/dragoman/internal/sse"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 // NewGRPC returns the client of a gateway that is read over gRPC, on the host and port of its URL.
-func NewGRPC(o plug.UpstreamOptions) (core.Upstream, error) { return &upstream{o, openGRPC}, nil }
+func NewGRPC(o upstreams.Options) (core.Upstream, error) { return &upstream{o, openGRPC}, nil }
 
 // dialer finds a dead peer by TCP keepalives, since gRPC servers hang up on clients that ping as often.
 var dialer = net.Dialer{
@@ -36,7 +33,7 @@ var dialer = net.Dialer{
 }
 
 // openGRPC dials a connection for each stream, as the other transports do, so that a reload leaves none behind.
-func openGRPC(ctx context.Context, l *link, after int64) (pump.Source, error) {
+func openGRPC(ctx context.Context, l *link, after int64) (upstreams.Source, error) {
 	security := insecure.NewCredentials()
 	if config := l.Client.TLSConfig(); config != nil {
 		security = credentials.NewTLS(config)
@@ -48,7 +45,7 @@ func openGRPC(ctx context.Context, l *link, after int64) (pump.Source, error) {
 		}),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(l.Client.EventSize())))
 	if err != nil {
-		return nil, fmt.Errorf("%w: %w", remote.ErrUnreachable, err)
+		return nil, fmt.Errorf("%w: %w", upstreams.ErrUnreachable, err)
 	}
 	headers := metadata.MD{}
 	for name, values := range l.Client.Header(&l.caller) {
@@ -58,7 +55,7 @@ func openGRPC(ctx context.Context, l *link, after int64) (pump.Source, error) {
 	request := &agentpb.StreamRequest{RunId: l.handle.Run, LastSeq: after, Detail: "full"}
 	if source.stream, err = agentpb.NewAgentRunClient(conn).Stream(metadata.NewOutgoingContext(ctx, headers), request); err != nil {
 		_ = conn.Close()
-		return nil, source.explain(err, remote.ErrUnreachable)
+		return nil, source.explain(err, upstreams.ErrUnreachable)
 	}
 	return source, nil
 }
@@ -81,7 +78,7 @@ func (s *rpcSource) Next(frame *event.Frame) error {
 	if errors.Is(err, io.EOF) {
 		return io.EOF
 	} else if err != nil {
-		return s.explain(err, remote.ErrCut)
+		return s.explain(err, upstreams.ErrCut)
 	}
 	s.data = message.AppendJSON(s.data[:0])
 	*frame = event.Frame{Data: s.data}
@@ -98,7 +95,7 @@ var refusals = map[codes.Code]int{
 func (s *rpcSource) explain(err, otherwise error) error {
 	failure := status.Convert(err)
 	if failure.Code() == codes.ResourceExhausted && strings.Contains(failure.Message(), "larger than max") {
-		return &sse.TooLargeError{Limit: s.limit} // only its wording tells this from the gateway's own limits
+		return &upstreams.TooLargeError{Limit: s.limit} // only its wording tells this from the gateway's own limits
 	}
 	line, _, _ := strings.Cut(failure.Message(), "\n")
 	err = fmt.Errorf("gRPC %v: %.200s", failure.Code(), line)

@@ -8,9 +8,8 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/jsonscan"
-	"github.com/dragoman/dragoman/internal/pump"
-	"github.com/dragoman/dragoman/internal/remote"
+	"github.com/dragoman/dragoman/translators"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 type link struct {
@@ -35,7 +34,7 @@ func (l *link) see(e *event.Event) {
 }
 
 func (l *link) post(ctx context.Context, configured, suffix string, body any) error {
-	return l.Client.Call(ctx, remote.Request{Path: runPath(configured, suffix, l.handle.Run), JSON: body, Caller: &l.caller}, nil)
+	return l.Client.Call(ctx, upstreams.Request{Path: runPath(configured, suffix, l.handle.Run), JSON: body, Caller: &l.caller}, nil)
 }
 
 func (l *link) Cancel(ctx context.Context) error {
@@ -64,16 +63,16 @@ func (l *link) Answer(ctx context.Context, answers []core.Answer) error {
 	for i, answer := range answers {
 		body := approvalBody{Approved: answer.Approved, Answer: answer.Value}
 		if answer.Text != "" && (len(body.Answer) == 0 || string(body.Answer) != answer.Text) {
-			body.Answer = jsonscan.AppendQuoted(nil, answer.Text)
+			body.Answer = translators.AppendQuoted(nil, answer.Text)
 		}
 		err := l.post(ctx, l.Config.Koder.ApprovePlan, "/approve_plan", body)
 		settled := l.settled.Load()
 		switch {
 		case err == nil:
-		case remote.StatusOf(err) == http.StatusConflict && settled != nil && *settled == answer.Prompt:
+		case upstreams.StatusOf(err) == http.StatusConflict && settled != nil && *settled == answer.Prompt:
 			// Someone answered first, at the gateway itself.
 		case i == 0:
-			return pump.NotNow(err)
+			return upstreams.NotNow(err)
 		default:
 			return err // a retry would repeat the answers before this one
 		}
@@ -84,7 +83,7 @@ func (l *link) Answer(ctx context.Context, answers []core.Answer) error {
 // state asks the gateway how the run stands. It is empty if the gateway does not say.
 func (l *link) state(ctx context.Context) string {
 	var reply runReply
-	request := remote.Request{Path: runPath(l.Config.Koder.Status, "", l.handle.Run), Caller: &l.caller}
+	request := upstreams.Request{Path: runPath(l.Config.Koder.Status, "", l.handle.Run), Caller: &l.caller}
 	if l.Client.Call(ctx, request, &reply) != nil {
 		return ""
 	}

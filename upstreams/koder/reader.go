@@ -8,8 +8,8 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/pump"
 	translator "github.com/dragoman/dragoman/translators/koder"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 // planWait is how long a run that awaits approval may take to send its plan.
@@ -18,11 +18,11 @@ const planWait = time.Second
 var errGap = errors.New(translator.CodeDropped + ": events are missing from its stream")
 
 // reader follows one run over any number of connections. It is the
-// [pump.Source] of the current one, so that it can end that at a gap.
+// [upstreams.Source] of the current one, so that it can end that at a gap.
 type reader struct {
-	pump.Source
+	upstreams.Source
 	link    *link
-	pump    *pump.Pump
+	pump    *upstreams.Pump
 	decoder *translator.Decoder
 	ctx     context.Context
 
@@ -38,12 +38,12 @@ type reader struct {
 
 func newReader(l *link, sink core.Sink) *reader {
 	r := &reader{link: l, decoder: translator.NewDecoder(l.Table), refetched: -1}
-	r.pump = pump.New(r.decoder, sink, l.see)
+	r.pump = upstreams.NewPump(r.decoder, sink, l.see)
 	r.pump.Accept = r.accept
 	return r
 }
 
-func (r *reader) dial(ctx context.Context) (pump.Source, error) {
+func (r *reader) dial(ctx context.Context) (upstreams.Source, error) {
 	source, err := r.link.open(ctx, r.link, r.decoder.Last())
 	if err != nil {
 		return nil, err
@@ -76,9 +76,9 @@ func (r *reader) Next(frame *event.Frame) error {
 	return err
 }
 
-// WhileReady implements [pump.Waiter] for the waits in which Next has nothing to do.
+// WhileReady implements [upstreams.Waiter] for the waits in which Next has nothing to do.
 func (r *reader) WhileReady(step func() bool) {
-	if waiter, ok := r.Source.(pump.Waiter); ok && r.onlyWaits() {
+	if waiter, ok := r.Source.(upstreams.Waiter); ok && r.onlyWaits() {
 		waiter.WhileReady(func() bool { return step() && r.onlyWaits() })
 	}
 }

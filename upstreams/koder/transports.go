@@ -10,14 +10,13 @@ import (
 	"github.com/gorilla/websocket"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/pump"
-	"github.com/dragoman/dragoman/internal/remote"
 	translator "github.com/dragoman/dragoman/translators/koder"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 // streamRequest asks for the full view, since the proxy shapes for its own clients.
-func (l *link) streamRequest(after int64) remote.Request {
-	request := remote.Request{
+func (l *link) streamRequest(after int64) upstreams.Request {
+	request := upstreams.Request{
 		Path: runPath(l.Config.Koder.Stream, "/stream", l.handle.Run), Caller: &l.caller,
 		Query: url.Values{"detail": {"full"}}, Header: http.Header{"Detail": {"full"}},
 	}
@@ -27,7 +26,7 @@ func (l *link) streamRequest(after int64) remote.Request {
 	return request
 }
 
-func openSSE(ctx context.Context, l *link, after int64) (pump.Source, error) {
+func openSSE(ctx context.Context, l *link, after int64) (upstreams.Source, error) {
 	stream, err := l.Client.Stream(ctx, l.streamRequest(after))
 	if err != nil {
 		return nil, err
@@ -35,7 +34,7 @@ func openSSE(ctx context.Context, l *link, after int64) (pump.Source, error) {
 	return stream, nil
 }
 
-func openWebSocket(ctx context.Context, l *link, after int64) (pump.Source, error) {
+func openWebSocket(ctx context.Context, l *link, after int64) (upstreams.Source, error) {
 	socket, err := l.Client.WebSocket(ctx, l.streamRequest(after), translator.Subprotocol)
 	if err != nil {
 		return nil, err
@@ -43,7 +42,7 @@ func openWebSocket(ctx context.Context, l *link, after int64) (pump.Source, erro
 	return socketSource{socket}, nil
 }
 
-type socketSource struct{ *remote.WebSocket }
+type socketSource struct{ *upstreams.WebSocket }
 
 // Next turns the close codes that refuse a reader into the refusals that end the retries.
 func (s socketSource) Next(frame *event.Frame) error {
@@ -68,4 +67,4 @@ type refusal struct {
 	status int
 }
 
-func (r refusal) Unwrap() []error { return []error{r.error, &remote.StatusError{Status: r.status}} }
+func (r refusal) Unwrap() []error { return []error{r.error, &upstreams.StatusError{Status: r.status}} }

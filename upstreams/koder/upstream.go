@@ -12,26 +12,24 @@ import (
 	"strings"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/pump"
-	"github.com/dragoman/dragoman/internal/remote"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 const runs = "/v1/agent/runs"
 
 // transport opens a run's full view after a seq.
-type transport func(ctx context.Context, l *link, after int64) (pump.Source, error)
+type transport func(ctx context.Context, l *link, after int64) (upstreams.Source, error)
 
 type upstream struct {
-	plug.UpstreamOptions
+	upstreams.Options
 	open transport
 }
 
 // New returns the client of a gateway that is read over SSE.
-func New(o plug.UpstreamOptions) (core.Upstream, error) { return &upstream{o, openSSE}, nil }
+func New(o upstreams.Options) (core.Upstream, error) { return &upstream{o, openSSE}, nil }
 
 // NewWebSocket returns the client of a gateway that is read over WebSocket.
-func NewWebSocket(o plug.UpstreamOptions) (core.Upstream, error) {
+func NewWebSocket(o upstreams.Options) (core.Upstream, error) {
 	return &upstream{o, openWebSocket}, nil
 }
 
@@ -70,17 +68,17 @@ func (u *upstream) Start(ctx context.Context, turn *core.Turn) (core.Link, error
 		body.Attachments = append(body.Attachments, a)
 	}
 	var reply runReply
-	request := remote.Request{Path: cmp.Or(u.Config.Koder.Create, runs), JSON: &body, Caller: &turn.Caller}
+	request := upstreams.Request{Path: cmp.Or(u.Config.Koder.Create, runs), JSON: &body, Caller: &turn.Caller}
 	err := u.Client.Call(ctx, request, &reply)
-	if status := remote.StatusOf(err); body.Session != "" && (status == http.StatusNotFound || status == http.StatusGone) {
+	if status := upstreams.StatusOf(err); body.Session != "" && (status == http.StatusNotFound || status == http.StatusGone) {
 		body.Session = "" // the gateway has lost the session, and started nothing
 		err = u.Client.Call(ctx, request, &reply)
 	}
 	if err != nil {
-		return nil, pump.NotNow(err)
+		return nil, upstreams.NotNow(err)
 	}
 	if reply.Run == "" {
-		return nil, fmt.Errorf("%w: it has no run_id", remote.ErrBadReply)
+		return nil, fmt.Errorf("%w: it has no run_id", upstreams.ErrBadReply)
 	}
 	return u.Resume(ctx, turn, core.Handle{Session: cmp.Or(reply.Session, body.Session), Run: reply.Run})
 }

@@ -6,8 +6,8 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/internal/chat"
-	"github.com/dragoman/dragoman/internal/remote"
 	"github.com/dragoman/dragoman/translators/openai"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 type link struct {
@@ -26,11 +26,11 @@ func (l *link) Read(ctx context.Context, sink core.Sink) error {
 		return err
 	}
 	own := request{Model: cmp.Or(l.turn.Agent, l.Config.Model), Stream: true, Messages: messages(history)}
-	body, err := chat.Body(&l.UpstreamOptions, l.turn, own, "")
+	body, err := chat.Body(&l.Options, l.turn, own, "")
 	if err != nil {
 		return err
 	}
 	decoder := openai.NewDecoder(l.Table)
 	decoder.Live = true
-	return chat.Stream(ctx, l.Client, remote.Request{Path: l.path, Body: body, Caller: &l.turn.Caller}, decoder, sink)
+	return chat.Stream(ctx, l.Client, upstreams.Request{Path: l.path, Body: body, Caller: &l.turn.Caller}, decoder, sink)
 }

@@ -13,9 +13,9 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/chat/chattest"
-	"github.com/dragoman/dragoman/internal/pump"
+	"github.com/dragoman/dragoman/internal/testkit/chattest"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -81,7 +81,7 @@ func TestAClientsOwnMessagePassesThrough(t *testing.T) {
 }
 
 func TestAStreamWithoutAnEndingFails(t *testing.T) {
-	if call := answering(`{"choices":[{"delta":{"content":"Half"}}]}`).Ask(t, core.Turn{}); !errors.Is(call.Err, pump.ErrEarlyEnd) {
+	if call := answering(`{"choices":[{"delta":{"content":"Half"}}]}`).Ask(t, core.Turn{}); !errors.Is(call.Err, upstreams.ErrEarlyEnd) {
 		t.Errorf("error %v", call.Err)
 	}
 }

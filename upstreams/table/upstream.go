@@ -13,15 +13,13 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/pump"
-	"github.com/dragoman/dragoman/internal/remote"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
-type upstream struct{ plug.UpstreamOptions }
+type upstream struct{ upstreams.Options }
 
 // New returns the client of one agent.
-func New(o plug.UpstreamOptions) (core.Upstream, error) {
+func New(o upstreams.Options) (core.Upstream, error) {
 	if !o.Table.HasRequest() {
 		return nil, fmt.Errorf(`the table of %s has no "request", so it cannot start a turn`, o.Table.Name())
 	}
@@ -53,14 +51,14 @@ func (l *link) Read(ctx context.Context, sink core.Sink) error {
 	if err != nil {
 		return err
 	}
-	stream, err := l.Client.Stream(ctx, remote.Request{Body: body, Caller: &l.turn.Caller})
+	stream, err := l.Client.Stream(ctx, upstreams.Request{Body: body, Caller: &l.turn.Caller})
 	if err != nil {
-		return pump.NotNow(err)
+		return upstreams.NotNow(err)
 	}
 	defer stream.Close()
-	p := pump.New(l.Table.NewDecoder(), sink, nil)
+	p := upstreams.NewPump(l.Table.NewDecoder(), sink, nil)
 	err = p.Read(stream)
-	if errors.Is(err, pump.ErrEarlyEnd) && !l.Table.Fate(event.Done).Decoded {
+	if errors.Is(err, upstreams.ErrEarlyEnd) && !l.Table.Fate(event.Done).Decoded {
 		p.Emit(event.New(event.Done)) // the end of the response is all that such a dialect has
 	}
 	return p.End(err)

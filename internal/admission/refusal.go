@@ -1,0 +1,52 @@
+package admission
+
+import (
+	"fmt"
+	"strconv"
+	"time"
+)
+
+// The codes of the gate's refusals, each with its status.
+const (
+	CodeBadRequest   = "bad_request"          // 400
+	CodeTooDeep      = "too_deep"             // 400
+	CodeUnauthorized = "unauthorized"         // 401
+	CodeOrigin       = "forbidden_origin"     // 403
+	CodeHost         = "forbidden_host"       // 403
+	CodeTooLarge     = "too_large"            // 413
+	CodeRateLimit    = "rate_limit"           // 429
+	CodeDraining     = "draining"             // 503
+	CodeAuthDown     = "identity_unavailable" // 503
+)
+
+// Refusal is a request that was turned down. Its message is fit for the caller and repeats no credential or body.
+type Refusal struct {
+	Status     int
+	Code       string
+	Message    string
+	RetryAfter time.Duration // zero if waiting does not help
+}
+
+func (r *Refusal) Error() string { return r.Message }
+
+// RetrySeconds is RetryAfter rounded up, as the Retry-After header wants it.
+func (r *Refusal) RetrySeconds() int { return int((r.RetryAfter + time.Second - 1) / time.Second) }
+
+// SetHeaders passes the headers that belong with the refusal to set, which may be a Fiber context's Set.
+func (r *Refusal) SetHeaders(set func(name, value string)) {
+	if r.RetryAfter > 0 {
+		set("Retry-After", strconv.Itoa(r.RetrySeconds()))
+	}
+	if r.Code == CodeUnauthorized {
+		set("WWW-Authenticate", "Bearer")
+	}
+}
+
+func refuse(status int, code, format string, args ...any) *Refusal {
+	return &Refusal{Status: status, Code: code, Message: fmt.Sprintf(format, args...)}
+}
+
+func (r *Refusal) retryAfter(wait time.Duration) *Refusal {
+	r.RetryAfter = wait
+	return r
+}

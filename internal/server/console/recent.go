@@ -1,0 +1,106 @@
+package console
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/gofiber/fiber/v2"
+
+	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/admission"
+)
+
+const (
+	recentSessions = 20
+	runsPerSession = 10
+	labelLength    = 120
+)
+
+// runSummary is a run as the page knows it.
+type runSummary struct {
+	ID              string     `json:"id"`
+	Session         string     `json:"session"`
+	Client          string     `json:"client"`
+	Upstream        string     `json:"upstream"`
+	UpstreamDialect string     `json:"upstreamDialect"`
+	State           core.State `json:"state"`
+	Created         time.Time  `json:"created"`
+	// Message is the start of what the user asked, in a list of runs.
+	Message string `json:"message,omitempty"`
+}
+
+func describe(info core.RunInfo) runSummary {
+	return runSummary{
+		ID: info.ID, Session: info.Session, Client: info.Dialect, Upstream: info.Upstream,
+		UpstreamDialect: info.UpstreamDialect, State: info.State, Created: info.Created,
+	}
+}
+
+// recent lists the last runs of the caller's last sessions, newest first.
+func (con *console) recent(c *fiber.Ctx, who admission.Identity) error {
+	sessions, err := con.Engine.Sessions(c.UserContext(), who.Principal)
+	if err != nil {
+		return err
+	}
+	sessions = slices.DeleteFunc(sessions, func(s core.Session) bool { return s.Active == "" && s.Last == "" })
+	all := []runSummary{}
+	for _, session := range sessions[:min(len(sessions), recentSessions)] {
+		runs, err := con.runsOf(c.UserContext(), who.Principal, session.ID)
+		if err != nil && core.CodeOf(err) != core.CodeNotFound { // deleted meanwhile
+			return err
+		}
+		all = append(all, runs...)
+	}
+	slices.SortStableFunc(all, func(a, b runSummary) int { return b.Created.Compare(a.Created) })
+	return reply(c, all)
+}
+
+func (con *console) runsOf(ctx context.Context, who core.Principal, session string) ([]runSummary, error) {
+	transcript, err := con.Engine.Transcript(ctx, who, session)
+	if err != nil {
+		return nil, err
+	}
+	ids := slices.Clone(transcript.Runs)
+	if transcript.Active != "" && !slices.Contains(ids, transcript.Active) {
+		ids = append(ids, transcript.Active)
+	}
+	var runs []runSummary
+	for _, id := range slices.Backward(ids[max(0, len(ids)-runsPerSession):]) {
+		info, err := con.Engine.Run(ctx, who, id)
+		if core.CodeOf(err) == core.CodeNotFound {
+			continue // expired
+		}
+		if err != nil {
+			return nil, err
+		}
+		run := describe(info)
+		run.Message = shortened(messageOf(info, &transcript))
+		runs = append(runs, run)
+	}
+	return runs, nil
+}
+
+// messageOf finds a run's message by its time, since a transcript does not say which run it belongs to.
+func messageOf(run core.RunInfo, transcript *core.Transcript) string {
+	if run.ID == transcript.Active {
+		return transcript.Pending
+	}
+	for _, message := range transcript.Messages {
+		if message.Role == event.RoleUser && message.Time >= run.Created.UnixMilli() && message.Time <= run.Finished.UnixMilli() {
+			return message.Text
+		}
+	}
+	return transcript.Title
+}
+
+func shortened(text string) string {
+	count := 0
+	for i := range text {
+		if count++; count > labelLength {
+			return text[:i] + "…"
+		}
+	}
+	return text
+}

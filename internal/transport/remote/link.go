@@ -1,0 +1,84 @@
+package remote
+
+import (
+	"context"
+	"crypto/tls"
+	"fmt"
+	"net"
+	"net/url"
+	"time"
+
+	"github.com/dragoman/dragoman/internal/transport/rawio"
+)
+
+// keepAlive notices within 15 seconds that a silent agent's machine is gone.
+var keepAlive = net.KeepAliveConfig{Enable: true, Idle: 6 * time.Second, Interval: 3 * time.Second, Count: 3}
+
+// link is one connection to the agent, which ends with its context.
+type link struct {
+	net.Conn // the socket, or TLS over it
+	socket   socket
+	// A link has one response. Its parts lie here, to be found in the cache together.
+	body    body
+	stream  Stream
+	ctx     context.Context
+	unwatch func() bool
+}
+
+// socket calls a hook before each read. It lies below TLS, whose own buffer
+// answers some reads without waiting.
+type socket struct {
+	net.Conn
+	beforeRead func()
+}
+
+func (s *socket) Read(p []byte) (int, error) {
+	if s.beforeRead != nil {
+		s.beforeRead()
+	}
+	return s.Conn.Read(p)
+}
+
+func (c *Client) dial(ctx context.Context, target *url.URL) (*link, error) {
+	connecting, cancel := context.WithTimeout(ctx, c.connectTimeout)
+	defer cancel()
+	dialer := net.Dialer{KeepAliveConfig: keepAlive}
+	conn, err := dialer.DialContext(connecting, "tcp", address(target))
+	if err != nil {
+		return nil, unreachable(ctx, err)
+	}
+	l := &link{socket: socket{Conn: rawio.Wrap(conn)}, ctx: ctx}
+	l.Conn = &l.socket
+	if target.Scheme == "https" {
+		secure := tls.Client(&l.socket, c.tls)
+		if err := secure.HandshakeContext(connecting); err != nil {
+			_ = l.socket.Close()
+			return nil, unreachable(ctx, fmt.Errorf("TLS handshake: %w", err))
+		}
+		l.Conn = secure
+	}
+	l.unwatch = context.AfterFunc(ctx, func() { _ = l.socket.Close() })
+	return l, nil
+}
+
+func unreachable(ctx context.Context, err error) error {
+	if ctx.Err() != nil {
+		err = ctx.Err()
+	}
+	return fmt.Errorf("%w: %w", ErrUnreachable, err)
+}
+
+// Close is goroutine-safe and never blocks, which a TLS farewell could.
+func (l *link) Close() error {
+	l.unwatch()
+	_ = l.socket.Close()
+	return nil
+}
+
+// explain prefers the context's error to the failure that it caused.
+func (l *link) explain(err error) error {
+	if cause := l.ctx.Err(); cause != nil {
+		return cause
+	}
+	return err
+}

@@ -1,0 +1,141 @@
+package web
+
+import (
+	"context"
+	"errors"
+	"io"
+	"slices"
+	"sync"
+
+	"github.com/gofiber/fiber/v2"
+	"github.com/rs/zerolog"
+	"github.com/valyala/fasthttp"
+
+	"github.com/dragoman/dragoman/internal/transport/wire"
+)
+
+var errNoServer = errors.New("web: streams need an app that is served by a web.Server")
+
+// transport is what a request's net.Conn offers when a Server accepted it.
+type transport interface {
+	logger() *zerolog.Logger
+	// watch calls gone if the client leaves before stop is called.
+	watch(gone func()) (stop func())
+	// stream sends the response's headers and returns its body. It calls
+	// ended once the body has ended.
+	stream(ctx *fasthttp.RequestCtx, options wire.Options, ended func()) *wire.Outbox
+}
+
+// exchange is the life of one request, and of the stream that it may become.
+type exchange struct {
+	log *zerolog.Logger
+	// Only the request's goroutine uses these.
+	ctx       context.Context
+	cancel    context.CancelFunc
+	stopWatch func()
+
+	mu    sync.Mutex
+	holds int
+	hooks []func()
+}
+
+type exchangeKey struct{}
+
+func exchangeOf(ctx *fasthttp.RequestCtx) *exchange {
+	if e, ok := ctx.UserValue(exchangeKey{}).(*exchange); ok {
+		return e
+	}
+	e := &exchange{holds: 1, log: &zerolog.Logger{}}
+	if t, ok := ctx.Conn().(transport); ok {
+		e.log = t.logger()
+	}
+	ctx.SetUserValue(exchangeKey{}, e)
+	return e
+}
+
+// OnDone runs fn once, when the request has been answered or the stream or
+// WebSocket that it became has ended. The last registered runs first.
+func OnDone(c *fiber.Ctx, fn func()) {
+	exchangeOf(c.Context()).onDone(fn)
+}
+
+// Context returns a context for a handler that waits, such as a long poll. It
+// is done when the client has left or the request has been answered. A stream
+// has a context of its own.
+func Context(c *fiber.Ctx) context.Context {
+	return requestContext(c.Context())
+}
+
+func requestContext(ctx *fasthttp.RequestCtx) context.Context {
+	e := exchangeOf(ctx)
+	if e.ctx == nil {
+		e.ctx, e.cancel = context.WithCancel(context.Background())
+		e.onDone(e.cancel)
+		if t, ok := ctx.Conn().(transport); ok {
+			e.stopWatch = t.watch(e.cancel)
+		}
+	}
+	return e.ctx
+}
+
+// interruptBodyStream closes the response's body stream when the client
+// leaves, because a Read that waits for a quiet upstream would never notice.
+func interruptBodyStream(ctx *fasthttp.RequestCtx) {
+	e, body := exchangeOf(ctx), ctx.Response.BodyStream()
+	stop := context.AfterFunc(requestContext(ctx), func() {
+		defer contain(e.log)
+		switch body := body.(type) {
+		case fasthttp.ReadCloserWithError:
+			_ = body.CloseWithError(context.Canceled)
+		case io.Closer:
+			_ = body.Close()
+		}
+	})
+	e.onDone(func() { stop() })
+}
+
+func (e *exchange) onDone(fn func()) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.hooks = append(e.hooks, fn)
+}
+
+// hold keeps the exchange alive past its request, for a stream. The stream
+// watches the client from here on.
+func (e *exchange) hold() {
+	e.unwatch()
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.holds++
+}
+
+func (e *exchange) unwatch() {
+	if e.stopWatch != nil {
+		e.stopWatch()
+		e.stopWatch = nil
+	}
+}
+
+// Close is called by fasthttp when it is done with the request.
+func (e *exchange) Close() error {
+	e.unwatch()
+	e.release()
+	return nil
+}
+
+func (e *exchange) release() {
+	e.mu.Lock()
+	e.holds--
+	last, hooks := e.holds == 0, e.hooks
+	e.mu.Unlock()
+	if last {
+		for _, hook := range slices.Backward(hooks) {
+			e.run(hook)
+		}
+	}
+}
+
+func (e *exchange) run(fn func()) {
+	defer contain(e.log)
+	fn()
+}

@@ -1,0 +1,184 @@
+package upstreams
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"time"
+
+	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/transport/remote"
+	"github.com/dragoman/dragoman/internal/transport/sse"
+)
+
+// Source is a connection that frames come from.
+type Source interface {
+	Next(*event.Frame) error
+	// BeforeRead sets what Next calls before it waits on the network.
+	BeforeRead(func())
+	Close() error
+}
+
+// Waiter is a [Source] with a cheaper way to wait than within Next.
+type Waiter interface {
+	// WhileReady calls step, perhaps on another goroutine, each time that Next
+	// would not wait, until step returns false. It may also stop by itself.
+	WhileReady(step func() bool)
+}
+
+// Pump passes frames from a connection, through a decoder, into the core. It
+// serves one run, over any number of connections.
+type Pump struct {
+	// Accept, if set, sees each frame first, and returns false to skip it.
+	Accept func(*event.Frame) bool
+	// Until, if set, is asked after each frame whether to stop before the ending.
+	Until func() bool
+
+	decoder event.Decoder
+	sink    core.Sink
+	emit    func(*event.Event)
+	frame   event.Frame
+	frames  int64
+	ended   bool
+
+	// These are of the Read in progress.
+	source  Source
+	stopped bool
+	err     error
+}
+
+// ErrEarlyEnd reports a stream that ended in good order before its run did.
+var ErrEarlyEnd = errors.New("its stream ended before the run did")
+
+// NewPump returns a pump. see, which may be nil, is shown each event before the core is.
+func NewPump(decoder event.Decoder, sink core.Sink, see func(*event.Event)) *Pump {
+	p := &Pump{decoder: decoder, sink: sink}
+	p.emit = func(e *event.Event) {
+		p.ended = p.ended || e.Kind.Ends() && !e.Has(event.FieldChild)
+		if see != nil {
+			see(e)
+		}
+		sink.Event(e)
+	}
+	return p
+}
+
+// Ended reports whether the run's ending has passed.
+func (p *Pump) Ended() bool { return p.ended }
+
+// Emit adds an event that no frame carried.
+func (p *Pump) Emit(e *event.Event) { p.emit(e) }
+
+// Read takes frames until the ending, or until Until says so, and leaves the source open.
+func (p *Pump) Read(source Source) error {
+	source.BeforeRead(p.sink.Flush)
+	defer p.sink.Flush()
+	p.source, p.stopped, p.err = source, p.ended, nil
+	step := p.step
+	for waiter, _ := source.(Waiter); !p.stopped; {
+		if waiter != nil {
+			waiter.WhileReady(step)
+		}
+		if !p.stopped {
+			p.step()
+		}
+	}
+	if errors.Is(p.err, io.EOF) {
+		return ErrEarlyEnd
+	}
+	return p.err
+}
+
+func (p *Pump) step() (goesOn bool) {
+	if p.err = p.source.Next(&p.frame); p.err != nil {
+		p.stopped = true
+		return false
+	}
+	if p.Accept == nil || p.Accept(&p.frame) {
+		p.frames++
+		if err := p.decoder.Decode(&p.frame, p.emit); err != nil {
+			p.sink.Malformed(err)
+		}
+	}
+	p.stopped = p.Until != nil && p.Until() || p.ended
+	return !p.stopped
+}
+
+// End lets the decoder emit what it held back. It returns nil if the run has then ended, and otherwise cause.
+func (p *Pump) End(cause error) error {
+	if !p.ended {
+		p.decoder.End(p.emit)
+		p.sink.Flush()
+	}
+	if p.ended {
+		return nil
+	}
+	return cause
+}
+
+// Follow reads a run that the agent can replay. dial opens the stream after
+// what has been accepted so far. Follow dials again after a cut, until patience
+// has passed with no new frame and no connection that held, or until the agent
+// refuses for good. The caller then calls [Pump.End].
+func (p *Pump) Follow(ctx context.Context, patience time.Duration, dial func(context.Context) (Source, error)) error {
+	var backoff remote.Backoff
+	giveUpAt := time.Now().Add(patience)
+	for {
+		before := p.frames
+		held, err := p.readOnce(ctx, max(time.Until(giveUpAt), time.Second), dial)
+		if err == nil || ctx.Err() != nil || !mayPass(err) {
+			return err
+		}
+		if p.frames > before || held > patience/2 {
+			giveUpAt = time.Now().Add(patience)
+			backoff.Reset()
+		}
+		p.sink.Reconnecting(err)
+		waiting, cancel := context.WithDeadline(ctx, giveUpAt)
+		expired := backoff.Wait(waiting, err)
+		cancel()
+		if expired != nil {
+			return fmt.Errorf("its stream did not come back within %v: %w", patience, err)
+		}
+	}
+}
+
+func (p *Pump) readOnce(ctx context.Context, limit time.Duration, dial func(context.Context) (Source, error)) (held time.Duration, err error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	timer := time.AfterFunc(limit, cancel)
+	source, err := dial(ctx)
+	if !timer.Stop() && err != nil {
+		err = fmt.Errorf("%w: it did not open the stream in time", remote.ErrUnreachable)
+	}
+	if err != nil {
+		return 0, err
+	}
+	defer source.Close()
+	opened := time.Now()
+	err = p.Read(source)
+	return time.Since(opened), err
+}
+
+// mayPass tells a failure that another attempt could get past.
+func mayPass(err error) bool {
+	if _, tooLarge := errors.AsType[*sse.TooLargeError](err); tooLarge || errors.Is(err, remote.ErrNotStream) {
+		return false
+	}
+	status := remote.StatusOf(err)
+	return status == 0 || status == http.StatusRequestTimeout || status == http.StatusTooManyRequests || status >= 500
+}
+
+// NotNow marks the refusals after which a turn has certainly not started, and
+// may be sent again: 409, and 429 or 503 with Retry-After. Other errors stay as they are.
+func NotNow(err error) error {
+	status, ok := errors.AsType[*remote.StatusError](err)
+	if ok && (status.Status == http.StatusConflict || status.RetryAfter > 0 &&
+		(status.Status == http.StatusTooManyRequests || status.Status == http.StatusServiceUnavailable)) {
+		return &core.NotNow{After: status.RetryAfter, Cause: err}
+	}
+	return err
+}
