@@ -41,6 +41,9 @@ func HasPrefix(value []byte, prefix string) bool { return jsonscan.HasPrefix(val
 // Inside is a clean string without its quotes, still escaped. For any other value it is nil.
 func Inside(value []byte) []byte { return jsonscan.Inside(value) }
 
+// Number returns a clean value if it is a number, the number that it holds if it is a string, and otherwise nil.
+func Number(value []byte) []byte { return jsonscan.Number(value) }
+
 // IsString reports whether a clean value is a string.
 func IsString(value []byte) bool { return jsonscan.IsString(value) }
 
@@ -67,8 +70,8 @@ func AppendEscaped[T string | []byte](dst []byte, text T) []byte {
 func AppendUnescaped(dst, inside []byte) []byte { return jsonscan.AppendUnescaped(dst, inside) }
 
 // AppendClean appends a document with line breaks between tokens turned to
-// spaces and bad UTF-8 replaced. With mend, a line feed inside a string is
-// escaped too. Other faults stay, for [Check] to find.
+// spaces, bad UTF-8 replaced, and null for NaN and Infinity. With mend, a line
+// feed inside a string is escaped too. Other faults stay, for [Check] to find.
 func AppendClean(dst, data []byte, mend bool) []byte { return jsonscan.AppendClean(dst, data, mend) }
 
 // AppendKey appends a member's quoted name and colon to an open object, after a comma if one is due.

@@ -1,6 +1,13 @@
 package event
 
-import "encoding/json"
+import (
+	"encoding/json"
+	"errors"
+)
+
+// ErrTextLost marks a [Decoder]'s error for a frame that held words of the
+// answer. The run then fails, since the rest could say the opposite.
+var ErrTextLost = errors.New("part of the answer could not be read")
 
 // Decoder turns the frames of one run into events. It does no I/O, and the
 // same frames always give the same events, since a replica that takes a run
@@ -78,11 +85,13 @@ type Message struct {
 	Files  []File `json:"files,omitempty"`
 	// Time is in Unix milliseconds.
 	Time int64 `json:"time,omitempty"`
-	// Partial marks text that a cancel or an error cut short.
+	// Partial marks text that a cancel, an error or a limit cut short.
 	Partial bool `json:"partial,omitempty"`
 	// Raw is the message as a client sent it, for an agent of the same Dialect.
 	Raw     json.RawMessage `json:"raw,omitempty"`
 	Dialect string          `json:"dialect,omitempty"`
+	// Provider is what the agent that wrote the message needs back with it. Read it with [Message.StateFor].
+	Provider []ProviderState `json:"provider,omitempty"`
 }
 
 // Call is a tool call in a [Message]. Args is JSON text.

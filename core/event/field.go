@@ -67,6 +67,7 @@ const (
 	// FieldRest holds the members of the source frame that its rule did not
 	// read. They are written back when the client speaks the agent's dialect.
 	FieldRest
+	FieldPartial
 	fieldCount
 )
 
@@ -142,6 +143,7 @@ var fields = [fieldCount]struct {
 	FieldRole:       {"role", TypeString},
 	FieldRule:       {"rule", TypeString},
 	FieldRest:       {"rest", TypeAny},
+	FieldPartial:    {"partial", TypeBool},
 }
 
 // String is the field's name in mapping tables.

@@ -15,7 +15,8 @@ const (
 	Text
 	// Reasoning is a piece of thinking, with the same fields as Text.
 	Reasoning
-	// Final is a whole answer. It becomes Text if none was streamed, and is never in a log.
+	// Final is a whole answer. It becomes Text if none was streamed since the
+	// Final before it, and is never in a log.
 	Final
 	// ToolOpen announces a call whose arguments follow as ToolArgs. In a log
 	// a ToolStart always completes it, so an encoder may ignore both.
@@ -60,7 +61,8 @@ const (
 	State
 	// StatePatch changes the state by patch (RFC 6902).
 	StatePatch
-	// Usage counts input, output and total tokens, and cost in US dollars.
+	// Usage counts the input, output and total tokens of one model call, and
+	// its cost in US dollars. A run's usage is their sum, a [TokenUsage].
 	Usage
 	// Title names the session.
 	Title
@@ -82,8 +84,10 @@ const (
 	// Custom is an application's own event. It is verbatim where value is a
 	// whole frame that no rule matched.
 	Custom
-	// Done ends a run that succeeded. On every ending, dropped is the number
-	// of events that this client lost by lagging.
+	// Done ends a run that did not fail. In a log it is partial if status says
+	// that the answer is not whole: length, content_filter, paused, or any word
+	// not known to mean success. On every ending, dropped is the number of
+	// events that this client lost by lagging.
 	Done
 	// Cancelled ends a run that was stopped.
 	Cancelled
@@ -131,7 +135,7 @@ var kinds = [kindCount]struct {
 	Leftover:    {"leftover", []Field{FieldText, FieldOrigin}},
 	Bookkeeping: {"bookkeeping", []Field{FieldName, FieldValue}},
 	Custom:      {"custom", []Field{FieldName, FieldValue, FieldVerbatim}},
-	Done:        {"done", []Field{FieldResult, FieldStatus, FieldMessage, FieldDropped}},
+	Done:        {"done", []Field{FieldResult, FieldStatus, FieldMessage, FieldDropped, FieldPartial}},
 	Cancelled:   {"cancelled", []Field{FieldMessage, FieldDropped}},
 	Error:       {"error", []Field{FieldCode, FieldMessage, FieldData, FieldDropped}},
 	Signal:      {name: "signal"},

@@ -42,6 +42,14 @@ func (p *Paths) Add(path []string) int {
 	return at.slot
 }
 
+// Name is the last part of a slot's path, and empty for the whole document.
+func (p *Paths) Name(slot int) string {
+	if n := p.nodes[slot]; n.parent != nil {
+		return n.parent.names[slices.Index(n.parent.children, n)]
+	}
+	return ""
+}
+
 func (n *node) member(key []byte) *node {
 	inside := key[1 : len(key)-1]
 	if n.lengths&(1<<min(len(inside), 63)) != 0 {

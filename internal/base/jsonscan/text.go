@@ -177,10 +177,11 @@ func cutPrefix(value []byte, prefix string) (rest []byte, ok bool) {
 }
 
 // AppendClean appends a document with line breaks between tokens turned to
-// spaces, bad UTF-8 replaced and Unicode line separators escaped. With mend, a
-// line feed inside a string is escaped too. Other faults stay, for [Check] to find.
+// spaces, bad UTF-8 replaced, Unicode line separators escaped, and null for a
+// NaN or an Infinity in an object or array. With mend, a line feed inside a
+// string is escaped too. Other faults stay, for [Check] to find.
 func AppendClean(dst, data []byte, mend bool) []byte {
-	inString := false
+	inString, nested := false, false
 	for i := 0; i < len(data); {
 		r, size := utf8.DecodeRune(data[i:])
 		switch {
@@ -194,7 +195,10 @@ func AppendClean(dst, data []byte, mend bool) []byte {
 			dst = append(dst, data[i:i+2]...)
 		case inString && (r >= utf8.RuneSelf || mend && r == '\n'):
 			dst = appendRune(dst, r)
+		case !inString && nested && nonFiniteSize(data[i:]) > 0:
+			dst, size = append(dst, "null"...), nonFiniteSize(data[i:])
 		default:
+			nested = nested || r == '{' || r == '['
 			dst = append(dst, data[i:i+size]...)
 		}
 		i += size
