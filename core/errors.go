@@ -79,6 +79,12 @@ func (e *Engine) explain(err error, what string) error {
 		return refuse(CodeNotFound, "%s not found", what)
 	}
 	e.storeFailed(err)
+	switch {
+	case errors.Is(err, ErrDamaged):
+		return refuse(CodeUnavailable, "the proxy's store is damaged where it holds this %s", what)
+	case errors.Is(err, ErrStoreFull):
+		return refuse(CodeUnavailable, "the proxy's store is full; deleting conversations makes room")
+	}
 	return refuse(CodeUnavailable, "the proxy's store is unavailable").retryAfter(2 * time.Second)
 }
 

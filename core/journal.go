@@ -68,6 +68,10 @@ var (
 	ErrNotFound = errors.New("not found")
 	// ErrConflict reports that another writer came first.
 	ErrConflict = errors.New("written by someone else")
+	// ErrDamaged reports stored data that cannot be read back as it was written.
+	ErrDamaged = errors.New("the stored data is damaged")
+	// ErrStoreFull reports a store at its size limit, or on a full disk.
+	ErrStoreFull = errors.New("the store is full")
 	// ErrNoReplica reports that no replica of that name is listening.
 	ErrNoReplica = errors.New("no such replica")
 )

@@ -2,7 +2,6 @@ package core
 
 import (
 	"encoding/binary"
-	"errors"
 
 	"github.com/dragoman/dragoman/core/event"
 )
@@ -15,7 +14,7 @@ import (
 
 const batchVersion = 1
 
-var errDamaged = errors.New("the stored log is damaged")
+var errDamaged = ErrDamaged
 
 func appendRecord(dst []byte, e *event.Event) []byte {
 	dst = binary.AppendUvarint(append(dst, byte(e.Kind), byte(e.Len())), uint64(e.Time))

@@ -19,6 +19,9 @@ type Session struct {
 	Title string `json:"title,omitempty"`
 	// Named is true once a user has set the title, which an agent then leaves alone.
 	Named bool `json:"named,omitempty"`
+	// Pinned and Archived are the user's marks.
+	Pinned   bool `json:"pinned,omitempty"`
+	Archived bool `json:"archived,omitempty"`
 	// Agent is the last choice of upstream or model.
 	Agent   string    `json:"agent,omitempty"`
 	Created time.Time `json:"created"`
@@ -86,28 +89,6 @@ func (e *Engine) Session(ctx context.Context, who Principal, id string) (Session
 		return Session{}, e.explain(err, "session")
 	}
 	return doc.Session, nil
-}
-
-// Sessions lists a user's sessions, newest first, without the hidden ones.
-func (e *Engine) Sessions(ctx context.Context, who Principal) ([]Session, error) {
-	ctx, cancel := e.bounded(ctx, 3*storeTimeout)
-	defer cancel()
-	keys, err := e.journal.List(ctx, Key{spaceSession, who.Tenant, who.User})
-	if err != nil {
-		return nil, e.explain(err, "session")
-	}
-	var all []Session
-	for _, key := range keys {
-		doc, err := e.existingSession(ctx, scopedAt(key))
-		if err != nil && !errors.Is(err, ErrNotFound) {
-			return nil, e.explain(err, "session")
-		}
-		if err == nil && doc.Parent == "" {
-			all = append(all, doc.Session)
-		}
-	}
-	slices.SortFunc(all, func(a, b Session) int { return cmp.Or(b.Updated.Compare(a.Updated), cmp.Compare(a.ID, b.ID)) })
-	return all, nil
 }
 
 // Transcript is a session's finished turns.

@@ -37,7 +37,7 @@ func (e *Engine) Start(ctx context.Context, request Request) (RunInfo, error) {
 func (e *Engine) admit(who Principal) (*Settings, error) {
 	if e.health != nil {
 		if err := e.health(); err != nil {
-			return nil, e.explain(errors.New(err.Error()), "")
+			return nil, e.explain(err, "run")
 		}
 	}
 	e.mu.Lock()

@@ -40,13 +40,12 @@ func describe(info core.RunInfo) runSummary {
 
 // recent lists the last runs of the caller's last sessions, newest first.
 func (con *console) recent(c *fiber.Ctx, who admission.Identity) error {
-	sessions, err := con.Engine.Sessions(c.UserContext(), who.Principal)
+	page, err := con.Engine.FindSessions(c.UserContext(), who.Principal, core.SessionQuery{SessionFilter: core.SessionFilter{Used: true}, Limit: recentSessions})
 	if err != nil {
 		return err
 	}
-	sessions = slices.DeleteFunc(sessions, func(s core.Session) bool { return s.Active == "" && s.Last == "" })
 	all := []runSummary{}
-	for _, session := range sessions[:min(len(sessions), recentSessions)] {
+	for _, session := range page.Sessions {
 		runs, err := con.runsOf(c.UserContext(), who.Principal, session.ID)
 		if err != nil && core.CodeOf(err) != core.CodeNotFound { // deleted meanwhile
 			return err
