@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/dragoman/dragoman/bench/internal/client"
 	"github.com/dragoman/dragoman/bench/internal/load"
 	"github.com/dragoman/dragoman/bench/internal/report"
 	"github.com/dragoman/dragoman/bench/internal/word"
+	"github.com/dragoman/dragoman/internal/sim/client"
 )
 
 // The targets for the cost of an event, as ratios.

@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/dragoman/dragoman/bench/internal/agent"
-	"github.com/dragoman/dragoman/bench/internal/client"
+	"github.com/dragoman/dragoman/internal/sim/client"
 )
 
 // usageError is a wrong command line: exit code 2.

@@ -9,10 +9,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/dragoman/dragoman/bench/internal/client"
 	"github.com/dragoman/dragoman/bench/internal/load"
 	"github.com/dragoman/dragoman/bench/internal/report"
 	"github.com/dragoman/dragoman/bench/internal/word"
+	"github.com/dragoman/dragoman/internal/sim/client"
 )
 
 // The targets for memory.

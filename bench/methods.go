@@ -5,9 +5,9 @@ import (
 	"errors"
 	"time"
 
-	"github.com/dragoman/dragoman/bench/internal/client"
 	"github.com/dragoman/dragoman/bench/internal/load"
 	"github.com/dragoman/dragoman/bench/internal/word"
+	"github.com/dragoman/dragoman/internal/sim/client"
 )
 
 // keptUp is the share of the offered events that must arrive within a window for it to pass without a note.
@@ -93,7 +93,7 @@ func (h *held) addRun(r *rig) (watch load.Opener, err error) {
 		}
 		return stream, err
 	})
-	return func(ctx context.Context) (*client.Stream, error) { return r.client.Watch(ctx, run) }, err
+	return func(ctx context.Context) (*client.Stream, error) { return r.client.Watch(ctx, run, "") }, err
 }
 
 // addWatchers opens n streams on one run.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/dragoman/dragoman/bench/internal/client"
+	"github.com/dragoman/dragoman/internal/sim/client"
 )
 
 var dialects = []string{client.AGUI, client.Hermes, client.KDCube, client.Koder}

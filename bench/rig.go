@@ -9,9 +9,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/dragoman/dragoman/bench/internal/agent"
-	"github.com/dragoman/dragoman/bench/internal/client"
 	"github.com/dragoman/dragoman/bench/internal/peer"
+	"github.com/dragoman/dragoman/internal/sim/client"
 )
 
 // What can stand between the clients and the agent.
@@ -63,7 +62,7 @@ func (s subject) String() string {
 
 func upstreamFlag(dialect, address string) string {
 	if dialect == client.AGUI {
-		address += agent.AGUIPath
+		address += client.AGUIPath
 	}
 	return dialect + "=http://" + address
 }
@@ -92,7 +91,7 @@ func (b *bench) setUp(ctx context.Context, r *rig) (err error) {
 	case relay:
 		return r.put(peer.Relay(ctx, r.dir, b.agent.Address))
 	case copilotKit:
-		return r.put(peer.CopilotKit(ctx, r.dir, b.script, "http://"+b.agent.Address+agent.AGUIPath))
+		return r.put(peer.CopilotKit(ctx, r.dir, b.script, "http://"+b.agent.Address+client.AGUIPath))
 	case dragoman:
 		return b.addProxy(ctx, r, "")
 	}
@@ -132,7 +131,7 @@ func (r *rig) put(p *peer.Process, err error) error {
 	}
 	o := client.Options{URL: p.URL(), Dialect: r.subject.pair.client, Transport: r.subject.transport}
 	if r.subject.kind == copilotKit {
-		o.AGUIPath = peer.CopilotKitPath
+		o.URL, o.Endpoint = o.URL+peer.CopilotKitPath, true
 	}
 	r.processes, r.front, r.client = append(r.processes, p), p, client.New(o)
 	return nil
@@ -176,5 +175,5 @@ func (r *rig) open(ctx context.Context, prompt string) (*client.Stream, error) {
 		return nil, err
 	}
 	defer first.Close()
-	return r.client.Watch(ctx, first.Run)
+	return r.client.Watch(ctx, first.Run, "")
 }

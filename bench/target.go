@@ -10,10 +10,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/dragoman/dragoman/bench/internal/client"
 	"github.com/dragoman/dragoman/bench/internal/load"
 	"github.com/dragoman/dragoman/bench/internal/report"
 	"github.com/dragoman/dragoman/bench/internal/word"
+	"github.com/dragoman/dragoman/internal/sim/client"
 )
 
 const (
@@ -79,13 +79,8 @@ func (v *visit) measure(ctx context.Context, streams int, d time.Duration) (samp
 func isOurs(ctx context.Context, c *client.Client) (bool, error) {
 	ctx, cancel := context.WithTimeout(ctx, turnLimit)
 	defer cancel()
-	stream, err := c.Start(ctx, "", word.Plan{Words: 1}.Prompt())
-	if err != nil {
-		return false, err
-	}
-	var answer []byte
-	err = stream.Read(func(text []byte) error { answer = append(answer, text...); return nil })
-	return word.Is(answer), err
+	_, answer, err := c.Turn(ctx, "", word.Plan{Words: 1}.Prompt())
+	return word.Is([]byte(answer)), err
 }
 
 // aim measures a deployment from outside.

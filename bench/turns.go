@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/dragoman/dragoman/bench/internal/client"
 	"github.com/dragoman/dragoman/bench/internal/load"
 	"github.com/dragoman/dragoman/bench/internal/report"
 	"github.com/dragoman/dragoman/bench/internal/word"
+	"github.com/dragoman/dragoman/internal/sim/client"
 )
 
 const starters = 16
@@ -79,7 +79,7 @@ func (b *bench) replayAfterRestart(ctx context.Context, r *rig, plan word.Plan) 
 		return nil, err
 	}
 	began := time.Now()
-	stream, err := r.client.Watch(ctx, run)
+	stream, err := r.client.Watch(ctx, run, "")
 	if err != nil {
 		return nil, err
 	}

@@ -175,7 +175,7 @@ func TestRetention(t *testing.T) {
 		synctest.Wait()
 		r.start(core.Request{Run: "bad"})
 		w.must(r.Cancel(w.Context(), alice, "bad"))
-		synctest.Wait() // the replica keeps its lease here, so nobody would normalizer up after it
+		synctest.Wait() // the replica keeps its lease here, so nobody would clean up after it
 		r.Close()
 
 		exists := func(id string) bool {

@@ -98,7 +98,7 @@ func TestEachDefectOfAProxyIsCounted(t *testing.T) {
 			defer proxy.Close()
 			healed := make(chan struct{})
 			close(healed)
-			newClient(2, o, []string{proxy.URL + "/replica"}, agent, found, func() {}).chat(t.Context(), healed)
+			newUser(2, o, []string{proxy.URL + "/replica"}, agent, found, func() {}).chat(t.Context(), healed)
 			found.doubleStarts = agent.doubleStarts()
 			got := counts{found.lost, found.repeated, found.doubleStarts, found.stuckOnes, found.interrupted}
 			if err := found.verdict(); got != c.want || (err != nil) != c.fails {

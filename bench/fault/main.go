@@ -104,8 +104,8 @@ func run(ctx context.Context, o options, dir string, progress io.Writer) (_ *rep
 	var clients, talking sync.WaitGroup
 	for i := range o.runs {
 		talking.Add(1)
-		client := newClient(i, o, c.replicaURLs(), agent, found, sync.OnceFunc(talking.Done))
-		clients.Go(func() { client.chat(load, healed) })
+		user := newUser(i, o, c.replicaURLs(), agent, found, sync.OnceFunc(talking.Done))
+		clients.Go(func() { user.chat(load, healed) })
 	}
 	talking.Wait()
 	if err = c.torment(ctx, newSchedule(o), agent); err != nil {

@@ -109,30 +109,22 @@ func (p *process) awaitReady(ctx context.Context) error {
 	}
 }
 
-// web keeps no connections, so that a request is never sent again on a fresh one. It uses no proxy.
-var web = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}}
+// web keeps no connections, which would outlive the processes, and uses no proxy.
+var web = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: requestTimeout}
 
 func fetch(ctx context.Context, url string) ([]byte, error) {
-	status, body, err := exchange(ctx, http.MethodGet, url, nil)
-	if err == nil && status != http.StatusOK {
-		err = fmt.Errorf("status %d: %.200s", status, body)
-	}
-	return body, err
-}
-
-func exchange(ctx context.Context, method, url string, body io.Reader) (status int, reply []byte, err error) {
-	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
-	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, method, url, body)
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
 	if err != nil {
-		return 0, nil, err
+		return nil, err
 	}
-	request.Header.Set("Content-Type", "application/json")
 	response, err := web.Do(request)
 	if err != nil {
-		return 0, nil, err
+		return nil, err
 	}
 	defer response.Body.Close()
-	reply, err = io.ReadAll(response.Body)
-	return response.StatusCode, reply, err
+	body, err := io.ReadAll(response.Body)
+	if err == nil && response.StatusCode != http.StatusOK {
+		err = fmt.Errorf("status %d: %.200s", response.StatusCode, body)
+	}
+	return body, err
 }

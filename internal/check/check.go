@@ -40,18 +40,10 @@ type Options struct {
 	Timeout time.Duration
 }
 
-type dialect struct {
-	newJudge  func(*stream) judge
-	newClient func(*probe) client
-}
+// dialect makes the judge of one stream.
+type dialect func(*stream) judge
 
-var dialects = map[string]dialect{
-	"agui":   {newAGUI, newAGUIClient},
-	"kap":    {newAGUI, newAGUIClient},
-	"hermes": {newHermes, newHermesClient},
-	"kdcube": {newKDCube, newKDCubeClient},
-	"koder":  {newKoder, newKoderClient},
-}
+var dialects = map[string]dialect{"agui": newAGUI, "kap": newAGUI, "hermes": newHermes, "kdcube": newKDCube, "koder": newKoder}
 
 func findDialect(name string) (dialect, error) {
 	found, known := dialects[name]

@@ -13,6 +13,8 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/dragoman/dragoman/internal/sim/client"
 )
 
 // fake is a small server of one dialect, correct but for one fault. A slow
@@ -66,7 +68,7 @@ func (f *fake) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	_ = json.Unmarshal(raw, &body)
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	id := cmp.Or(r.URL.Query().Get("stream_id"), strings.Split(strings.TrimPrefix(r.URL.Path, koderRuns+"/"), "/")[0])
+	id := cmp.Or(r.URL.Query().Get("stream_id"), strings.Split(strings.TrimPrefix(r.URL.Path, client.KoderRuns+"/"), "/")[0])
 	switch path := r.URL.Path; {
 	case path == "/api/auth/login" && body.Password == "sesame":
 		w.Header().Set("Set-Cookie", "pass=yes; HttpOnly")

@@ -8,79 +8,55 @@ import (
 	"io"
 	"mime"
 	"net/http"
+	"net/url"
 	"strings"
 	"time"
 
-	"github.com/dragoman/dragoman/internal/transport/remote"
+	"github.com/dragoman/dragoman/internal/sim/client"
 )
-
-// client makes one dialect's requests.
-type client interface {
-	// send starts a turn and opens its stream. It begins a session if t names
-	// none. A session that is taken gives a *busyError.
-	send(ctx context.Context, t *turn, prompt string) error
-}
-
-// canceller is a client whose dialect has a request that cancels.
-type canceller interface {
-	// cancel reports whether the server said that it has stopped a running turn.
-	cancel(ctx context.Context, t *turn) (confirmed bool, err error)
-}
-
-// resumer is a client whose dialect can read a run again.
-type resumer interface {
-	// streamRequest asks for the frames of a run after a sequence number.
-	streamRequest(run string, after int64) remote.Request
-	resumeRule() *Rule
-}
-
-// busyError is a refusal of a second turn. active is the run that the server named.
-type busyError struct {
-	how, active string
-	// mustName is set where the dialect promises the running turn's id.
-	mustName bool
-}
-
-func (e *busyError) Error() string { return "the session is busy: " + e.how }
 
 // probe is one check of a live server.
 type probe struct {
 	options Options
 	dialect dialect
-	remote  *remote.Client
-	client  client
+	client  *client.Client
 	report  *Report
+	// atRoot is true if the address has no path.
+	atRoot bool
 
 	step          string
 	turns         []*turn // those of the current step
 	headersJudged bool
 }
 
-// Server drives the server at url through a turn, a cancel, a busy session and
-// a resume, each in a new session. url is the endpoint for AG-UI, and otherwise
+// Server drives the server at address through a turn, a cancel, a busy session and
+// a resume, each in a new session. address is the endpoint for AG-UI, and otherwise
 // the base. The error is about the arguments: a server's failure is a finding.
-func Server(ctx context.Context, url string, options Options) (*Report, error) {
+func Server(ctx context.Context, address string, options Options) (*Report, error) {
 	found, err := options.dialect()
 	if err != nil {
 		return nil, err
 	}
-	connection, err := remote.New(remote.Options{URL: url, Headers: options.Headers})
-	if err != nil {
-		return nil, err
+	target, err := url.Parse(address)
+	if err != nil || target.Host == "" || target.Scheme != "http" && target.Scheme != "https" {
+		return nil, errors.New("the server's URL must start with http:// or https://, and name a host")
 	}
 	options.Wire = true
 	options.Timeout = cmp.Or(options.Timeout, time.Minute)
 	options.Prompt = cmp.Or(options.Prompt, "Say hello in one short sentence.")
 	options.SlowPrompt = cmp.Or(options.SlowPrompt, "Be slow: count from 1 to 300, one number on each line.")
-	target := connection.URL()
-	target.RawQuery = ""
-	p := &probe{options: options, dialect: found, remote: connection, report: newReport(target.String(), options)}
-	p.client = found.newClient(p)
+	target.RawQuery, target.User = "", nil
+	p := &probe{options: options, dialect: found, report: newReport(target.String(), options), atRoot: strings.Trim(target.Path, "/") == ""}
+	p.client = client.New(client.Options{
+		URL: address, Endpoint: true, Dialect: options.Dialect, Transport: client.Shaped, Redial: true,
+		Headers: options.Headers, Password: options.Password, Agent: options.Agent, Legacy: options.Legacy,
+	})
+	defer p.client.Close()
 	p.run(ctx, "turn", p.wholeTurn)
 	p.run(ctx, "cancel", p.cancelTurn)
 	p.run(ctx, "busy", p.busySession)
 	p.run(ctx, "resume", p.resumeTurn)
-	if _, can := p.client.(resumer); can {
+	if p.resumeRule() != nil {
 		p.run(ctx, "unknown-run", p.unknownRun)
 	}
 	return p.report, nil
@@ -108,7 +84,7 @@ func (p *probe) run(ctx context.Context, name string, exercise func(context.Cont
 		bounded, cancel := context.WithTimeout(ctx, p.options.Timeout)
 		result = exercise(bounded)
 		cancel()
-		p.normalizer(ctx)
+		p.cleanUp(ctx)
 	}
 	if p.report.Errors > errorsBefore {
 		result = broken
@@ -116,16 +92,25 @@ func (p *probe) run(ctx context.Context, name string, exercise func(context.Cont
 	p.report.Steps = append(p.report.Steps, Step{Name: name, Status: result.status, Detail: printable(result.detail, messageLength)})
 }
 
-// normalizer leaves no turn of the step running, even when the check is interrupted.
-func (p *probe) normalizer(ctx context.Context) {
+// cleanUp leaves no turn of the step running, even when the check is interrupted.
+func (p *probe) cleanUp(ctx context.Context) {
 	for _, t := range p.turns {
 		t.hangUp()
-		if c, can := p.client.(canceller); can && t.id != "" && t.ending == "" {
+		if p.client.CanCancel() && t.run.ID != "" && t.ending == "" {
 			bounded, cancel := context.WithTimeout(context.WithoutCancel(ctx), p.grace())
-			_, _ = c.cancel(bounded, t) // the cancel step judges this request
+			_, _ = p.client.Cancel(bounded, t.run) // the cancel step judges this request
 			cancel()
 		}
 	}
+}
+
+func (p *probe) isAGUI() bool {
+	return p.options.Dialect == client.AGUI || p.options.Dialect == client.KAP
+}
+
+// resumeRule is nil if the dialect cannot read a run again.
+func (p *probe) resumeRule() *Rule {
+	return map[string]*Rule{client.Hermes: liveResume, client.Koder: koderT3}[p.options.Dialect]
 }
 
 // grace is how long something that the server has already done may take to show.
@@ -147,7 +132,7 @@ func (p *probe) explain(err error) string {
 		return "the response ended"
 	case errors.Is(err, context.Canceled):
 		return "the check was interrupted"
-	case remote.StatusOf(err) == http.StatusUnauthorized:
+	case client.StatusOf(err) == http.StatusUnauthorized:
 		return err.Error() + " (a token, header or password is missing or wrong)"
 	}
 	return err.Error()
@@ -160,7 +145,7 @@ func (p *probe) judgeHeaders(header http.Header) {
 	p.headersJudged = true
 	if kind, _, _ := mime.ParseMediaType(header.Get("Content-Type")); kind != "text/event-stream" {
 		rule := liveType
-		if _, usesFetch := p.client.(*aguiClient); usesFetch {
+		if p.isAGUI() { // its clients use fetch, which takes any type
 			rule = liveHeaders
 		}
 		p.flag(rule, "expected Content-Type: text/event-stream, found %q", header.Get("Content-Type"))

@@ -9,7 +9,8 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/transport/remote"
+	"github.com/dragoman/dragoman/internal/base/clock"
+	"github.com/dragoman/dragoman/internal/sim/client"
 )
 
 var (
@@ -23,7 +24,7 @@ func (t *turn) agentFailed() outcome { return skip("the run ended in an error: %
 // start begins a turn in a new session, or flags why it cannot.
 func (p *probe) start(ctx context.Context, prompt string) (*turn, bool) {
 	t := p.newTurn("")
-	err := p.client.send(ctx, t, prompt)
+	err := t.send(ctx, prompt)
 	if err != nil {
 		p.flag(liveTurn, "expected the server to start a turn, but %s", p.explain(err))
 	}
@@ -64,13 +65,12 @@ func (p *probe) cancelTurn(ctx context.Context) outcome {
 	if t == nil {
 		return instead
 	}
-	c, hasRequest := p.client.(canceller)
-	if !hasRequest {
+	if !p.client.CanCancel() {
 		return p.cancelByClosing(ctx, t)
 	}
-	confirmed, err := c.cancel(ctx, t)
+	confirmed, err := p.client.Cancel(ctx, t.run)
 	if err != nil {
-		if _ = t.readFor(p.grace(), t.ended); t.ended() && remote.StatusOf(err) == http.StatusConflict {
+		if _ = t.readFor(p.grace(), t.ended); t.ended() && client.StatusOf(err) == http.StatusConflict {
 			return tooSoon
 		}
 		return p.flag(liveCancel, "expected the cancel to be accepted, but %s", p.explain(err))
@@ -95,9 +95,9 @@ func (p *probe) cancelTurn(ctx context.Context) outcome {
 }
 
 func (p *probe) reuseAfterCancel(ctx context.Context, t *turn) outcome {
-	next := p.newTurn(t.session)
-	err := p.client.send(ctx, next, p.options.Prompt)
-	if _, busy := errors.AsType[*busyError](err); busy {
+	next := p.newTurn(t.run.Session)
+	err := next.send(ctx, p.options.Prompt)
+	if _, busy := errors.AsType[*client.BusyError](err); busy {
 		p.flag(liveFreed, "expected a new turn to start after the cancel, but %v", err)
 		return pass("the run ended as cancelled")
 	} else if err != nil {
@@ -116,9 +116,9 @@ func (p *probe) cancelByClosing(ctx context.Context, t *turn) outcome {
 	// The server needs a moment to notice, and may wait a little for the client to return.
 	patience, stop := context.WithTimeout(ctx, 3*p.grace())
 	defer stop()
-	for pause := (remote.Backoff{Max: p.grace() / 4}); ; {
-		next := p.newTurn(t.session)
-		err := p.client.send(ctx, next, p.options.Prompt)
+	for {
+		next := p.newTurn(t.run.Session)
+		err := next.send(ctx, p.options.Prompt)
 		if err == nil && !next.complete() {
 			return broken
 		}
@@ -128,7 +128,7 @@ func (p *probe) cancelByClosing(ctx context.Context, t *turn) outcome {
 		if err == nil {
 			return skip("the run after the cancel ended in RUN_ERROR, which may or may not mean that the thread was busy")
 		}
-		if _, busy := errors.AsType[*busyError](err); !busy || pause.Wait(patience, nil) != nil {
+		if _, busy := errors.AsType[*client.BusyError](err); !busy || !clock.Sleep(patience, p.grace()/8) {
 			return p.flag(liveCancel, "expected the thread to take a new run after its client left, but %s", p.explain(err))
 		}
 	}
@@ -139,9 +139,9 @@ func (p *probe) busySession(ctx context.Context) outcome {
 	if first == nil {
 		return instead
 	}
-	second := p.newTurn(first.session)
-	err := p.client.send(ctx, second, p.options.Prompt)
-	if refusal, busy := errors.AsType[*busyError](err); busy {
+	second := p.newTurn(first.run.Session)
+	err := second.send(ctx, p.options.Prompt)
+	if refusal, busy := errors.AsType[*client.BusyError](err); busy {
 		return p.judgeRefusal(first, refusal)
 	} else if err != nil {
 		return p.flag(liveBusy, "expected the dialect's answer for a busy session, but %s", p.explain(err))
@@ -151,7 +151,7 @@ func (p *probe) busySession(ctx context.Context) outcome {
 	} else if first.ended() {
 		return tooSoon
 	}
-	if _, isAGUI := p.client.(*aguiClient); !isAGUI {
+	if !p.isAGUI() {
 		return p.flag(liveBusy, "expected the second message to be refused or queued, but it started a turn beside the first")
 	}
 	if second.complete() && second.ending == failed {
@@ -160,20 +160,21 @@ func (p *probe) busySession(ctx context.Context) outcome {
 	return skip("the server runs both at once, which AG-UI does not forbid")
 }
 
-func (p *probe) judgeRefusal(first *turn, refusal *busyError) outcome {
-	if (refusal.mustName || refusal.active != "") && refusal.active != first.id {
-		return p.flag(liveBusy, "expected the %s to name the running turn %q, found %q", refusal.how, first.id, refusal.active)
+func (p *probe) judgeRefusal(first *turn, refusal *client.BusyError) outcome {
+	mustName := p.options.Dialect == client.Hermes || p.options.Dialect == client.Koder
+	if (mustName || !p.isAGUI() && refusal.Active != "") && refusal.Active != first.run.ID {
+		return p.flag(liveBusy, "expected the %s to name the running turn %q, found %q", refusal.How, first.run.ID, refusal.Active)
 	}
 	if _ = first.readFor(p.grace()/10, first.ended); first.ending == cancelled {
 		first.flag(liveBusy, "expected the running turn to go on, but it was cancelled")
 	}
-	return pass("the second message got %s", refusal.how)
+	return pass("the second message got %s", refusal.How)
 }
 
 // resumeTurn drops the connection at the first content, and compares the two halves with a replay of the whole.
 func (p *probe) resumeTurn(ctx context.Context) outcome {
-	r, can := p.client.(resumer)
-	if !can {
+	rule := p.resumeRule()
+	if rule == nil {
 		return skip("the dialect cannot resume a stream")
 	}
 	t, ok := p.start(ctx, p.options.Prompt)
@@ -187,8 +188,8 @@ func (p *probe) resumeTurn(ctx context.Context) outcome {
 	case t.cursor == 0:
 		return skip("the frames have no ids to resume from")
 	}
-	rule, cursor := r.resumeRule(), t.cursor
-	if !p.reconnect(ctx, r, t) {
+	cursor := t.cursor
+	if !p.reconnect(ctx, t) {
 		return broken
 	}
 	if !t.await(t.stalled, rule, "the rest of the run") {
@@ -197,46 +198,45 @@ func (p *probe) resumeTurn(ctx context.Context) outcome {
 		return askedUser
 	}
 	t.drain()
-	return p.compareWithReplay(ctx, r, t, cursor)
+	return p.compareWithReplay(ctx, t, cursor)
 }
 
 // reconnect looks at the first frame on its own, so that an ignored cursor is one finding and not one per repeated frame.
-func (p *probe) reconnect(ctx context.Context, r resumer, t *turn) bool {
+func (p *probe) reconnect(ctx context.Context, t *turn) bool {
 	var frame event.Frame
-	err := t.attach(ctx, r.streamRequest(t.id, t.cursor))
+	err := t.resume(ctx, t.run, t.cursor)
 	if err == nil {
 		err = t.frames.Next(&frame)
 	}
 	if err != nil {
-		p.flag(r.resumeRule(), "expected the frames after %d, but %s", t.cursor, p.explain(err))
+		p.flag(p.resumeRule(), "expected the frames after %d, but %s", t.cursor, p.explain(err))
 		return false
 	}
 	alone := newStream(newReport("", p.options), p.options, p.dialect)
 	if alone.take(&frame, t.frames.Line()); alone.cursor > 0 && alone.cursor <= t.cursor {
-		t.flagAt(alone.here(), r.resumeRule(), "expected the frames after %d, found %d again", t.cursor, alone.cursor)
+		t.flagAt(alone.here(), p.resumeRule(), "expected the frames after %d, found %d again", t.cursor, alone.cursor)
 		return false
 	}
 	t.take(&frame, t.frames.Line())
 	return true
 }
 
-func (p *probe) compareWithReplay(ctx context.Context, r resumer, t *turn, cursor int64) outcome {
-	whole := p.newTurn(t.session)
-	if err := whole.attach(ctx, r.streamRequest(t.id, 0)); err != nil {
-		return p.flag(r.resumeRule(), "expected a replay of the run, but %s", p.explain(err))
+func (p *probe) compareWithReplay(ctx context.Context, t *turn, cursor int64) outcome {
+	whole := p.newTurn(t.run.Session)
+	if err := whole.resume(ctx, t.run, 0); err != nil {
+		return p.flag(p.resumeRule(), "expected a replay of the run, but %s", p.explain(err))
 	}
-	if whole.await(whole.ended, r.resumeRule(), "a replay of the whole run") && whole.text.Sum64() != t.text.Sum64() {
-		return p.flag(r.resumeRule(), "expected the text up to %d and the text after it to add up to that of a whole replay", cursor)
+	if whole.await(whole.ended, p.resumeRule(), "a replay of the whole run") && whole.text.Sum64() != t.text.Sum64() {
+		return p.flag(p.resumeRule(), "expected the text up to %d and the text after it to add up to that of a whole replay", cursor)
 	}
 	return pass("reconnected after %d, and the text equals that of a replay", cursor)
 }
 
 func (p *probe) unknownRun(ctx context.Context) outcome {
-	err := p.newTurn("").attach(ctx, p.client.(resumer).streamRequest(uuid.NewString(), 0))
-	switch {
+	switch err := p.newTurn("").resume(ctx, client.Run{ID: uuid.NewString()}, 0); {
 	case err == nil:
 		return p.flag(liveUnknown, "expected 404 for a run that does not exist, found a stream")
-	case remote.StatusOf(err) != http.StatusNotFound:
+	case client.StatusOf(err) != http.StatusNotFound:
 		return p.flag(liveUnknown, "expected 404 for a run that does not exist, but %s", p.explain(err))
 	}
 	return pass("404")

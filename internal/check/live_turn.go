@@ -5,57 +5,77 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"strconv"
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/transport/remote"
+	"github.com/dragoman/dragoman/internal/sim/client"
 	"github.com/dragoman/dragoman/internal/transport/sse"
 )
 
 // turn is one run on a live server, judged as it is read.
 type turn struct {
 	*stream
-	probe       *probe
-	id, session string
-	// peer is the id of a KDCube connection.
-	peer string
+	probe *probe
+	run   client.Run
 	// endedWith is an excerpt of the frame that ended the run.
 	endedWith string
-	response  *remote.Response
+	response  *client.Stream
 	frames    *sse.Reader
 }
 
 func (p *probe) newTurn(session string) *turn {
-	t := &turn{stream: newStream(p.report, p.options, p.dialect), probe: p, session: session}
+	t := &turn{stream: newStream(p.report, p.options, p.dialect), probe: p, run: client.Run{Session: session}}
 	t.step = p.step
 	p.turns = append(p.turns, t)
 	return t
 }
 
-// attach makes the response to request the turn's source of frames.
-func (t *turn) attach(ctx context.Context, request remote.Request) error {
-	t.hangUp()
-	if request.Header == nil {
-		request.Header = http.Header{}
+// send starts the turn and opens its stream. A session that is taken gives a *client.BusyError.
+func (t *turn) send(ctx context.Context, prompt string) error {
+	c := t.probe.client
+	run, stream, err := c.Submit(ctx, t.run.Session, prompt)
+	if status := client.StatusOf(err); t.probe.isAGUI() && t.probe.atRoot && c.Endpoint && (status == http.StatusNotFound || status == http.StatusMethodNotAllowed) {
+		c.Endpoint = false // the user gave a base URL, so try the usual path
+		return t.send(ctx, prompt)
 	}
-	request.Header.Set("Accept", "text/event-stream")
-	response, err := t.probe.remote.Open(ctx, request)
 	if err != nil {
 		return err
 	}
-	t.response = response
-	if err := response.Err(); err != nil {
-		return err
+	if t.run = run; c.Dialect == client.KDCube {
+		t.conversation = run.Session
 	}
-	t.probe.judgeHeaders(response.Header)
-	t.framing = &framing{source: response.Body}
-	t.frames = sse.NewReader(t.framing, 0)
+	if stream == nil {
+		return t.open(ctx, run, "")
+	}
+	t.attach(stream)
 	return nil
+}
+
+// resume reads a run again after a sequence number.
+func (t *turn) resume(ctx context.Context, run client.Run, after int64) error {
+	return t.open(ctx, run, strconv.FormatInt(after, 10))
+}
+
+func (t *turn) open(ctx context.Context, run client.Run, cursor string) error {
+	t.hangUp()
+	stream, err := t.probe.client.Watch(ctx, run, cursor)
+	if err == nil {
+		t.attach(stream)
+	}
+	return err
+}
+
+// attach makes a response the turn's source of frames.
+func (t *turn) attach(response *client.Stream) {
+	t.probe.judgeHeaders(response.Header)
+	t.response, t.framing = response, &framing{source: response.Body}
+	t.frames = sse.NewReader(t.framing, 0)
 }
 
 func (t *turn) hangUp() {
 	if t.response != nil {
-		_ = t.response.Close()
+		t.response.Close()
 	}
 }
 
@@ -75,8 +95,7 @@ func (t *turn) read(enough func() bool) error {
 
 // readFor reads for at most d, and hangs up if that is not enough.
 func (t *turn) readFor(d time.Duration, enough func() bool) error {
-	response := t.response
-	timer := time.AfterFunc(d, func() { _ = response.Close() })
+	timer := time.AfterFunc(d, t.response.Close)
 	defer timer.Stop()
 	return t.read(enough)
 }

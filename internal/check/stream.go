@@ -74,7 +74,7 @@ var decoding = sonic.Config{CaseSensitive: true, UseNumber: true, CopyString: tr
 
 func newStream(report *Report, options Options, d dialect) *stream {
 	s := &stream{report: report, options: options, progress: progress{text: fnv.New64a()}}
-	s.judge = d.newJudge(s)
+	s.judge = d(s)
 	return s
 }
 

@@ -18,10 +18,8 @@ import (
 
 	"github.com/dragoman/dragoman/bench/internal/word"
 	"github.com/dragoman/dragoman/internal/agentpb"
+	"github.com/dragoman/dragoman/internal/sim/client"
 )
-
-// AGUIPath is the agent's AG-UI endpoint. The other dialects have their own fixed routes.
-const AGUIPath = "/chat/agui/stream"
 
 const maxBody = 64 << 20
 
@@ -53,7 +51,7 @@ func Start(address string, late func(time.Duration)) (*Agent, error) {
 	rpc := grpc.NewServer()
 	agentpb.RegisterAgentRunServer(rpc, koderService{agent: a})
 	mux := http.NewServeMux()
-	mux.HandleFunc("POST "+AGUIPath, a.agui)
+	mux.HandleFunc("POST "+client.AGUIPath, a.agui)
 	mux.Handle("POST /agent.v1.AgentRun/", rpc)
 	a.hermesRoutes(mux)
 	a.kdcubeRoutes(mux)
@@ -79,7 +77,7 @@ func (a *Agent) newID(prefix string) string { return fmt.Sprintf("%s%026d", pref
 
 // newTurn keeps the session that the request names under sessionKey, or makes one.
 func (a *Agent) newTurn(body []byte, prefix, sessionKey string) turn {
-	t := turn{a.newID(prefix), string(word.Member(body, sessionKey)), word.FindPlan(body)}
+	t := turn{a.newID(prefix), string(client.Member(body, sessionKey)), word.FindPlan(body)}
 	if t.session == "" {
 		t.session = a.newID("ses_")
 	}

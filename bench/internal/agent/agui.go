@@ -7,11 +7,12 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/dragoman/dragoman/bench/internal/word"
+	"github.com/dragoman/dragoman/internal/sim/client"
 )
 
 func (a *Agent) agui(w http.ResponseWriter, r *http.Request) {
 	body := readBody(r)
-	thread, run, message := word.Member(body, `"threadId"`), word.Member(body, `"runId"`), uuid.NewString()
+	thread, run, message := client.Member(body, `"threadId"`), client.Member(body, `"runId"`), uuid.NewString()
 	o := openSSE(w, r)
 	o.emit("", "", `{"type":"RUN_STARTED","threadId":"%s","runId":"%s"}`, thread, run)
 	o.emit("", "", `{"type":"TEXT_MESSAGE_START","messageId":"%s","role":"assistant"}`, message)

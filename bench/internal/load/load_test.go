@@ -9,8 +9,8 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/dragoman/dragoman/bench/internal/agent"
-	"github.com/dragoman/dragoman/bench/internal/client"
 	"github.com/dragoman/dragoman/bench/internal/word"
+	"github.com/dragoman/dragoman/internal/sim/client"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

@@ -103,24 +103,3 @@ func (c *Checker) End(ordered int) error {
 	}
 	return nil
 }
-
-// Member returns, still escaped, the first string at any depth of a JSON text whose key is quotedName.
-func Member(json []byte, quotedName string) []byte {
-	for {
-		_, rest, found := bytes.Cut(json, []byte(quotedName))
-		if !found {
-			return nil
-		}
-		json = rest
-		rest, isKey := bytes.CutPrefix(rest, []byte{':'})
-		value, isString := bytes.CutPrefix(bytes.TrimLeft(rest, " "), []byte{'"'})
-		for i := 0; isKey && isString && i < len(value); i++ {
-			switch value[i] {
-			case '\\':
-				i++
-			case '"':
-				return value[:i]
-			}
-		}
-	}
-}

@@ -58,9 +58,3 @@ func TestTheLastPlanCounts(t *testing.T) {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 }
-
-func TestMemberSkipsValuesAndOtherTypes(t *testing.T) {
-	if got := Member([]byte(`{"kind":"text","text":{"text": "a\"b"}}`), `"text"`); string(got) != `a\"b` {
-		t.Errorf("got %s", got)
-	}
-}

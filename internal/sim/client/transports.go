@@ -3,9 +3,11 @@ package client
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"io"
+	"net/url"
 	"strings"
 	"sync"
 
@@ -18,38 +20,47 @@ import (
 
 const maxLine = 64 << 20
 
-// events reads SSE whose frames have one line of data each, after their name.
+// events reads SSE whose frames have one line of data each.
 type events struct {
 	io.Closer
-	lines *bufio.Scanner
-	name  []byte
+	stream *Stream
+	lines  *bufio.Scanner
+	frame  Frame
 }
 
-func (c *Client) openSSE(ctx context.Context, path, body string) (source, error) {
-	stream, err := c.send(ctx, path, "text/event-stream", body)
+func (c *Client) openSSE(ctx context.Context, r request) (*Stream, error) {
+	response, err := c.send(ctx, r, "text/event-stream") //nolint:bodyclose // the stream closes it
 	if err != nil {
 		return nil, err
 	}
-	lines := bufio.NewScanner(stream)
-	lines.Buffer(nil, maxLine)
-	return &events{Closer: stream, lines: lines}, nil
+	stream := &Stream{Header: response.Header, Body: response.Body}
+	stream.from = &events{Closer: response.Body, stream: stream}
+	return stream, nil
 }
 
-func (e *events) next() (name, data []byte, err error) {
-	e.name = e.name[:0]
+func (e *events) next() (Frame, error) {
+	if e.lines == nil {
+		e.lines = bufio.NewScanner(e.stream.Body)
+		e.lines.Buffer(nil, maxLine)
+	}
+	f := &e.frame
+	f.ID, f.Name, f.Data = f.ID[:0], f.Name[:0], f.Data[:0]
 	for e.lines.Scan() {
 		field, value, _ := bytes.Cut(e.lines.Bytes(), []byte{':'})
-		switch string(field) {
+		switch value = bytes.TrimPrefix(value, []byte{' '}); string(field) {
+		case "id":
+			f.ID = append(f.ID[:0], value...)
 		case "event":
-			e.name = append(e.name[:0], bytes.TrimSpace(value)...)
+			f.Name = append(f.Name[:0], value...)
 		case "data":
-			return e.name, value, nil
+			f.Data = append(f.Data, value...)
+		case "":
+			if len(e.lines.Bytes()) == 0 && len(f.Data) > 0 {
+				return *f, nil
+			}
 		}
 	}
-	if err := e.lines.Err(); err != nil {
-		return nil, nil, err
-	}
-	return nil, nil, io.ErrUnexpectedEOF
+	return Frame{}, cmp.Or(e.lines.Err(), io.EOF)
 }
 
 type socket struct {
@@ -58,9 +69,9 @@ type socket struct {
 	message bytes.Buffer
 }
 
-func (c *Client) openSocket(ctx context.Context, path string, subprotocols ...string) (*socket, error) {
+func (c *Client) openSocket(ctx context.Context, r request, subprotocols ...string) (*socket, error) {
 	dialer := websocket.Dialer{Subprotocols: subprotocols}
-	conn, response, err := dialer.DialContext(ctx, "ws"+strings.TrimPrefix(c.URL, "http")+path, c.header())
+	conn, response, err := dialer.DialContext(ctx, "ws"+strings.TrimPrefix(c.address(r), "http"), c.header(r))
 	if err != nil {
 		return nil, err
 	}
@@ -68,14 +79,14 @@ func (c *Client) openSocket(ctx context.Context, path string, subprotocols ...st
 	return &socket{conn: conn, release: context.AfterFunc(ctx, func() { _ = conn.Close() })}, nil
 }
 
-func (s *socket) next() (name, data []byte, err error) {
+func (s *socket) next() (Frame, error) {
 	_, reader, err := s.conn.NextReader()
 	if err != nil {
-		return nil, nil, err
+		return Frame{}, err
 	}
 	s.message.Reset()
 	_, err = s.message.ReadFrom(reader)
-	return nil, s.message.Bytes(), err
+	return Frame{Data: s.message.Bytes()}, err
 }
 
 func (s *socket) Close() error {
@@ -89,21 +100,25 @@ type socketIO struct {
 	chat string
 }
 
-func (c *Client) openSocketIO(ctx context.Context, message string) (source, error) {
-	s, err := c.openSocket(ctx, "/socket.io/?EIO=4&transport=websocket")
-	return socketIO{s, `421["chat_message",` + message + "]"}, err
+func (c *Client) openSocketIO(ctx context.Context, message any) (*Stream, error) {
+	s, err := c.openSocket(ctx, request{path: "/socket.io/", query: url.Values{"EIO": {"4"}, "transport": {"websocket"}}})
+	if err != nil {
+		return nil, err
+	}
+	return &Stream{from: socketIO{s, `421["chat_message",` + string(marshal(message)) + "]"}}, nil
 }
 
-func (s socketIO) next() (name, data []byte, err error) {
+func (s socketIO) next() (packet Frame, err error) {
 	write := func(packet string) error { return s.conn.WriteMessage(websocket.TextMessage, []byte(packet)) }
 	for err == nil {
-		if _, data, err = s.socket.next(); err != nil {
+		if packet, err = s.socket.next(); err != nil {
 			break
 		}
+		data := packet.Data
 		switch kind := string(data[:min(2, len(data))]); {
 		case kind == "42":
-			name, data, _ = bytes.Cut(bytes.TrimPrefix(data, []byte(`42["`)), []byte{'"'})
-			return name, data, nil
+			name, data, _ := bytes.Cut(bytes.TrimPrefix(data, []byte(`42["`)), []byte{'"'})
+			return Frame{Name: name, Data: data}, nil
 		case kind == "0{":
 			err = write("40{}")
 		case kind == "40":
@@ -114,7 +129,7 @@ func (s socketIO) next() (name, data []byte, err error) {
 			err = fmt.Errorf("refused: %.300s", data)
 		}
 	}
-	return nil, nil, err
+	return Frame{}, err
 }
 
 // rpcConn is the one connection that a client's gRPC streams share.
@@ -136,7 +151,7 @@ type rpcStream struct {
 	data   []byte
 }
 
-func (c *Client) openRPC(ctx context.Context, run string) (source, error) {
+func (c *Client) openRPC(ctx context.Context, run string) (*Stream, error) {
 	c.rpc.once.Do(func() {
 		c.rpc.conn, c.rpc.err = grpc.NewClient("passthrough:///"+strings.TrimPrefix(c.URL, "http://"),
 			grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithNoProxy())
@@ -150,16 +165,16 @@ func (c *Client) openRPC(ctx context.Context, run string) (source, error) {
 		cancel()
 		return nil, err
 	}
-	return &rpcStream{stream: stream, cancel: cancel}, nil
+	return &Stream{from: &rpcStream{stream: stream, cancel: cancel}}, nil
 }
 
-func (r *rpcStream) next() (name, data []byte, err error) {
+func (r *rpcStream) next() (Frame, error) {
 	message, err := r.stream.Recv()
 	if err != nil {
-		return nil, nil, err
+		return Frame{}, err
 	}
 	r.data = message.AppendJSON(r.data[:0])
-	return nil, r.data, nil
+	return Frame{Data: r.data}, nil
 }
 
 func (r *rpcStream) Close() error {
