@@ -19,6 +19,9 @@ type decoding struct {
 	private     []string
 	mend        bool
 	typeSlot    int
+	copiesText  bool // some rule does
+	// members are the first segments of the paths that rules read.
+	members []string
 }
 
 type decodeRule struct {
@@ -31,6 +34,8 @@ type decodeRule struct {
 	// takesText is true for a rule that needs nothing inside the frame's data,
 	// which may then be something other than JSON.
 	takesText bool
+	// copiesText is true for one of those that makes text of the data, as it was written.
+	copiesText bool
 }
 
 type emission struct {
@@ -53,8 +58,11 @@ type setter struct {
 	value template
 }
 
-// frameSlot stands for $frame.name, which is no part of the data.
-const frameSlot = -1
+// These slots are no part of the data's JSON.
+const (
+	frameSlot = -1 // $frame.name
+	textSlot  = -2 // $ where a string is wanted
+)
 
 // required is the field without which an event of the kind says nothing.
 var required = map[event.Kind]event.Field{
@@ -82,6 +90,7 @@ func (d *decoding) compileDecoding(sources []*source) {
 		}
 	}
 	for _, rule := range d.decodeRules {
+		d.copiesText = d.copiesText || rule.copiesText
 		rule.cover = d.paths.Cover(append(rule.reads, shared...))
 	}
 }
@@ -92,6 +101,7 @@ func (d *decoding) expressions(s *source, reads *[]int) expressions {
 		if slices.Equal(path, []string{"frame", "name"}) {
 			return ref{slot: frameSlot}
 		}
+		d.members = append(d.members, path[:min(1, len(path))]...)
 		slot := d.paths.Add(path)
 		*reads = append(*reads, slot)
 		return ref{slot: slot}
@@ -116,9 +126,22 @@ func (d *decoding) compileDecodeRule(s *source, node *yaml.Node) *decodeRule {
 		next.when = x.conditions(keys["when"])
 		rule.emissions = append(rule.emissions, next)
 	}
-	rule.takesText = len(rule.frames)+len(rule.when) > 0 && !slices.ContainsFunc(rule.reads, func(slot int) bool { return slot != 0 })
+	if !slices.ContainsFunc(rule.reads, func(slot int) bool { return slot != 0 }) {
+		rule.copyText()
+		rule.takesText = len(rule.frames)+len(rule.reads)+len(rule.when) > 0
+	}
 	x.ignore(keys["ignore"])
 	return rule
+}
+
+func (r *decodeRule) copyText() {
+	for _, emission := range r.emissions {
+		for i := range emission.set {
+			if s := &emission.set[i]; s.value.op == opRef && s.value.ref.slot == 0 && s.field.Type() == event.TypeString {
+				s.value.ref.slot, r.copiesText = textSlot, true
+			}
+		}
+	}
 }
 
 func (x expressions) emission(rule *yaml.Node, keys map[string]*yaml.Node) emission {

@@ -12,6 +12,8 @@ import (
 type Decoder struct {
 	table *Table
 	scan  *scan // nil between frames
+	// sawText is true once a frame of bare text has become text.
+	sawText bool
 }
 
 // Peek is a path that a table names under peek, for its dialect's Go code.
@@ -48,6 +50,7 @@ func (d *Decoder) Scan(frame *event.Frame) error {
 			d.scan.table, d.scan.picker = d.table, d.table.paths.NewPicker()
 		}
 	}
+	d.scan.sawText = d.sawText
 	return d.scan.read(frame)
 }
 
@@ -63,7 +66,7 @@ func (d *Decoder) Release() {
 	if s := d.scan; s != nil {
 		scratch.Spoil(s.scratch)
 		scratch.Spoil(s.cleaned)
-		d.scan = nil
+		d.scan, d.sawText = nil, s.sawText
 		d.table.scans.Give(s)
 	}
 }

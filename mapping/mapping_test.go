@@ -186,3 +186,15 @@ func FuzzTable(f *testing.F) {
 		})
 	})
 }
+
+func TestBareTextIsReadAsItWasWritten(t *testing.T) {
+	d := mustLoad(t, "dialect: acme\ndecode: [{when: {$: '[DONE]'}, emit: done}, {emit: text, set: {text: $}}]").NewDecoder()
+	if got := decode(d, "", `"quoted\n"`); got != `text {"text":"quoted\n"}` {
+		t.Errorf("a JSON string became %s", got)
+	}
+	for _, token := range []string{"It", " 42", " true", "null", " ", "{ x", "[1, 2]", `"said"`, "two\nlines"} {
+		if got, want := decode(d, "", token), event.New(event.Text).SetString(event.FieldText, token).String(); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}

@@ -11,10 +11,14 @@ import (
 
 // scan is a frame that is being decoded, and the space for that. A table's decoders share them.
 type scan struct {
-	table   *Table
-	picker  *jsonscan.Picker
-	name    []byte
-	isText  bool
+	table  *Table
+	picker *jsonscan.Picker
+	name   []byte
+	data   []byte
+	// isText is true for data that is not JSON, and isBroken if it starts as an object does.
+	isText, isBroken bool
+	// sawText is the decoder's.
+	sawText bool
 	event   event.Event
 	cleaned []byte
 	scratch []byte
@@ -30,14 +34,17 @@ var (
 )
 
 func (s *scan) read(frame *event.Frame) error {
-	s.name, s.isText = frame.Name, false
+	s.name, s.data, s.isText, s.isBroken = frame.Name, frame.Data, false, false
 	s.cleaned, s.scratch = emptied(s.cleaned), emptied(s.scratch)
 	err := s.picker.Pick(frame.Data)
 	if !errors.Is(err, jsonscan.ErrSyntax) {
 		return err
 	}
 	s.cleaned = jsonscan.AppendClean(s.cleaned, frame.Data, s.table.mend)
-	if err = s.picker.Pick(s.cleaned); err == nil || bytes.HasPrefix(bytes.TrimSpace(frame.Data), []byte("{")) {
+	if err = s.picker.Pick(s.cleaned); err == nil {
+		return nil
+	}
+	if s.isBroken = bytes.HasPrefix(bytes.TrimSpace(frame.Data), []byte("{")); s.isBroken && !s.table.copiesText {
 		return err
 	}
 	s.isText, s.cleaned = true, jsonscan.AppendQuoted(s.cleaned[:0], frame.Data)
@@ -52,11 +59,28 @@ func emptied(buffer []byte) []byte {
 }
 
 func (s *scan) value(slot int) []byte {
-	if slot != frameSlot {
-		return s.picker.Value(slot)
+	switch slot {
+	case frameSlot:
+		s.quoted = jsonscan.AppendQuoted(s.quoted[:0], s.frameName())
+		return s.quoted
+	case textSlot:
+		return s.text()
 	}
-	s.quoted = jsonscan.AppendQuoted(s.quoted[:0], s.frameName())
-	return s.quoted
+	return s.picker.Value(slot)
+}
+
+// text is the data as it was written, even where that happens to be JSON, as " 42" is.
+// Only a JSON string stands for what it says, in a stream that has had no bare text.
+func (s *scan) text() []byte {
+	whole := s.picker.Value(0)
+	s.sawText = s.sawText || s.isText
+	isQuoted := !s.isText && jsonscan.IsString(whole) && s.data[0] != ' ' && !s.sawText
+	if s.isText || isQuoted || len(s.table.private) > 0 && (jsonscan.IsObject(whole) || jsonscan.IsArray(whole)) {
+		return whole
+	}
+	start := len(s.scratch)
+	s.scratch = jsonscan.AppendQuoted(s.scratch, s.data)
+	return s.scratch[start:]
 }
 
 func (s *scan) frameName() []byte {
@@ -68,11 +92,11 @@ func (s *scan) frameName() []byte {
 
 func (s *scan) emit(emit func(*event.Event)) error {
 	for _, rule := range s.table.decodeRules {
-		if rule.takes(s.frameName()) && (rule.takesText || !s.isText) && allHold(rule.when, s) {
+		if rule.takes(s.frameName()) && (!s.isText || rule.copiesText || rule.takesText && !s.isBroken) && allHold(rule.when, s) {
 			return s.apply(rule, emit)
 		}
 	}
-	if s.isText {
+	if s.isText || s.table.builtIn && jsonscan.IsString(s.picker.Value(0)) {
 		return jsonscan.ErrSyntax
 	}
 	name := s.picker.Value(s.table.typeSlot)

@@ -29,7 +29,7 @@ type problem struct {
 const maxNodes = 200_000
 
 var (
-	tableKeys   = []string{"dialect", "request", "decode", "encode", "common", "ignore", "private", "peek", "mend", "envelope", "id", "vars"}
+	tableKeys   = []string{"dialect", "request", "framing", "decode", "encode", "common", "ignore", "private", "peek", "mend", "envelope", "id", "vars"}
 	dialectName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_.-]*$`)
 	yamlLine    = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
 )
@@ -177,6 +177,14 @@ func (s *source) scalar(node *yaml.Node) string {
 		s.fail(node, "expected one word, found %s", describe(node))
 	}
 	return node.Value
+}
+
+func (s *source) oneOf(node *yaml.Node, what string, known []string) string {
+	word := s.scalar(node)
+	if !slices.Contains(known, word) {
+		s.unknown(node, what, word, known)
+	}
+	return word
 }
 
 func (s *source) words(node *yaml.Node) []string {

@@ -32,6 +32,7 @@ type Table struct {
 	decoding
 	encoding
 	request *requestTemplate
+	framing Framing
 	counts  *counts
 	scans   scratch.Pool[scan]
 }
@@ -104,6 +105,7 @@ func compile(users []*source, wanted func(builtInFile string) bool) (*Set, error
 		table.compileDecoding(sources)
 		table.compileEncoding(sources)
 		table.compileRequest(sources)
+		table.compileFraming(sources)
 		if last := sources[len(sources)-1]; !table.builtIn && name != "" && len(table.decodeRules) == 0 && len(last.problems) == 0 {
 			last.unknown(last.keys["dialect"], `dialect (a new one needs "decode" rules)`, name, shipped)
 		}

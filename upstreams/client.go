@@ -1,6 +1,7 @@
 package upstreams
 
 import (
+	"github.com/dragoman/dragoman/internal/transport/framing"
 	"github.com/dragoman/dragoman/internal/transport/remote"
 	"github.com/dragoman/dragoman/internal/transport/sse"
 )
@@ -15,8 +16,11 @@ type (
 	Request = remote.Request
 	// Response has a Status, a Header and a Body that is still to be read. Close it.
 	Response = remote.Response
-	// Stream is an open event stream, and a [Source].
+	// Stream is a reply that is read frame by frame, and a [Source].
 	Stream = remote.Stream
+	// Framing is what a Client's StreamAs expects of a reply. Its Kind is sse,
+	// ndjson, json or text, or empty to let the reply decide.
+	Framing = framing.Options
 	// WebSocket is an open WebSocket, and a [Source].
 	WebSocket = remote.WebSocket
 	// StatusError is a response that refuses a request.
@@ -35,6 +39,9 @@ var (
 	// ErrBadReply wraps a successful response that does not decode.
 	ErrBadReply = remote.ErrBadReply
 )
+
+// OnlySSE is the [Framing] of a route whose any other reply is a refusal.
+var OnlySSE = Framing{Kind: framing.SSE}
 
 // StatusOf returns the status of the [StatusError] in err, or zero.
 func StatusOf(err error) int { return remote.StatusOf(err) }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/events/tally"
 	"github.com/dragoman/dragoman/internal/transport/remote"
 	"github.com/dragoman/dragoman/internal/transport/sse"
 )
@@ -41,7 +42,7 @@ type Pump struct {
 	sink    core.Sink
 	emit    func(*event.Event)
 	frame   event.Frame
-	frames  int64
+	tally   tally.Tally
 	ended   bool
 
 	// These are of the Read in progress.
@@ -57,6 +58,7 @@ var ErrEarlyEnd = errors.New("its stream ended before the run did")
 func NewPump(decoder event.Decoder, sink core.Sink, see func(*event.Event)) *Pump {
 	p := &Pump{decoder: decoder, sink: sink}
 	p.emit = func(e *event.Event) {
+		p.tally.Event(e)
 		p.ended = p.ended || e.Kind.Ends() && !e.Has(event.FieldChild)
 		if see != nil {
 			see(e)
@@ -98,8 +100,8 @@ func (p *Pump) step() (goesOn bool) {
 		return false
 	}
 	if p.Accept == nil || p.Accept(&p.frame) {
-		p.frames++
-		if err := p.decoder.Decode(&p.frame, p.emit); err != nil {
+		err := p.decoder.Decode(&p.frame, p.emit)
+		if p.tally.Frame(err); err != nil {
 			p.sink.Malformed(err)
 		}
 	}
@@ -116,7 +118,24 @@ func (p *Pump) End(cause error) error {
 	if p.ended {
 		return nil
 	}
+	if err := p.tally.Err(); err != nil && errors.Is(cause, ErrEarlyEnd) && p.tally.Frames() > 0 {
+		return err
+	}
 	return cause
+}
+
+// Succeed is End for a dialect whose only ending is the orderly end of its
+// reply. The run then succeeds, unless no frame of it was understood.
+func (p *Pump) Succeed() error {
+	if p.End(ErrEarlyEnd) == nil {
+		return nil
+	}
+	if err := p.tally.Err(); err != nil {
+		return err
+	}
+	p.emit(event.New(event.Done))
+	p.sink.Flush()
+	return nil
 }
 
 // Follow reads a run that the agent can replay. dial opens the stream after
@@ -127,12 +146,12 @@ func (p *Pump) Follow(ctx context.Context, patience time.Duration, dial func(con
 	var backoff remote.Backoff
 	giveUpAt := time.Now().Add(patience)
 	for {
-		before := p.frames
+		before := p.tally.Frames()
 		held, err := p.readOnce(ctx, max(time.Until(giveUpAt), time.Second), dial)
 		if err == nil || ctx.Err() != nil || !mayPass(err) {
 			return err
 		}
-		if p.frames > before || held > patience/2 {
+		if p.tally.Frames() > before || held > patience/2 {
 			giveUpAt = time.Now().Add(patience)
 			backoff.Reset()
 		}

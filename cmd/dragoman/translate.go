@@ -17,6 +17,7 @@ import (
 	"github.com/dragoman/dragoman/internal/base/suggest"
 	"github.com/dragoman/dragoman/internal/events/offline"
 	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/internal/transport/framing"
 	"github.com/dragoman/dragoman/internal/transport/sse"
 	"github.com/dragoman/dragoman/mapping"
 )
@@ -24,7 +25,7 @@ import (
 func init() {
 	commands["translate"] = command{
 		usage:   "translate --from DIALECT --to DIALECT [--mapping FILE]... [--format sse|jsonl] [FILE]",
-		summary: "Translate one recorded run (SSE or JSONL), from FILE or standard input",
+		summary: "Translate one recorded run (SSE, JSONL, JSON or text), from FILE or standard input",
 		setup: func(flags *pflag.FlagSet) func(streams, []string) error {
 			var f translateFlags
 			flags.StringVar(&f.from, "from", "", "`DIALECT` of the recording")
@@ -72,7 +73,7 @@ func (f *translateFlags) translate(env streams, args []string) error {
 	defer input.Close()
 
 	out := bufio.NewWriterSize(env.out, 64<<10)
-	frames := &peekedFrames{Reader: sse.NewRecordingReader(flushingReader{input, out}, 0)}
+	frames := &peekedFrames{Reader: framing.NewRecording(flushingReader{input, out}, tables.Table(from.Name).Framing())}
 	if err := frames.peek(); err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}
@@ -82,6 +83,7 @@ func (f *translateFlags) translate(env streams, args []string) error {
 		line = appendFrame(line[:0], frame)
 		_, _ = out.Write(line) // Flush reports a failure
 	})
+	writer.EndsAtClose = tables.Table(from.Name).EndsAtClose()
 	warn := func(err error) { fmt.Fprintf(env.err, "%s: skipped a malformed frame: %v\n", name, err) }
 	if _, cut := offline.Copy(writer, from.Decoder(tables.Table(from.Name)), frames, warn); cut != nil {
 		fmt.Fprintf(env.err, "%s:%d: %v\n", name, frames.Line(), cut)
@@ -133,7 +135,7 @@ func (r flushingReader) Read(p []byte) (int, error) {
 
 // peekedFrames reads the first frame early, so that input which is no recording gives no output.
 type peekedFrames struct {
-	*sse.Reader
+	*framing.Reader
 	first *event.Frame
 }
 

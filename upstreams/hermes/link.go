@@ -81,7 +81,7 @@ func (r *reader) dial(ctx context.Context) (upstreams.Source, error) {
 	l := r.link
 	query := url.Values{"stream_id": {l.stream}, "replay": {"1"}, "after_seq": {strconv.FormatInt(r.cursor.reopen(), 10)}}
 	err := l.logins.send(ctx, l.turn, upstreams.Request{Path: "/api/chat/stream", Query: query}, func(request upstreams.Request) (err error) {
-		r.Stream, err = l.Client.Stream(ctx, request)
+		r.Stream, err = l.Client.StreamAs(ctx, request, upstreams.OnlySSE)
 		return err
 	})
 	return r, err

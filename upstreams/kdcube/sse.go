@@ -41,7 +41,7 @@ func (p *peer) dialStream(ctx context.Context, lastID []byte) (s *stream, ready 
 	if len(lastID) > 0 {
 		header.Set("Last-Event-ID", string(lastID))
 	}
-	opened, err := p.Client.Stream(ctx, upstreams.Request{Path: "/sse/stream", Query: query, Header: header, Caller: p.caller})
+	opened, err := p.Client.StreamAs(ctx, upstreams.Request{Path: "/sse/stream", Query: query, Header: header, Caller: p.caller}, upstreams.OnlySSE)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -27,7 +27,7 @@ func (l *link) streamRequest(after int64) upstreams.Request {
 }
 
 func openSSE(ctx context.Context, l *link, after int64) (upstreams.Source, error) {
-	stream, err := l.Client.Stream(ctx, l.streamRequest(after))
+	stream, err := l.Client.StreamAs(ctx, l.streamRequest(after), upstreams.OnlySSE)
 	if err != nil {
 		return nil, err
 	}

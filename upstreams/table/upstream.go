@@ -51,15 +51,15 @@ func (l *link) Read(ctx context.Context, sink core.Sink) error {
 	if err != nil {
 		return err
 	}
-	stream, err := l.Client.Stream(ctx, upstreams.Request{Body: body, Caller: &l.turn.Caller})
+	stream, err := l.Client.StreamAs(ctx, upstreams.Request{Body: body, Caller: &l.turn.Caller}, l.Table.Framing())
 	if err != nil {
 		return upstreams.NotNow(err)
 	}
 	defer stream.Close()
 	p := upstreams.NewPump(l.Table.NewDecoder(), sink, nil)
 	err = p.Read(stream)
-	if errors.Is(err, upstreams.ErrEarlyEnd) && !l.Table.Fate(event.Done).Decoded {
-		p.Emit(event.New(event.Done)) // the end of the response is all that such a dialect has
+	if errors.Is(err, upstreams.ErrEarlyEnd) && l.Table.EndsAtClose() {
+		return p.Succeed()
 	}
 	return p.End(err)
 }

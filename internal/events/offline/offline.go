@@ -9,6 +9,7 @@ import (
 
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/events/normalize"
+	"github.com/dragoman/dragoman/internal/events/tally"
 	"github.com/dragoman/dragoman/internal/events/transcript"
 )
 
@@ -18,6 +19,9 @@ const summaryLimit = 4 << 20
 
 // Writer takes a decoder's events and writes a run's frames, as the core would.
 type Writer struct {
+	// EndsAtClose is true for a dialect whose only ending is the end of its reply.
+	EndsAtClose bool
+
 	run        *event.Run
 	encoder    event.Encoder
 	out        func(*event.Frame)
@@ -85,12 +89,17 @@ type Frames interface {
 // frames that it read, and the error that cut the recording short, if any.
 func Copy(w *Writer, decoder event.Decoder, frames Frames, malformed func(error)) (count int, err error) {
 	var frame event.Frame
-	emit := w.Event
+	var seen tally.Tally
+	emit := func(e *event.Event) {
+		seen.Event(e)
+		w.Event(e)
+	}
 	for ; !w.Ended(); count++ {
 		if err = frames.Next(&frame); err != nil {
 			break
 		}
-		if err := decoder.Decode(&frame, emit); err != nil {
+		err := decoder.Decode(&frame, emit)
+		if seen.Frame(err); err != nil {
 			malformed(fmt.Errorf("line %d: %w", frames.Line(), err))
 		}
 	}
@@ -98,6 +107,13 @@ func Copy(w *Writer, decoder event.Decoder, frames Frames, malformed func(error)
 		err = nil
 	}
 	decoder.End(emit)
-	w.End(err)
+	switch {
+	case err == nil && count > 0 && seen.Err() != nil:
+		w.End(seen.Err())
+	case err == nil && w.EndsAtClose && !w.asking:
+		emit(event.New(event.Done))
+	default:
+		w.End(err)
+	}
 	return count, err
 }

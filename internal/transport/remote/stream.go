@@ -1,48 +1,61 @@
 package remote
 
 import (
-	"bytes"
 	"context"
-	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"strings"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/transport/framing"
 	"github.com/dragoman/dragoman/internal/transport/rawio"
-	"github.com/dragoman/dragoman/internal/transport/sse"
 )
 
-// Stream is an open event stream. Only Close is goroutine-safe.
+// Stream is a reply that is read frame by frame. Only Close is goroutine-safe.
 type Stream struct {
-	link   *link
-	events sse.Reader
+	link      *link
+	events    framing.Reader
+	mediaType string
 	// gzipped is true for a body whose reader cannot be told to come back later.
 	gzipped bool
 }
 
-// Stream sends a request and returns its event stream, which ends with ctx. A
-// status outside 2xx is a *StatusError.
+// Stream sends a request and returns the frames of its reply, which ends with
+// ctx. The Content-Type and the first bytes tell SSE, NDJSON, JSON and text
+// apart. A status outside 2xx is a *StatusError.
 func (c *Client) Stream(ctx context.Context, request Request) (*Stream, error) {
+	return c.StreamAs(ctx, request, framing.Options{})
+}
+
+var accepted = map[framing.Kind]string{
+	"": "text/event-stream", framing.SSE: "text/event-stream",
+	framing.NDJSON: "application/x-ndjson, */*", framing.JSON: "application/json", framing.Text: "text/plain, */*",
+}
+
+// StreamAs is Stream for a dialect that expects a certain framing.
+func (c *Client) StreamAs(ctx context.Context, request Request, expected framing.Options) (*Stream, error) {
 	response, err := c.open(ctx, request, func(out *outgoing) {
-		out.header.Set("Accept", "text/event-stream")
+		if request.Header.Get("Accept") == "" {
+			out.header.Set("Accept", accepted[expected.Kind])
+		}
 		out.header.Del("Accept-Encoding")
 		out.setDefault("Cache-Control", "no-cache")
 	})
 	if err != nil {
 		return nil, err
 	}
-	source, err := response.eventSource()
-	if err != nil {
+	_, gzipped := response.Body.(*gzipBody)
+	l, mediaType := response.link, response.contentType()
+	l.stream = Stream{link: l, events: *framing.NewReader(response.Body, mediaType, expected, c.eventSize), mediaType: mediaType, gzipped: gzipped}
+	if err := response.checkFrames(&l.stream.events); err != nil {
 		_ = response.Close()
 		return nil, err
 	}
-	_, gzipped := response.Body.(*gzipBody)
-	l := response.link
-	l.stream = Stream{link: l, events: *sse.NewReader(source, c.eventSize), gzipped: gzipped}
 	return &l.stream, nil
 }
+
+// MediaType returns the reply's Content-Type, in lower case and without parameters.
+func (s *Stream) MediaType() string { return s.mediaType }
 
 // Next reads one frame, which is valid until the next call. It returns io.EOF
 // only after an orderly end; otherwise ErrCut, sse.ErrCut, a *sse.TooLargeError
@@ -76,49 +89,29 @@ func (s *Stream) BeforeRead(hook func()) { s.link.socket.beforeRead = hook }
 // Close ends the connection and interrupts Next. It may be called again.
 func (s *Stream) Close() error { return s.link.Close() }
 
-// eventSource returns the body if it holds events. Some agents label theirs
-// wrongly, so under another content type the first bytes decide.
-func (r *Response) eventSource() (io.Reader, error) {
+// checkFrames refuses a reply that holds no frames, such as a web page.
+func (r *Response) checkFrames(frames *framing.Reader) error {
 	if err := r.Err(); err != nil {
-		return nil, err
+		return err
 	}
 	if encoding := r.Header.Get("Content-Encoding"); encoding != "" && !strings.EqualFold(encoding, "identity") {
-		return nil, r.request.wrap(fmt.Errorf("%w: it is compressed with %s, and only gzip is understood", ErrNotStream, shorten(encoding)))
+		return r.request.wrap(fmt.Errorf("%w: it is compressed with %s, and only gzip is understood", ErrNotStream, shorten(encoding)))
 	}
-	if r.contentType() == "text/event-stream" {
-		return r.Body, nil
+	mediaType, onlySSE := r.contentType(), frames.Kind() == framing.SSE
+	if isPage := frames.Kind() == "" && strings.Contains(mediaType, "html"); mediaType == "text/event-stream" || !onlySSE && !isPage {
+		return nil
 	}
-	start, isStream, err := sniff(r.Body)
-	if isStream {
-		return io.MultiReader(bytes.NewReader(start), r.Body), nil
+	kind, start, err := frames.Detect()
+	switch {
+	case err != nil:
+		return r.request.wrap(err)
+	// Some frameworks call every reply HTML.
+	case kind == framing.SSE, !onlySSE && !strings.HasPrefix(strings.TrimLeft(string(start), "\uFEFF \t\r\n"), "<"):
+		return nil
 	}
-	if err != nil && !errors.Is(err, io.EOF) {
-		return nil, r.request.wrap(err)
-	}
-	found := fmt.Sprintf("%d %s, %s", r.Status, http.StatusText(r.Status), r.contentType())
+	found := fmt.Sprintf("%d %s, %s", r.Status, http.StatusText(r.Status), mediaType)
 	if cause := r.request.cause(append(start, r.errorBody()...)); cause != "" {
 		found += ": " + cause
 	}
-	return nil, r.request.wrap(fmt.Errorf("%w (%s)", ErrNotStream, found))
-}
-
-// sniff reads until it can tell whether the body begins with an SSE field.
-func sniff(body io.Reader) (start []byte, isStream bool, err error) {
-	start = make([]byte, 0, 512)
-	for err == nil && len(start) < cap(start) {
-		var n int
-		n, err = body.Read(start[len(start):cap(start)])
-		start = start[:len(start)+n]
-		text, possible := strings.TrimLeft(string(start), "\uFEFF\r\n"), false
-		for _, field := range []string{":", "data:", "event:", "id:", "retry:"} {
-			if strings.HasPrefix(text, field) {
-				return start, true, nil
-			}
-			possible = possible || strings.HasPrefix(field, text)
-		}
-		if !possible && !strings.HasPrefix("\uFEFF", text) {
-			break
-		}
-	}
-	return start, false, err
+	return r.request.wrap(fmt.Errorf("%w (%s)", ErrNotStream, found))
 }

@@ -15,6 +15,7 @@ import (
 	"testing"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/transport/framing"
 	"github.com/dragoman/dragoman/internal/transport/sse"
 )
 
@@ -52,7 +53,7 @@ func TestNotAStream(t *testing.T) {
 		"HTTP/1.1 204 No Content\r\n\r\n":                                                   "204",
 		streamHead + "Content-Encoding: br\r\n\r\n":                                         "compressed with br",
 	} {
-		if _, err := answering(t, response).Stream(t.Context(), Request{}); !errors.Is(err, ErrNotStream) || !strings.Contains(err.Error(), want) {
+		if _, err := answering(t, response).StreamAs(t.Context(), Request{}, framing.Options{Kind: framing.SSE}); !errors.Is(err, ErrNotStream) || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}

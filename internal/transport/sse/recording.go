@@ -25,19 +25,34 @@ var ErrNotRecording = errors.New("the input is neither SSE (data: lines) nor JSO
 // Windows-1252. A JSONL line is a bare payload, or a wrapper with the keys
 // "event", "data", optionally "id", and no others.
 func NewRecordingReader(r io.Reader, limit int) *Reader {
-	reader := NewReader(textfile.NewReader(&unzipper{source: r}), limit)
-	reader.recording = &recording{decoder: decoder.NewDecoder("")}
-	reader.recording.decoder.SetOptions(decoder.OptionCaseSensitive | decoder.OptionDisableUnknown)
+	reader := NewReader(Unpacked(r), limit)
+	reader.recording = &recording{}
 	return reader
 }
+
+// Unpacked reads a file as UTF-8, whatever its encoding and whether or not it is gzipped.
+func Unpacked(file io.Reader) io.Reader { return textfile.NewReader(&unzipper{source: file}) }
 
 // recording is the extra state of a Reader of a file.
 type recording struct {
 	decided, jsonl bool
 	foreignLine    int // the first line that belongs to neither format
-	repaired       []byte
-	decoder        *decoder.Decoder
-	wrapper        wrapper
+	Restorer
+}
+
+// Restorer turns saved JSON values back into frames. Its zero value is ready.
+type Restorer struct {
+	repaired, name, id, text []byte
+	decoder                  *decoder.Decoder
+	wrapper                  wrapper
+}
+
+// Restore repairs a frame's encoding and, if asked, opens its wrapper. The frame is valid until the next call.
+func (c *Restorer) Restore(frame *event.Frame, wrappers bool) {
+	c.normalizer(frame)
+	if wrappers {
+		c.unwrap(frame)
+	}
 }
 
 type wrapper struct {
@@ -75,7 +90,7 @@ func (c *recording) foreignError() error {
 }
 
 // normalizer undoes what an editor may have done to a frame.
-func (c *recording) normalizer(frame *event.Frame) {
+func (c *Restorer) normalizer(frame *event.Frame) {
 	frame.Name, frame.ID = bytes.TrimSpace(frame.Name), bytes.TrimSpace(frame.ID)
 	if !utf8.Valid(frame.Data) {
 		c.repaired = textfile.AppendRepaired(c.repaired[:0], frame.Data)
@@ -91,38 +106,42 @@ func (r *Reader) takeJSONL(line []byte) (complete bool, err error) {
 		return false, nil
 	}
 	r.reset()
-	r.data, r.hasData, r.firstLine = line, true, r.lines.count
-	if wrapped, ok := r.recording.unwrap(line); ok {
-		r.name = appendUnquoted(r.name, wrapped.Event)
-		r.id = appendUnquoted(r.id, wrapped.ID)
-		r.data = wrapped.Data
-		if r.data[0] == '"' {
-			r.joined = appendUnquoted(r.joined[:0], r.data)
-			r.data = r.joined
-		}
-	}
+	frame := event.Frame{Data: line}
+	r.recording.unwrap(&frame)
+	r.name, r.id = append(r.name, frame.Name...), append(r.id, frame.ID...)
+	r.data, r.hasData, r.firstLine = frame.Data, true, r.lines.count
 	if len(r.data) > r.limit {
 		return false, r.tooLarge()
 	}
 	return true, nil
 }
 
-func (c *recording) unwrap(line []byte) (*wrapper, bool) {
-	if !startsWithWrapperKey(line) {
-		return nil, false
+func (c *Restorer) unwrap(frame *event.Frame) {
+	if !startsWithWrapperKey(frame.Data) {
+		return
+	}
+	if c.decoder == nil {
+		c.decoder = decoder.NewDecoder("")
+		c.decoder.SetOptions(decoder.OptionCaseSensitive | decoder.OptionDisableUnknown)
 	}
 	c.wrapper = wrapper{}
-	c.decoder.Reset(unsafe.String(&line[0], len(line)))
-	if c.decoder.Decode(&c.wrapper) != nil || c.decoder.CheckTrailings() != nil {
-		return nil, false
+	w := &c.wrapper
+	c.decoder.Reset(unsafe.String(&frame.Data[0], len(frame.Data)))
+	if c.decoder.Decode(w) != nil || c.decoder.CheckTrailings() != nil ||
+		len(w.Data) == 0 || len(w.Event) == 0 || w.Event[0] != '"' && string(w.Event) != "null" {
+		return
 	}
-	named := len(c.wrapper.Event) > 0 && (c.wrapper.Event[0] == '"' || string(c.wrapper.Event) == "null")
-	return &c.wrapper, named && len(c.wrapper.Data) > 0
+	c.name, c.id = appendUnquoted(c.name[:0], w.Event), appendUnquoted(c.id[:0], w.ID)
+	*frame = event.Frame{Name: c.name, ID: c.id, Data: w.Data}
+	if w.Data[0] == '"' {
+		c.text = appendUnquoted(c.text[:0], w.Data)
+		frame.Data = c.text
+	}
 }
 
 // startsWithWrapperKey spares most bare payloads a decoding that would fail.
 func startsWithWrapperKey(line []byte) bool {
-	line = bytes.TrimLeft(line, "{ \t")
+	line = bytes.TrimLeft(line, "{ \t\r\n")
 	return bytes.HasPrefix(line, []byte(`"event"`)) || bytes.HasPrefix(line, []byte(`"id"`)) ||
 		bytes.HasPrefix(line, []byte(`"data"`))
 }
