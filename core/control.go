@@ -158,6 +158,9 @@ func (r *run) overError(ctx context.Context) error {
 
 // yield makes way for a new turn if the run is abandoned or ending anyway.
 func (r *run) yield(ctx context.Context, c command) (State, error) {
+	if last := cmp.Or(r.nextCaller, &r.caller); c.Caller.Token == "" && c.Caller.IDToken == "" {
+		c.Caller.Token, c.Caller.IDToken = last.Token, last.IDToken
+	}
 	r.nextCaller = &c.Caller
 	if r.doc.Request.Attached && len(r.open) == 0 {
 		// A client's next request can overtake the close of its last connection,

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"runtime/debug"
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
@@ -36,12 +35,10 @@ type linkage struct {
 // drive is the run's one goroutine. It calls the agent and reads it to the end.
 func (r *run) drive(session *sessionDoc, resume bool) {
 	defer r.driven()
-	defer func() {
-		if cause := recover(); cause != nil {
-			r.engine.log.Error().Str("run", r.doc.ID).Interface("panic", cause).Bytes("stack", debug.Stack()).Msg("a run panicked")
-			r.failUpstream(errors.New("internal error in the proxy"))
-		}
-	}()
+	r.failUpstream(guard(func() error { return r.converse(session, resume) }))
+}
+
+func (r *run) converse(session *sessionDoc, resume bool) error {
 	turn, err := r.prepare(session, resume)
 	for giveUpAt, attempt := time.Now().Add(r.settings.Busy), 0; turn != nil; attempt++ {
 		var heard bool
@@ -53,16 +50,26 @@ func (r *run) drive(session *sessionDoc, resume bool) {
 		}
 		later, retry := errors.AsType[*NotNow](err)
 		if !retry || heard || !r.waitToRetry(later, attempt, giveUpAt) {
-			if !heard && r.isLive() {
-				r.engine.breakers.failed(r.route.Name, r.settings)
-			}
+			r.tellBreaker(err, heard)
 			break
 		}
 	}
 	if resume && err != nil {
 		r.failReplay(err)
 	}
-	r.failUpstream(err)
+	return err
+}
+
+// tellBreaker reports a turn that failed before the agent's first event. A refusal shows that the agent is up.
+func (r *run) tellBreaker(err error, heard bool) {
+	if heard || err == nil || !r.isLive() {
+		return
+	}
+	if f := failureOf(err); f.Kind == FailureOutage {
+		r.engine.breakers.failed(r.route.Name, r.settings)
+	} else if f.Status != 0 {
+		r.engine.breakers.answered(r.route.Name)
+	}
 }
 
 func (r *run) driven() {
@@ -88,7 +95,7 @@ func (r *run) isLive() bool {
 
 func (r *run) waitToRetry(later *NotNow, attempt int, giveUpAt time.Time) bool {
 	wait := later.After + backoff(attempt, 2*time.Second)
-	if time.Now().Add(wait).After(giveUpAt) {
+	if later.Retries > 0 && attempt >= later.Retries || time.Now().Add(wait).After(giveUpAt) {
 		return false
 	}
 	r.mu.Lock()
@@ -212,7 +219,7 @@ func (r *run) connect(turn *Turn, resume bool) (heard bool, err error) {
 	r.broadcast()
 	r.mu.Unlock()
 
-	if err = link.Read(ctx, c); err == nil {
+	if err = guard(func() error { return link.Read(ctx, c) }); err == nil {
 		err = errors.New("its stream ended before the run did")
 	}
 	c.Flush()
@@ -238,9 +245,7 @@ func (r *run) connect(turn *Turn, resume bool) (heard bool, err error) {
 
 // failAfterRead ends the run before the wait for its cancel to reach the agent.
 func (r *run) failAfterRead(err error, heard, resume bool) {
-	if !heard && r.isLive() {
-		r.engine.breakers.failed(r.route.Name, r.settings)
-	}
+	r.tellBreaker(err, heard)
 	if resume && !heard {
 		r.failReplay(err)
 	}
@@ -259,7 +264,7 @@ func (r *run) dial(ctx context.Context, hangUp func(), turn *Turn, resume bool) 
 		link, err = r.route.Upstream.Start(ctx, turn)
 	}
 	if !timer.Stop() {
-		return nil, fmt.Errorf("it did not answer within %v (timeouts.start)", limit)
+		return nil, &Failure{Kind: FailureOutage, Message: fmt.Sprintf("it did not answer within %v (timeouts.start)", limit)}
 	}
 	return link, err
 }
@@ -280,10 +285,16 @@ func (r *run) release(c *connection) {
 			defer c.hangUp()
 			ctx, cancel := context.WithTimeout(r.ctx, cancelTimeout)
 			defer cancel()
-			if err := c.link.Cancel(ctx); err != nil && r.ctx.Err() == nil {
-				r.engine.noisyLog.Warn().Str("run", r.doc.ID).Str("upstream", r.route.Name).Err(err).Msg("the cancel did not reach the agent")
+			if err := guard(func() error { return c.link.Cancel(ctx) }); err != nil && r.ctx.Err() == nil {
+				r.warn(err, "the cancel did not reach the agent")
 			}
 		})
+	}
+}
+
+func (r *run) warn(err error, message string) {
+	if line := r.engine.noisyLog.Warn(); line.Enabled() {
+		line.Str("run", r.doc.ID).Str("upstream", r.route.Name).Str("error", r.mask().forLog(err.Error())).Msg(message)
 	}
 }
 
@@ -339,7 +350,11 @@ func (r *run) watchSilence(wait time.Duration) {
 		case silent < limit:
 			r.watchSilence(limit - silent)
 		default:
-			r.failWith("upstream_silent", fmt.Sprintf("upstream %s sent nothing for %v (timeouts.silence)", r.route.Name, limit))
+			if r.consumed == 0 {
+				r.engine.breakers.failed(r.route.Name, r.settings)
+			}
+			silence := failure("upstream_silent", fmt.Sprintf("upstream %s sent nothing for %v (timeouts.silence)", r.route.Name, limit))
+			r.close(silence.SetString(event.FieldType, string(FailureOutage)))
 		}
 	})
 }

@@ -31,11 +31,18 @@ func (r *run) cancelFor(reason string) {
 	r.close(event.New(event.Cancelled).SetString(event.FieldMessage, reason))
 }
 
-func failure(code, message string) *event.Event {
-	return event.New(event.Error).SetString(event.FieldCode, code).SetString(event.FieldMessage, message)
-}
-
 func (r *run) failWith(code, message string) { r.close(failure(code, message)) }
+
+func (r *run) mask() mask { return r.settings.mask(r.route, &r.caller) }
+
+// failFor ends the run with an error whose cause is for the log alone.
+func (r *run) failFor(cause string, ending *event.Event) {
+	if r.closing == nil {
+		r.report.Reason = shortened(r.mask().forLog(cause), maxReason)
+		rewriteStrings(ending, r.mask().forUser)
+		r.close(ending)
+	}
+}
 
 func (r *run) failUpstream(err error) {
 	r.mu.Lock()
@@ -45,7 +52,11 @@ func (r *run) failUpstream(err error) {
 	case CodeOf(err) != "":
 		r.failWith(string(CodeOf(err)), err.Error())
 	default:
-		r.failWith("upstream_error", fmt.Sprintf("upstream %s: %v", r.doc.Upstream, err))
+		f := failureOf(err)
+		if f.Kind == FailureRefused && r.consumed > 0 {
+			f.Kind = "" // the agent had taken the message, and refused something later
+		}
+		r.failFor(err.Error(), f.ending(r.doc.Upstream))
 	}
 }
 
@@ -53,7 +64,8 @@ func (r *run) failReplay(err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.ctx.Err() == nil {
-		r.failWith(event.CodeInterrupted, fmt.Sprintf("the run was cut off by a restart, and upstream %s could not replay it: %v", r.route.Name, err))
+		const format = "the run was cut off by a restart, and upstream %s could not replay it: %v"
+		r.failFor(fmt.Sprintf(format, r.route.Name, err), failure(event.CodeInterrupted, fmt.Sprintf(format, r.route.Name, failureOf(err).Message)))
 	}
 }
 
@@ -156,6 +168,11 @@ func (r *run) storeFinal(ctx context.Context, done *settlement, aliases []string
 	*final = runDoc{RunInfo: r.doc.RunInfo, Aliases: aliases}
 	final.State, final.Finished = stateOf(r.closing.Kind), time.UnixMilli(r.closing.Time)
 	final.Interrupted = r.closing.Kind == event.Error && r.closing.Is(event.FieldCode, event.CodeInterrupted)
+	if r.closing.Kind == event.Error {
+		r.mu.Lock()
+		final.Reason = cmp.Or(r.report.Reason, shortened(r.closing.Text(event.FieldMessage), maxReason), "the agent gave no reason")
+		r.mu.Unlock()
+	}
 	keep := r.settings.keepFor(final.Principal.Tenant, final.State)
 	if final.Mode == ModeAside {
 		keep = min(keep, hiddenRetention)
@@ -241,6 +258,7 @@ func (r *run) showEnding(done *settlement) {
 	}
 	caller := *cmp.Or(r.nextCaller, &r.caller)
 	r.report.State, r.report.Code = done.final.State, r.closing.Text(event.FieldCode)
+	r.report.Reason, r.report.Kind = done.final.Reason, FailureKind(r.closing.Text(event.FieldType))
 	r.mu.Unlock()
 	e.finished.Add(r.doc.key(), kept)
 	if done.next != nil { // a drain must not see a gap between the two runs

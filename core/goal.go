@@ -27,11 +27,12 @@ func (e *Engine) Goal(ctx context.Context, who Principal, caller Caller, session
 	if err != nil {
 		return nil, e.explain(err, "session")
 	}
-	if route, agent, err := e.Settings().choose("", doc.Agent); err == nil && doc.Upstreams[route.Name] != "" {
+	settings := e.Settings()
+	if route, agent, err := settings.choose(&doc.Session, "", ""); err == nil && doc.Upstreams[route.Name] != "" {
 		if keeper, ok := route.Upstream.(GoalKeeper); ok {
 			goal, err := keeper.Goal(ctx, &Turn{Principal: who, Caller: caller, Session: doc.Upstreams[route.Name], Agent: agent}, action)
 			if err != nil && CodeOf(err) == "" {
-				err = refuse(CodeUnavailable, "upstream %s: %v", route.Name, err)
+				err = refuse(CodeUnavailable, "upstream %s: %s", route.Name, settings.mask(route, &caller).explain(err))
 			}
 			return goal, err
 		}

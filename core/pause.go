@@ -35,11 +35,11 @@ func (r *run) pause(ctx context.Context, paused bool) error {
 	if canPause && r.closing == nil && (!paused || !r.holding) {
 		r.mu.Unlock()
 		asking, cancel := context.WithTimeout(ctx, steerTimeout)
-		err := pauser.Pause(asking, paused)
+		err := guard(func() error { return pauser.Pause(asking, paused) })
 		cancel()
 		r.mu.Lock()
 		if !paused && err != nil && !r.holding && r.closing == nil {
-			return refuse(CodeUnavailable, "upstream %s did not resume: %v", r.route.Name, err)
+			return refuse(CodeUnavailable, "upstream %s did not resume: %s", r.route.Name, r.mask().explain(err))
 		}
 		// An agent that accepts a pause and does not report it is taken for one that cannot.
 		reported := func() bool { return r.phase == StatePaused || len(r.open) > 0 }

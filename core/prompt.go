@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -184,7 +183,9 @@ func (r *run) redeliver() {
 		}
 		// An agent may well refuse an answer that it had from the run's last owner.
 		if err := r.deliver(link, answers); err != nil && !repeated {
-			r.failUpstream(fmt.Errorf("it did not take the answer: %w", err))
+			f := failureOf(err)
+			f.Message, f.Cause = "it did not take the answer: "+f.Message, err
+			r.failUpstream(&f)
 		}
 	})
 }
@@ -197,7 +198,7 @@ func (r *run) deliver(link Link, answers []Answer) error {
 	giveUpAt := time.Now().Add(r.settings.Busy)
 	for attempt := 0; ; attempt++ {
 		ctx, cancel := context.WithTimeout(r.ctx, r.settings.Start)
-		err := answerer.Answer(ctx, answers)
+		err := guard(func() error { return answerer.Answer(ctx, answers) })
 		cancel()
 		if later, retry := errors.AsType[*NotNow](err); !retry || !r.waitToRetry(later, attempt, giveUpAt) {
 			return err

@@ -92,6 +92,8 @@ type RunInfo struct {
 	Interrupted bool      `json:"interrupted,omitempty"`
 	Created     time.Time `json:"created"`
 	Finished    time.Time `json:"finished,omitzero"`
+	// Reason is the full cause of a failure, with secrets masked. It is for operators, never for the run's user.
+	Reason string `json:"reason,omitempty"`
 
 	// Alias is the name that was asked for, if [Engine.Answer] gave it to the
 	// run. Its stream starts after that many Prompts.
@@ -109,8 +111,9 @@ type RunInfo struct {
 type Report struct {
 	// State is the ending, or running if the run passed to another replica.
 	State State
-	// Code is an error ending's.
-	Code string
+	// Code and Kind are an error ending's, and Reason is as in [RunInfo].
+	Code, Reason string
+	Kind         FailureKind
 	// FirstToken is the wait for the first text or reasoning, or 0 if none came.
 	FirstToken, Duration  time.Duration
 	Events                int64

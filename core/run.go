@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -126,7 +127,14 @@ func (r *run) gate() {
 
 // take passes one of the agent's events toward the log.
 func (r *run) take(e *event.Event) {
-	if e.Kind.Ends() && !e.Has(event.FieldChild) {
+	if e.Kind > event.ToolStart && reportsFailure(e) {
+		rewriteStrings(e, r.mask().forLog)
+	}
+	switch ends := e.Kind.Ends() && !e.Has(event.FieldChild); {
+	case ends && e.Kind == event.Error:
+		r.failFor(cmp.Or(e.Text(event.FieldMessage), e.Text(event.FieldCode)), e.Clone())
+		return
+	case ends:
 		r.close(e.Clone())
 		return
 	}

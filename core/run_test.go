@@ -223,8 +223,11 @@ func TestLimitsRefuseAtOnce(t *testing.T) {
 		w.refused(start("a", core.Request{Files: []event.File{{URL: "https://example.com/a"}}}), core.CodeUnsupported)
 		w.refused(start("a", core.Request{Files: []event.File{{ID: "unknown"}}}), core.CodeInvalid)
 
-		w.agent.refusals = []error{errors.New("down"), errors.New("down")}
-		w.must(errors.Join(start("a", core.Request{}), start("a", core.Request{})))
+		down, refused := &core.Failure{Kind: core.FailureOutage}, &core.Failure{Kind: core.FailureRefused, Status: 400}
+		w.agent.refusals = []error{down, refused, refused, errors.New("a bad header"), errors.New("a bad header"), down, down}
+		for range w.agent.refusals {
+			w.must(start("a", core.Request{}))
+		}
 		w.refused(start("a", core.Request{}), core.CodeCircuitOpen)
 		time.Sleep(time.Minute)
 		w.must(start("a", core.Request{}))

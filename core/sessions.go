@@ -22,10 +22,11 @@ type Session struct {
 	// Pinned and Archived are the user's marks.
 	Pinned   bool `json:"pinned,omitempty"`
 	Archived bool `json:"archived,omitempty"`
-	// Agent is the last choice of upstream or model.
-	Agent   string    `json:"agent,omitempty"`
-	Created time.Time `json:"created"`
-	Updated time.Time `json:"updated"`
+	// Agent is the last choice of upstream or model, and Upstream the one that took the last turn.
+	Agent    string    `json:"agent,omitempty"`
+	Upstream string    `json:"upstream,omitempty"`
+	Created  time.Time `json:"created"`
+	Updated  time.Time `json:"updated"`
 	// Parent is set on a hidden session.
 	Parent   string `json:"parent,omitempty"`
 	Messages int    `json:"messages,omitempty"`

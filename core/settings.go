@@ -27,6 +27,8 @@ type Settings struct {
 	Routes []Route
 	// Pin is handed back in [RunInfo], so that a run's clients can use the tables that it started with.
 	Pin any
+	// Secrets are masked wherever a failure quotes them.
+	Secrets []string
 
 	// Abandon is how long an attached run may go unwatched: 3 s.
 	Abandon time.Duration
@@ -48,7 +50,7 @@ type Settings struct {
 	Followups int
 	// Runs and RunsPerUser bound the live runs on this replica: no bound.
 	Runs, RunsPerUser int
-	// After BreakerFailures turns in a row that an agent never answered, its
+	// After BreakerFailures turns in a row that met a [FailureOutage] at once, an agent's
 	// new runs are refused for BreakerCooldown: no breaker.
 	BreakerFailures int
 	BreakerCooldown time.Duration
@@ -68,6 +70,10 @@ type Route struct {
 	Dialect  string
 	Upstream Upstream
 	Steer    SteerPolicy
+	// Host is the agent's host name, which its failures do not show to users.
+	Host string
+	// NoTokens says that the agent is never given callers' tokens, which then do not travel between replicas.
+	NoTokens bool
 }
 
 // SteerPolicy says what becomes of a steer that the agent cannot take.
@@ -116,20 +122,26 @@ func (s *Settings) route(name string) (Route, bool) {
 }
 
 // choose picks a request's route, and the agent name that is passed on to it.
-func (s *Settings) choose(upstream, agent string) (Route, string, error) {
-	route, named := s.route(agent)
-	if named {
-		agent = ""
+// The default is the session's last upstream, and before that the first.
+func (s *Settings) choose(session *Session, upstream, agent string) (Route, string, error) {
+	if _, known := s.route(upstream); !known && upstream != "" {
+		return Route{}, "", refuse(CodeInvalid, "there is no upstream named %q", upstream)
 	}
-	switch {
-	case upstream != "":
-		if route, named = s.route(upstream); !named {
-			return route, "", refuse(CodeInvalid, "there is no upstream named %q", upstream)
+	if len(s.Routes) == 0 {
+		return Route{}, "", refuse(CodeUnavailable, "the proxy has no upstream agent configured")
+	}
+	route := s.Routes[0]
+	for _, name := range []string{upstream, agent, session.Upstream, session.Agent} {
+		if named, ok := s.route(name); ok && name != "" {
+			route = named
+			break
 		}
-	case len(s.Routes) == 0:
-		return route, "", refuse(CodeUnavailable, "the proxy has no upstream agent configured")
-	case !named:
-		route = s.Routes[0]
+	}
+	if agent == "" && cmp.Or(session.Upstream, route.Name) == route.Name { // one upstream's model means nothing to another
+		agent = session.Agent
+	}
+	if _, named := s.route(agent); named {
+		agent = ""
 	}
 	return route, agent, nil
 }

@@ -81,7 +81,7 @@ func (c *connection) Session(id string) {
 func (c *connection) Malformed(err error) {
 	r := c.run
 	r.engine.counts.malformed.Add(1)
-	r.engine.noisyLog.Warn().Str("run", r.doc.ID).Str("upstream", r.route.Name).Err(err).Msg("skipped a malformed frame")
+	r.warn(err, "skipped a malformed frame")
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.report.Malformed++
@@ -91,7 +91,7 @@ func (c *connection) Reconnecting(err error) {
 	c.Flush()
 	r := c.run
 	r.engine.counts.reconnects.Add(1)
-	r.engine.noisyLog.Warn().Str("run", r.doc.ID).Str("upstream", r.route.Name).Err(err).Msg("reconnecting to the agent")
+	r.warn(err, "reconnecting to the agent")
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.report.Reconnects++

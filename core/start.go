@@ -76,8 +76,11 @@ func (e *Engine) start(ctx context.Context, request *Request, settings *Settings
 	if err != nil {
 		return RunInfo{}, err
 	}
-	chosen := cmp.Or(request.Agent, session.Agent)
-	route, agent, err := settings.choose(request.Upstream, chosen)
+	route, agent, err := settings.choose(&session.Session, request.Upstream, request.Agent)
+	chosen := agent
+	if agent == "" && cmp.Or(request.Upstream, request.Agent, session.Agent) != "" {
+		chosen = route.Name
+	}
 	if err == nil {
 		err = settings.checkFiles(request.Files, route)
 	}
@@ -88,7 +91,7 @@ func (e *Engine) start(ctx context.Context, request *Request, settings *Settings
 	if request.Mode == ModeAside || request.Mode == ModeBackground {
 		err = e.hide(ctx, doc, session)
 	} else {
-		err = e.makeRoom(ctx, doc, session)
+		err = e.makeRoom(ctx, doc, session, route)
 	}
 	if err == nil {
 		err = e.breakers.allow(route.Name, settings)
@@ -111,9 +114,9 @@ func (e *Engine) start(ctx context.Context, request *Request, settings *Settings
 }
 
 // makeRoom gives an active run that is ending, or abandoned, the chance to go.
-func (e *Engine) makeRoom(ctx context.Context, doc *runDoc, session *sessionDoc) error {
+func (e *Engine) makeRoom(ctx context.Context, doc *runDoc, session *sessionDoc, route Route) error {
 	if session.Deleting {
-		if err := e.deleteSession(ctx, doc.sessionKey(), nil); !errors.Is(err, ErrNotFound) {
+		if err := e.deleteSession(ctx, doc.sessionKey(), func(*sessionDoc) bool { return false }); !errors.Is(err, ErrNotFound) {
 			return err
 		}
 		return nil
@@ -124,7 +127,11 @@ func (e *Engine) makeRoom(ctx context.Context, doc *runDoc, session *sessionDoc)
 	if _, err := e.loadRun(ctx, doc.key()); err == nil {
 		return runExists(doc.ID)
 	}
-	answer, err := e.call(ctx, command{Verb: verbYield, Principal: doc.Principal, Run: session.Active, Caller: doc.Request.Caller})
+	yield := command{Verb: verbYield, Principal: doc.Principal, Run: session.Active, Caller: doc.Request.Caller}
+	if route.NoTokens || !doc.Request.Queue { // the owner needs them only to start a queued turn
+		yield.Caller.Token, yield.Caller.IDToken = "", ""
+	}
+	answer, err := e.call(ctx, yield)
 	switch {
 	case err == nil && !answer.State.Ended() && !doc.Request.Queue:
 		return busy(session.Active)
@@ -178,7 +185,7 @@ func (e *Engine) place(s *sessionDoc, doc *runDoc, settings *Settings, agent str
 	if doc.NewSession = !s.exists(); doc.NewSession {
 		s.Created, s.Parent = doc.Created, doc.Parent
 	}
-	s.Updated, s.Agent = doc.Created, agent
+	s.Updated, s.Agent, s.Upstream = doc.Created, agent, doc.Upstream
 	switch {
 	case s.Deleting:
 		return refuse(CodeBusy, "the session is being deleted")

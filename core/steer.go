@@ -97,7 +97,7 @@ func (r *run) steer(ctx context.Context, c command) error {
 	}
 	r.mu.Unlock()
 	sending, cancel := context.WithTimeout(ctx, steerTimeout)
-	err := steerer.Steer(sending, c.Text)
+	err := guard(func() error { return steerer.Steer(sending, c.Text) })
 	cancel()
 	r.mu.Lock()
 	if err != nil {
@@ -113,7 +113,7 @@ func (r *run) unsend(ctx context.Context, s *steer, cause error) error {
 		return r.overError(ctx)
 	case r.route.Steer == SteerRefuse:
 		r.logOwn(s.event(steerRefused))
-		return refuse(CodeUnsupported, "upstream %s did not take the steer: %v", r.route.Name, cause)
+		return refuse(CodeUnsupported, "upstream %s did not take the steer: %s", r.route.Name, r.mask().explain(cause))
 	}
 	r.logOwn(s.event(steerHeld))
 	if !r.awaitStored(ctx) {

@@ -88,8 +88,8 @@ type Link interface {
 	// Read is called once, with the context of Start. It passes the run's
 	// events to the sink, each once, reconnecting where the agent can replay,
 	// and returns after the ending; it may linger a moment for the agent to
-	// settle. If it returns without an ending, the run fails with its error,
-	// whose text the user sees.
+	// settle. If it returns without an ending, the run fails with its error.
+	// The user sees the message of the [Failure] in it, or else its text.
 	Read(ctx context.Context, sink Sink) error
 	// Cancel asks the agent to stop. It is called at most once, and only if
 	// the agent has sent no ending. Read's context ends when it returns.
@@ -135,6 +135,8 @@ type NotNow struct {
 	// After is the wait that the agent asked for, or 0.
 	After time.Duration
 	Cause error
+	// Retries bounds the further attempts. With 0 they go on for [Settings.Busy].
+	Retries int
 }
 
 // Error returns the text of the cause.

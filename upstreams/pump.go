@@ -1,6 +1,7 @@
 package upstreams
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -191,13 +192,21 @@ func mayPass(err error) bool {
 	return status == 0 || status == http.StatusRequestTimeout || status == http.StatusTooManyRequests || status >= 500
 }
 
+// overloadRetries is how often an agent that is limiting or overloaded is asked again.
+const overloadRetries = 3
+
 // NotNow marks the refusals after which a turn has certainly not started, and
-// may be sent again: 409, and 429 or 503 with Retry-After. Other errors stay as they are.
+// may be sent again: 409, 429, 529, and a 503 that names a wait, since a bare one
+// may be a gateway's that has passed the turn on. Other errors stay as they are.
 func NotNow(err error) error {
-	status, ok := errors.AsType[*remote.StatusError](err)
-	if ok && (status.Status == http.StatusConflict || status.RetryAfter > 0 &&
-		(status.Status == http.StatusTooManyRequests || status.Status == http.StatusServiceUnavailable)) {
-		return &core.NotNow{After: status.RetryAfter, Cause: err}
+	refusal, ok := errors.AsType[*remote.StatusError](err)
+	switch {
+	case !ok:
+	case refusal.Status == http.StatusConflict:
+		return &core.NotNow{After: refusal.RetryAfter, Cause: err}
+	case refusal.Status == http.StatusTooManyRequests, refusal.Status == remote.StatusOverloaded,
+		refusal.Status == http.StatusServiceUnavailable && refusal.RetryAfter > 0:
+		return &core.NotNow{After: cmp.Or(refusal.RetryAfter, 250*time.Millisecond), Cause: err, Retries: overloadRetries}
 	}
 	return err
 }

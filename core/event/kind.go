@@ -91,7 +91,9 @@ const (
 	Done
 	// Cancelled ends a run that was stopped.
 	Cancelled
-	// Error ends a run that failed.
+	// Error ends a run that failed. status is the HTTP status with which the
+	// agent refused it. type is outage for the agent's own fault, or refused for
+	// a message that it will never take.
 	Error
 	// Signal passes any fields from a table to its dialect's Go code, and is never in a log.
 	Signal
@@ -137,7 +139,7 @@ var kinds = [kindCount]struct {
 	Custom:      {"custom", []Field{FieldName, FieldValue, FieldVerbatim}},
 	Done:        {"done", []Field{FieldResult, FieldStatus, FieldMessage, FieldDropped, FieldPartial}},
 	Cancelled:   {"cancelled", []Field{FieldMessage, FieldDropped}},
-	Error:       {"error", []Field{FieldCode, FieldMessage, FieldData, FieldDropped}},
+	Error:       {"error", []Field{FieldCode, FieldMessage, FieldData, FieldDropped, FieldStatus, FieldType}},
 	Signal:      {name: "signal"},
 }
 

@@ -2,6 +2,7 @@ package openai
 
 import (
 	"net/http"
+	"strconv"
 
 	"github.com/gofiber/fiber/v2"
 
@@ -25,6 +26,18 @@ func refuse(c *fiber.Ctx, refusal *admission.Refusal) error {
 		body.Status = refusal.Code
 	}
 	return c.Status(refusal.Status).JSON(body)
+}
+
+// statusOf passes on an agent's status that is about the message or about waiting.
+// Any other is about the proxy's own request, which the client cannot mend.
+func statusOf(failure []byte) int {
+	const overloaded = 529
+	switch status, _ := strconv.Atoi(textAt(failure, "status")); status {
+	case http.StatusBadRequest, http.StatusRequestEntityTooLarge, http.StatusUnprocessableEntity,
+		http.StatusTooManyRequests, http.StatusServiceUnavailable, overloaded:
+		return status
+	}
+	return http.StatusBadGateway
 }
 
 func errorType(status int) string {

@@ -3,7 +3,6 @@ package openai
 import (
 	"bytes"
 	"cmp"
-	"net/http"
 	"net/url"
 
 	"github.com/gofiber/fiber/v2"
@@ -111,7 +110,7 @@ func (r *routes) respond(c *fiber.Ctx, info core.RunInfo, view core.View) error 
 		return err
 	}
 	if whole.failure != nil {
-		return &admission.Refusal{Status: http.StatusBadGateway, Code: cmp.Or(textAt(whole.failure, "code"), "upstream_error"), Message: textAt(whole.failure, "message")}
+		return &admission.Refusal{Status: statusOf(whole.failure), Code: cmp.Or(textAt(whole.failure, "code"), "upstream_error"), Message: textAt(whole.failure, "message")}
 	}
 	return c.JSON(whole.body())
 }

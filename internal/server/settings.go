@@ -30,7 +30,8 @@ func (o *Options) settings(cfg *config.Config) (core.Settings, error) {
 	}
 	limits, timeouts := cfg.Limits, cfg.Timeouts
 	settings := core.Settings{
-		Pin: tables, Abandon: timeouts.Abandon, Question: timeouts.Question, Silence: timeouts.Silence, Busy: timeouts.Busy, Start: timeouts.Start,
+		Pin: tables, Secrets: cfg.Secrets(),
+		Abandon: timeouts.Abandon, Question: timeouts.Question, Silence: timeouts.Silence, Busy: timeouts.Busy, Start: timeouts.Start,
 		RunSize: int64(limits.RunSize), Attachments: limits.Attachments, AttachmentSize: int(limits.AttachmentSize),
 		Followups: limits.Followups, Runs: limits.Runs, RunsPerUser: limits.RunsPerUser,
 		BreakerFailures: limits.Breaker.Failures, BreakerCooldown: limits.Breaker.Cooldown,
@@ -106,7 +107,10 @@ func (o *Options) route(cfg *config.Config, upstream config.Upstream, tables *ma
 		Config: upstream, Client: client, Table: tables.Table(kind.table), Reconnect: cfg.Timeouts.Reconnect, Patience: cfg.Timeouts.Start,
 		Log: o.Log.With().Str("upstream", upstream.Name).Logger(),
 	})
-	return core.Route{Name: upstream.Name, Dialect: kind.table, Upstream: agent, Steer: core.SteerPolicy(upstream.Steer)}, err
+	return core.Route{
+		Name: upstream.Name, Dialect: kind.table, Upstream: agent, Steer: core.SteerPolicy(upstream.Steer),
+		Host: client.URL().Hostname(), NoTokens: !upstream.ForwardToken,
+	}, err
 }
 
 // closers picks the upstreams that settings made and that hold something.

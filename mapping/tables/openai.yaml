@@ -109,7 +109,7 @@ encode:
   - {kind: done, when: {status: [length, content_filter]}, json: {choices: [{index: 0, delta: {}, finish_reason: $status}]}}
   - {kind: done, when: {result: null}, json: {choices: &stop [{index: 0, delta: {}, finish_reason: stop}]}}
   - {kind: [done, cancelled], json: {choices: *stop, dragoman: *extension}}
-  - {kind: error, bare: true, json: {error: {message: $message, type: server_error, param: null, code: {$or: [$code, null]}}}}
+  - {kind: error, bare: true, json: {error: {message: $message, type: server_error, param: null, code: {$or: [$code, null]}, status: $status}}}
 
   - {kind: usage, part: usage, when: {run.native: true, data.total_tokens: {exists: true}}, json: {choices: [], usage: $data}}
   - kind: usage

@@ -77,7 +77,7 @@ func (l *link) post(ctx context.Context, decoder *translator.Decoder, answers []
 	timer := time.AfterFunc(limit, giveUp)
 	stream, err := l.Client.Stream(ctx, upstreams.Request{Body: body, Caller: &l.turn.Caller})
 	if !timer.Stop() && err != nil {
-		return nil, fmt.Errorf("it did not answer within %v (timeouts.start)", limit)
+		return nil, &core.Failure{Kind: core.FailureOutage, Message: fmt.Sprintf("it did not answer within %v (timeouts.start)", limit)}
 	}
 	return stream, upstreams.NotNow(err)
 }

@@ -14,7 +14,6 @@ import (
 
 	"github.com/bytedance/sonic"
 
-	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/translators"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
@@ -169,9 +168,7 @@ func notNow(err error) error {
 		if translators.Says(translators.Get(body, "status"), "draining") {
 			wait = max(wait, time.Second)
 		}
-		if wait > 0 {
-			return &core.NotNow{After: wait, Cause: err}
-		}
+		status.RetryAfter = max(wait, 0)
 	}
 	return upstreams.NotNow(err)
 }

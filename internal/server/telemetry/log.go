@@ -37,6 +37,9 @@ func (t *Telemetry) logRun(run core.RunInfo, report core.Report, traceID string)
 	if report.Code != "" {
 		line.Str("code", report.Code)
 	}
+	if report.Reason != "" {
+		line.Str("reason", report.Reason)
+	}
 	if report.Malformed > 0 {
 		line.Int("malformed", report.Malformed)
 	}

@@ -1,6 +1,7 @@
 // Package telemetry reports what a replica does: Prometheus metrics,
 // OpenTelemetry traces and one log line per run. It works once per run and once
-// per scrape, never per delta, and it sees neither tokens nor message text.
+// per scrape, never per delta, and it sees no tokens, and no message text but what a
+// failure quotes.
 package telemetry
 
 import (

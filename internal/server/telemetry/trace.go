@@ -105,6 +105,7 @@ func (s *runSpan) end(report core.Report) {
 	}
 	if report.State == core.StateError {
 		s.span.SetStatus(codes.Error, report.Code)
+		s.span.SetAttributes(attribute.String("dragoman.reason", report.Reason))
 	}
 	s.span.End()
 }

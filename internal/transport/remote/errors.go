@@ -1,17 +1,22 @@
 package remote
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
 	"unicode"
 
 	"github.com/bytedance/sonic"
+
+	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/internal/base/jsonscan"
 )
 
 const (
@@ -23,13 +28,13 @@ const (
 var (
 	// ErrUnreachable wraps a failure to dial or to agree on TLS. The agent has
 	// not taken the request, so it is safe to try again.
-	ErrUnreachable = errors.New("the agent is unreachable")
+	ErrUnreachable error = &core.Failure{Kind: core.FailureOutage, Message: "the agent is unreachable"}
 	// ErrCut wraps a connection that ended before its response did.
-	ErrCut = errors.New("the connection to the agent was cut")
+	ErrCut error = &core.Failure{Kind: core.FailureOutage, Message: "the connection to the agent was cut"}
 	// ErrNotStream wraps a successful response that is not an event stream.
-	ErrNotStream = errors.New("the agent's answer is not an event stream")
+	ErrNotStream error = &core.Failure{Message: "the agent's answer is not an event stream"}
 	// ErrBadReply wraps a successful response that does not decode.
-	ErrBadReply = errors.New("the agent's reply is not the expected JSON")
+	ErrBadReply error = &core.Failure{Message: "the agent's reply is not the expected JSON"}
 
 	errEndedEarly = fmt.Errorf("%w: %w", ErrCut, io.ErrUnexpectedEOF)
 )
@@ -41,7 +46,7 @@ type StatusError struct {
 	Body []byte
 	// RetryAfter is the wait that the agent asked for, or zero.
 	RetryAfter time.Duration
-	// Cause is the agent's explanation: one short line that is safe to show, or empty.
+	// Cause is the agent's explanation: one short line for the log, or empty.
 	Cause string
 }
 
@@ -51,6 +56,56 @@ func (e *StatusError) Error() string {
 		return message
 	}
 	return message + ": " + e.Cause
+}
+
+// StatusOverloaded is what model servers answer when they are at capacity.
+const StatusOverloaded = 529
+
+// As gives the refusal as a [core.Failure], which holds what a user may be told.
+func (e *StatusError) As(target any) bool {
+	into, ok := target.(**core.Failure)
+	if !ok {
+		return false
+	}
+	body := jsonscan.Cleaned(bytes.TrimSpace(e.Body))
+	told := StatusError{Status: e.Status}
+	if e.explainsToUsers(body) {
+		told.Cause = e.Cause
+	}
+	failure := &core.Failure{Status: e.Status, Code: codeIn(body), Message: told.Error()}
+	switch {
+	case e.Status >= http.StatusInternalServerError || e.Status == http.StatusRequestTimeout:
+		failure.Kind = core.FailureOutage
+	case e.Status == http.StatusBadRequest, e.Status == http.StatusForbidden, e.Status == http.StatusRequestEntityTooLarge,
+		e.Status == http.StatusUnsupportedMediaType, e.Status == http.StatusUnprocessableEntity, e.Status == http.StatusUnavailableForLegalReasons:
+		failure.Kind = core.FailureRefused
+	}
+	*into = failure
+	return true
+}
+
+// explainsToUsers is false for a raw body, for words about the proxy's own
+// credentials, and for what a framework says of an exception.
+func (e *StatusError) explainsToUsers(body []byte) bool {
+	switch {
+	case !jsonscan.IsObject(body) && !jsonscan.IsArray(body), e.Status == http.StatusUnauthorized, e.Status == http.StatusProxyAuthRequired:
+		return false
+	case e.Status == http.StatusInternalServerError:
+		return jsonscan.Get(body, "detail") == nil
+	}
+	return true
+}
+
+var codeWord = regexp.MustCompile(`^[A-Za-z][\w.-]{0,63}$`)
+
+// codeIn finds the agent's own word for a failure.
+func codeIn(body []byte) string {
+	for _, path := range [][]string{{"error", "code"}, {"error", "type"}, {"error", "status"}, {"code"}, {"error_type"}, {"detail", "code"}, {"detail", "error_type"}} {
+		if value := jsonscan.Get(body, path...); jsonscan.IsString(value) && codeWord.MatchString(jsonscan.Text(value)) {
+			return jsonscan.Text(value)
+		}
+	}
+	return ""
 }
 
 // StatusOf returns the status of the *StatusError in err, or zero.
@@ -78,19 +133,25 @@ func (r *Response) errorBody() []byte {
 }
 
 func (o *outgoing) statusError(status int, header http.Header, body []byte) *StatusError {
-	refusal := &StatusError{Status: status, Body: body, RetryAfter: retryAfter(header.Get("Retry-After")), Cause: o.cause(body)}
+	refusal := &StatusError{Status: status, Body: body, RetryAfter: retryAfter(header), Cause: o.cause(body)}
 	if status/100 == 3 && header.Get("Location") != "" {
 		refusal.Cause = "the redirect was not followed; configure the agent's final URL"
 	}
 	return refusal
 }
 
-func retryAfter(value string) time.Duration {
-	if seconds, err := strconv.ParseUint(value, 10, 31); err == nil {
-		return time.Duration(seconds) * time.Second
+// retryAfter is 0 only if the agent named no time: "at once" is the least wait above it.
+func retryAfter(header http.Header) time.Duration {
+	for _, named := range []struct {
+		name string
+		unit time.Duration
+	}{{"Retry-After-Ms", time.Millisecond}, {"Retry-After", time.Second}} {
+		if n, err := strconv.ParseFloat(header.Get(named.name), 64); err == nil && n >= 0 && n < 1<<31 {
+			return max(time.Duration(n*float64(named.unit)), 1)
+		}
 	}
-	if date, err := http.ParseTime(value); err == nil {
-		return max(time.Until(date), 0)
+	if date, err := http.ParseTime(header.Get("Retry-After")); err == nil {
+		return max(time.Until(date), 1)
 	}
 	return 0
 }
