@@ -171,6 +171,7 @@ func (r *run) turn(ctx context.Context, session *sessionDoc, earlier []event.Mes
 		Prompt: request.Prompt, Agent: request.Agent, State: request.State, Messages: r.messages, CurrentState: r.currentState,
 	}
 	turn.Orphan = session.Orphan
+	turn.Tools, turn.Context, turn.System, turn.Input = request.Tools, request.Context, request.System, r.doc.input()
 	if turn.State == nil {
 		turn.State = session.State
 	}

@@ -29,6 +29,10 @@ type Request struct {
 	// History, if there is any, replaces the session's transcript.
 	History []event.Message `json:"history,omitempty"`
 	State   json.RawMessage `json:"state,omitempty"`
+	// Tools, Context and System describe the client's page now, and hold for this turn only.
+	Tools   []Tool        `json:"tools,omitempty"`
+	Context []ContextItem `json:"context,omitempty"`
+	System  string        `json:"system,omitempty"`
 	// Extra is what only an agent of the client's dialect understands.
 	Extra json.RawMessage `json:"extra,omitempty"`
 	// Gate is the planning gate: empty, preview or required.

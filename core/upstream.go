@@ -29,6 +29,13 @@ type Traits struct {
 	Plans bool
 	// Modes is true if the agent has side questions, background tasks and goals of its own.
 	Modes bool
+	// Tools is true if the agent is given [Turn.Tools].
+	Tools bool
+	// Context is true if it is given [Turn.Context], which is otherwise added to the system text.
+	Context bool
+	// System is true if it is given [Turn.System]. A stateless agent otherwise
+	// finds that text at the head of [Turn.Messages].
+	System bool
 }
 
 // Resumer is an [Upstream] whose agent can replay a run.
@@ -68,6 +75,12 @@ type Turn struct {
 	State json.RawMessage
 	// CurrentState returns State with the changes that the run has made so far.
 	CurrentState func(context.Context) (json.RawMessage, error)
+	// Tools, Context and System are the page's. [Traits] says which of them the agent takes.
+	Tools   []Tool
+	Context []ContextItem
+	System  string
+	// Input is the turn's new messages, of which Prompt is the text. The results of a page's tools are among them.
+	Input []event.Message
 	// Extra is [Request.Extra] if the client speaks the agent's dialect.
 	Extra json.RawMessage
 	// Messages returns the whole conversation: earlier turns, this turn's
