@@ -3,6 +3,8 @@ package core
 // Caller is what a request brought along that may travel on to an upstream.
 // It lives in memory only: it is never stored and never logged.
 type Caller struct {
+	// Principal says whose cookies go with a call to an upstream. It is not sent.
+	Principal Principal `json:"-"`
 	// Token and IDToken are the caller's credentials. Only an upstream that is
 	// set to forward them receives them.
 	Token, IDToken string

@@ -6,6 +6,7 @@ import (
 	"bufio"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -16,7 +17,7 @@ import (
 	"github.com/dragoman/dragoman/internal/sim/scripted"
 )
 
-const nginxFrame = `daemon off; pid nginx.pid; error_log stderr; events {}
+const nginxFrame = `daemon off; pid nginx.pid; error_log error.log info; events {}
 http {
 	access_log off;
 	client_body_temp_path tmp; proxy_temp_path tmp; fastcgi_temp_path tmp; uwsgi_temp_path tmp; scgi_temp_path tmp;
@@ -24,7 +25,7 @@ http {
 }`
 
 // startNginx runs the snippet on a socket that is already listening, so there is nothing to wait for.
-func startNginx(t *testing.T, replica string) (url, accessLog string, stop func()) {
+func startNginx(t *testing.T, replica string) (url string, stopAndReadLogs func() string) {
 	program, err := exec.LookPath("nginx")
 	if err != nil {
 		t.Skip("nginx is not installed")
@@ -40,7 +41,7 @@ func startNginx(t *testing.T, replica string) (url, accessLog string, stop func(
 	}
 	defer socket.Close()
 	folder := t.TempDir()
-	accessLog = filepath.Join(folder, "access.log")
+	accessLog := filepath.Join(folder, "access.log")
 	local := strings.NewReplacer("listen 8000", "listen "+listener.Addr().String(), "/var/log/nginx/access.log", accessLog)
 	for name, text := range map[string]string{
 		"nginx.conf": nginxFrame, "snippet.conf": local.Replace(read(t, "nginx.conf")), "dragoman-replicas.conf": "server " + replica + ";",
@@ -54,12 +55,15 @@ func startNginx(t *testing.T, replica string) (url, accessLog string, stop func(
 	if err := nginx.Start(); err != nil {
 		t.Fatal(err)
 	}
-	stop = func() {
+	stop := func() {
 		_ = nginx.Process.Signal(syscall.SIGTERM)
 		_ = nginx.Wait()
 	}
 	t.Cleanup(stop)
-	return "http://" + listener.Addr().String(), accessLog, stop
+	return "http://" + listener.Addr().String(), func() string {
+		stop()
+		return read(t, accessLog) + read(t, filepath.Join(folder, "error.log"))
+	}
 }
 
 func TestNginxPassesALoneTokenAndKeepsSecrets(t *testing.T) {
@@ -67,8 +71,14 @@ func TestNginxPassesALoneTokenAndKeepsSecrets(t *testing.T) {
 		s.Text("lone token")
 		s.Hang()
 	})
-	url, accessLog, stop := startNginx(t, strings.TrimPrefix(proxy.URL, "http://"))
+	url, stopAndReadLogs := startNginx(t, strings.TrimPrefix(proxy.URL, "http://"))
 	get(t, url+"/healthz?bearer_token=secret")
+	jwt := strings.Repeat("secret", 1500)
+	large, _ := http.NewRequest(http.MethodGet, url+"/healthz?bearer_token="+jwt+"&id_token="+jwt, nil)
+	large.Header.Set("Authorization", "Bearer "+jwt)
+	if response, err := client.Do(large); err != nil || response.Body.Close() != nil || response.StatusCode != http.StatusOK {
+		t.Errorf("large tokens got %v, %v", response, err)
+	}
 	if status, _ := get(t, url+"/metrics"); status != http.StatusNotFound {
 		t.Errorf("/metrics gets %d", status)
 	}
@@ -82,8 +92,17 @@ func TestNginxPassesALoneTokenAndKeepsSecrets(t *testing.T) {
 			t.Fatalf("status %d, and the token never came: %v", response.StatusCode, lines.Err())
 		}
 	}
-	stop()
-	if log := read(t, accessLog); !strings.Contains(log, "/healthz") || strings.Contains(log, "secret") {
-		t.Errorf("the access log is %q", log)
+	if log := stopAndReadLogs(); !strings.Contains(log, "/healthz") || strings.Contains(log, "secret") {
+		t.Errorf("the logs are %q", log)
+	}
+}
+
+func TestNginxKeepsSecretsWhenAReplicaFails(t *testing.T) {
+	replica := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }))
+	defer replica.Close()
+	url, stopAndReadLogs := startNginx(t, replica.Listener.Addr().String())
+	get(t, url+"/sse/stream?bearer_token=secret")
+	if log := stopAndReadLogs(); !strings.Contains(log, replica.Listener.Addr().String()+" 502") || strings.Contains(log, "secret") {
+		t.Errorf("the logs are %q", log)
 	}
 }

@@ -27,6 +27,8 @@ type (
 	StatusError = remote.StatusError
 	// TooLargeError reports a frame past the limit event_size.
 	TooLargeError = sse.TooLargeError
+	// User is a caller as the agent can tell them from others, from [Client.User]. It is a key for what must not be shared.
+	User = remote.User
 	// Backoff spaces out attempts to reach an agent. Its zero value is ready for use.
 	Backoff = remote.Backoff
 )

@@ -36,6 +36,7 @@ func (id Identity) AllowsTenant(tenant string) bool {
 func (id Identity) InTenant(tenant string) Identity {
 	if id.AllowsTenant(tenant) {
 		id.Tenant = strings.Clone(tenant)
+		id.Caller.Principal = id.Principal
 	}
 	return id
 }
@@ -70,6 +71,7 @@ func (p *policy) verify(creds Credentials) (Identity, error) {
 	)
 	switch {
 	case p.auth == nil:
+		caller.Principal = anonymous
 		return Identity{Principal: anonymous, Caller: caller, Anonymous: true}, nil
 	case presented.access != "":
 		grant, err = p.auth.Bearer(presented.access, presented.id)
@@ -85,5 +87,6 @@ func (p *policy) verify(creds Credentials) (Identity, error) {
 	if err != nil {
 		return Identity{}, refuse(fiber.StatusUnauthorized, CodeUnauthorized, "%v", err)
 	}
+	caller.Principal = grant.Principal
 	return Identity{Principal: grant.Principal, Caller: caller, grant: grant}, nil
 }

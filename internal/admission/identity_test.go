@@ -47,7 +47,7 @@ func TestCallerHoldsOnlyWhatMayTravel(t *testing.T) {
 	header.Set("X-User-UTC-Offset", "60\r\nX: y")
 	header.Set("X-Other", "private")
 	id, err := newGate(t, open()).Verify(FromHeaders(header.Get).WithPayload("token", "id"))
-	want := core.Caller{Token: "token", IDToken: "id", Headers: map[string]string{"X-User-Timezone": "Europe/Paris", "traceparent": "00-1-2-01"}}
+	want := core.Caller{Principal: id.Principal, Token: "token", IDToken: "id", Headers: map[string]string{"X-User-Timezone": "Europe/Paris", "traceparent": "00-1-2-01"}}
 	if err != nil || !id.Anonymous || !reflect.DeepEqual(id.Caller, want) {
 		t.Errorf("got %+v, %v", id, err)
 	}

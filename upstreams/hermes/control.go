@@ -45,7 +45,7 @@ func (l *link) Answer(ctx context.Context, answers []core.Answer) error {
 			send = l.clarify
 		}
 		if err := send(ctx, answer); err != nil {
-			return upstreams.NotNow(err)
+			return notNow(err)
 		}
 	}
 	return nil

@@ -28,11 +28,13 @@ type attachment struct {
 	IsImage bool   `json:"is_image"`
 }
 
-func (l *link) upload(ctx context.Context) (all []attachment, err error) {
+// upload sends the files that the server does not have yet.
+func (l *link) upload(ctx context.Context, ready *preparation) error {
 	if len(l.turn.Files) > maxAttachments {
-		return nil, fmt.Errorf("it takes at most %d attachments", maxAttachments)
+		return fmt.Errorf("it takes at most %d attachments", maxAttachments)
 	}
-	for i, file := range l.turn.Files {
+	for i := len(ready.uploads); i < len(l.turn.Files); i++ {
+		file := l.turn.Files[i]
 		file.Name = fileName(file, i)
 		request, err := uploadRequest(l.Handle().Session, file)
 		var reply struct {
@@ -46,13 +48,13 @@ func (l *link) upload(ctx context.Context) (all []attachment, err error) {
 			err = errors.New("its reply has no path")
 		}
 		if err != nil {
-			return nil, fmt.Errorf("uploading attachment %d: %w", i+1, err)
+			return fmt.Errorf("uploading attachment %d: %w", i+1, err)
 		}
 		reply.Name, reply.Mime, reply.Size = cmp.Or(reply.Filename, file.Name), cmp.Or(file.Mime, reply.Mime), len(file.Data)
 		reply.IsImage = reply.IsImage || strings.HasPrefix(reply.Mime, "image/")
-		all = append(all, reply.attachment)
+		ready.uploads = append(ready.uploads, reply.attachment)
 	}
-	return all, nil
+	return nil
 }
 
 // fileName is safe in a header. A file without a name gets an extension, from which the server tells its type.

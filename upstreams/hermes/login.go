@@ -24,7 +24,7 @@ const (
 type logins struct {
 	client   *upstreams.Client
 	password string
-	byUser   *lru.Cache[core.Principal, *login]
+	byUser   *lru.Cache[upstreams.User, *login]
 }
 
 type login struct {
@@ -37,12 +37,9 @@ type login struct {
 	refusedAt time.Time
 }
 
-func newLogins(client *upstreams.Client, password string) (*logins, error) {
-	byUser, err := lru.New[core.Principal, *login](keptLogins)
-	if err != nil {
-		return nil, fmt.Errorf("making the cache of logins: %w", err)
-	}
-	return &logins{client, password, byUser}, nil
+func newLogins(client *upstreams.Client, password string) *logins {
+	byUser, _ := lru.New[upstreams.User, *login](keptLogins) // fails only for a size below 1
+	return &logins{client, password, byUser}
 }
 
 func (ls *logins) call(ctx context.Context, turn *core.Turn, request upstreams.Request, reply any) error {
@@ -76,7 +73,11 @@ func (ls *logins) send(ctx context.Context, turn *core.Turn, request upstreams.R
 
 // cookie returns that of a login later than stale. Turns that need one at the same time share it.
 func (ls *logins) cookie(ctx context.Context, turn *core.Turn, stale int) (cookie string, serial int, err error) {
-	l := ls.of(turn.Principal)
+	caller := &turn.Caller
+	if !ls.client.ForwardsToken() {
+		caller = new(core.Caller) // a login that all share must carry nothing of one user's
+	}
+	l := ls.of(ls.client.User(caller))
 	select {
 	case l.lock <- struct{}{}:
 		defer func() { <-l.lock }()
@@ -89,7 +90,7 @@ func (ls *logins) cookie(ctx context.Context, turn *core.Turn, stale int) (cooki
 	if time.Since(l.refusedAt) < refusalMemory {
 		return "", 0, l.refusal
 	}
-	if cookie, err = ls.logIn(ctx, &turn.Caller); err == nil {
+	if cookie, err = ls.logIn(ctx, caller); err == nil {
 		l.cookie, l.serial = cookie, stale+1
 	} else if upstreams.StatusOf(err) == http.StatusUnauthorized {
 		l.refusal, l.refusedAt = err, time.Now()
@@ -97,10 +98,7 @@ func (ls *logins) cookie(ctx context.Context, turn *core.Turn, stale int) (cooki
 	return l.cookie, l.serial, err
 }
 
-func (ls *logins) of(who core.Principal) *login {
-	if !ls.client.ForwardsToken() {
-		who = core.Principal{}
-	}
+func (ls *logins) of(who upstreams.User) *login {
 	if known, ok := ls.byUser.Get(who); ok {
 		return known
 	}

@@ -9,24 +9,27 @@ import (
 	"net/http"
 
 	"github.com/bytedance/sonic"
+	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/translators"
 	translator "github.com/dragoman/dragoman/translators/hermes"
 	"github.com/dragoman/dragoman/upstreams"
 )
 
+const maxDeferred = 4096
+
 type upstream struct {
 	upstreams.Options
 	logins *logins
+	// deferred holds, by the turn's key, what was made for a turn that the server has put off.
+	deferred *lru.Cache[string, preparation]
 }
 
 // New returns the client of one server.
 func New(o upstreams.Options) (core.Upstream, error) {
-	logins, err := newLogins(o.Client, o.Config.Password)
-	if err != nil {
-		return nil, err
-	}
-	return &upstream{o, logins}, nil
+	deferred, err := lru.New[string, preparation](maxDeferred)
+	return &upstream{o, newLogins(o.Client, o.Config.Password), deferred}, err
 }
 
 func (*upstream) Traits() core.Traits { return core.Traits{Files: true, Modes: true} }
@@ -49,35 +52,65 @@ type started struct {
 	Status  string `json:"status"`
 }
 
-// Start makes a new session where there is none, or the server has lost it.
+// preparation is what a turn needs at the server before it can be submitted.
+type preparation struct {
+	session string
+	// created is true if the session was made for this turn.
+	created bool
+	uploads []attachment
+}
+
+// Start goes on where an earlier attempt at the same turn was put off.
 func (u *upstream) Start(ctx context.Context, turn *core.Turn) (core.Link, error) {
-	l := u.newLink(turn, core.Handle{Session: turn.Session})
-	mode := turn.Mode
-	if turn.Session != "" {
-		if !isHidden(mode) {
+	ready, found := u.deferred.Peek(turn.Key)
+	if u.deferred.Remove(turn.Key); !found {
+		ready.session = turn.Session
+	}
+	l := u.newLink(turn, core.Handle{Session: ready.session})
+	err := notNow(l.start(ctx, &ready))
+	if err == nil {
+		return l, nil
+	}
+	if _, later := errors.AsType[*core.NotNow](err); later {
+		u.deferred.Add(turn.Key, ready)
+	}
+	return nil, err
+}
+
+// start makes a new session where there is none, or the server has lost it.
+func (l *link) start(ctx context.Context, ready *preparation) error {
+	if ready.session != "" {
+		if !ready.created && !isHidden(l.turn.Mode) {
 			l.before = l.readTotals(ctx)
 		}
-		err := l.submit(ctx, mode)
-		if upstreams.StatusOf(err) != http.StatusNotFound {
-			return l.orError(err)
+		if err := l.submit(ctx, ready); upstreams.StatusOf(err) != http.StatusNotFound {
+			return err
 		}
 	}
-	if l.before = (totals{}); isHidden(mode) {
-		mode = "" // there is no parent to branch from
-	}
+	l.before, *ready = totals{}, preparation{}
 	if err := l.createSession(ctx); err != nil {
-		return l.orError(err)
+		return err
 	}
-	return l.orError(l.submit(ctx, mode))
+	ready.session, ready.created = l.Handle().Session, true
+	return l.submit(ctx, ready)
 }
 
 func isHidden(mode core.Mode) bool { return mode == core.ModeAside || mode == core.ModeBackground }
 
-func (l *link) orError(err error) (core.Link, error) {
-	if err != nil {
-		return nil, upstreams.NotNow(err)
+// notNow takes a 409 for a busy session only if it names the stream to wait for. No wait mends the others.
+func notNow(err error) error {
+	refusal, ok := errors.AsType[*upstreams.StatusError](err)
+	switch {
+	case !ok || refusal.Status != http.StatusConflict:
+		return upstreams.NotNow(err)
+	case member(refusal, "active_stream_id") != "":
+		return &core.NotNow{After: refusal.RetryAfter, Cause: err}
 	}
-	return l, nil
+	return err
+}
+
+func member(refusal *upstreams.StatusError, name string) string {
+	return translators.Text(translators.Get(translators.Cleaned(refusal.Body), name))
 }
 
 func (u *upstream) Resume(ctx context.Context, turn *core.Turn, handle core.Handle) (core.Link, error) {
@@ -112,10 +145,13 @@ func (l *link) createSession(ctx context.Context) error {
 	return nil
 }
 
-func (l *link) submit(ctx context.Context, mode core.Mode) (err error) {
-	body, path := l.submission(), "/api/chat/start"
-	if body.Attachments, err = l.upload(ctx); err != nil {
+func (l *link) submit(ctx context.Context, ready *preparation) error {
+	if err := l.upload(ctx, ready); err != nil {
 		return err
+	}
+	body, path, mode := l.submission(), "/api/chat/start", l.turn.Mode
+	if body.Attachments = ready.uploads; ready.created && isHidden(mode) {
+		mode = "" // there is no parent to branch from
 	}
 	switch text := withFileNote(l.turn.Prompt, body.Attachments); mode {
 	case core.ModeAside:
@@ -154,7 +190,7 @@ func (u *upstream) Goal(ctx context.Context, turn *core.Turn, action string) (*c
 	}
 	err := u.logins.call(ctx, turn, upstreams.Request{Path: "/api/goal", JSON: submission{Session: turn.Session, Args: action}}, &reply)
 	if refusal, ok := errors.AsType[*upstreams.StatusError](err); ok {
-		switch word := errorWord(refusal.Body); {
+		switch word := member(refusal, "error"); {
 		case word == "no_goal" || refusal.Status == http.StatusNotFound:
 			return nil, nil
 		case word == "unavailable":
@@ -165,14 +201,6 @@ func (u *upstream) Goal(ctx context.Context, turn *core.Turn, action string) (*c
 		return nil, err
 	}
 	return (*core.Goal)(reply.Goal), nil
-}
-
-func errorWord(body []byte) string {
-	var reply struct {
-		Error string `json:"error"`
-	}
-	_ = sonic.Unmarshal(body, &reply) // any other body has no word
-	return reply.Error
 }
 
 var (

@@ -215,16 +215,34 @@ func TestLogin(t *testing.T) {
 
 	f = newFake(t, config.Upstream{Password: "pw", ForwardToken: true}, nil)
 	for _, user := range []string{"ann", "bob", "ann"} {
-		f.run(t, core.Turn{Principal: core.Principal{User: user}})
+		f.run(t, core.Turn{Caller: core.Caller{Principal: core.Principal{User: user}}})
 	}
 	logins(2)
 }
 
+func TestATurnThatWasPutOffIsPreparedOnce(t *testing.T) {
+	f := newFake(t, config.Upstream{}, map[string][]string{
+		"/api/upload":     {`{"path":"/a"}`, `409 {"active_stream_id":"other"}`, `{"path":"/b"}`},
+		"/api/chat/start": {`409 {"active_stream_id":"other"}`, `{"stream_id":"st"}`},
+	})
+	turn := core.Turn{Key: "k", Files: []event.File{{Name: "a"}, {Name: "b"}}}
+	for range 2 {
+		if _, err := f.Start(t.Context(), &turn); !errors.As(err, new(*core.NotNow)) {
+			t.Fatalf("got %v", err)
+		}
+	}
+	f.run(t, turn)
+	sessions, uploads, starts := f.sent("/api/session/new"), f.sent("/api/upload"), f.sent("/api/chat/start")
+	if len(sessions) != 1 || len(uploads) != 3 || starts[1] != starts[0] || !strings.Contains(starts[1], "[Attached files: /a, /b]") {
+		t.Errorf("%d sessions and %d uploads for %q", len(sessions), len(uploads), starts)
+	}
+}
+
 func TestStart(t *testing.T) {
 	f := newFake(t, config.Upstream{Model: "m"}, map[string][]string{
-		"/api/chat/start": {`409 {"error":"busy"}`, `500 {}`, `404 {"error":"Session not found"}`, `{"status":"suppressed"}`},
+		"/api/chat/start": {`409 {"active_stream_id":"a"}`, `409 {"error":"locked","active_stream_id":null}`, `500 {}`, `404 {"error":"Session not found"}`, `{"status":"suppressed"}`},
 	})
-	for _, later := range []bool{true, false} {
+	for _, later := range []bool{true, false, false} {
 		_, err := f.Start(t.Context(), &core.Turn{Session: "old"})
 		if _, is := errors.AsType[*core.NotNow](err); err == nil || is != later {
 			t.Errorf("got %v; want a retry: %v", err, later)
@@ -232,7 +250,7 @@ func TestStart(t *testing.T) {
 	}
 	l, got := f.run(t, core.Turn{Session: "old", Prompt: "[SILENT]", Extra: json.RawMessage(`{"workspace":"/w"}`)})
 	equal(t, append(got.words, l.Handle().Session), "done", "new")
-	equal(t, f.sent("/api/chat/start")[3:], `{"session_id":"new","message":"[SILENT]","model":"m","workspace":"/w"}`)
+	equal(t, f.sent("/api/chat/start")[4:], `{"session_id":"new","message":"[SILENT]","model":"m","workspace":"/w"}`)
 	equal(t, f.sent("/api/chat/stream"))
 }
 

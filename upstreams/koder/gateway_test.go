@@ -1,6 +1,7 @@
 package koder_test
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -42,6 +43,10 @@ const (
 // gateway is a Koder server on all three transports. Each connection to the
 // stream gets the next of its scripts, and then the last again.
 type gateway struct {
+	// reach, if set, turns the server's URL into the one that the client is given.
+	reach func(url string) string
+	// reply, if set, is the body of every control call.
+	reply string
 	agentpb.UnimplementedAgentRunServer
 	scripts [][]string
 	// control, if set, may give a call another status than 200.
@@ -81,7 +86,7 @@ func (g *gateway) serveControl(w http.ResponseWriter, r *http.Request) {
 	if g.control != nil {
 		w.WriteHeader(g.control(call))
 	}
-	fmt.Fprint(w, `{"run_id":"r/1","session_id":"s1","state":"aborted"}`)
+	fmt.Fprint(w, cmp.Or(g.reply, `{"run_id":"r/1","session_id":"s1","state":"aborted"}`))
 }
 
 func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -152,7 +157,11 @@ func (g *gateway) upstream(t *testing.T, newUpstream upstreams.Factory, cfg conf
 	server.Config.Protocols.SetUnencryptedHTTP2(true)
 	server.Start()
 	t.Cleanup(server.Close)
-	client, err := remote.New(remote.Options{URL: server.URL + "/base", Headers: map[string]string{"Authorization": "Bearer secret"}, EventSize: 1024})
+	url := server.URL
+	if g.reach != nil {
+		url = g.reach(url)
+	}
+	client, err := remote.New(remote.Options{URL: url + "/base", Headers: map[string]string{"Authorization": "Bearer secret"}, EventSize: 1024})
 	must(t, err)
 	upstream, err := newUpstream(upstreams.Options{Config: cfg, Client: client, Table: mapping.BuiltIn("koder"), Reconnect: time.Minute})
 	must(t, err)

@@ -8,7 +8,6 @@ import (
 	"net"
 	"net/http"
 	"strings"
-	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -26,12 +25,6 @@ import (
 // NewGRPC returns the client of a gateway that is read over gRPC, on the host and port of its URL.
 func NewGRPC(o upstreams.Options) (core.Upstream, error) { return &upstream{o, openGRPC}, nil }
 
-// dialer finds a dead peer by TCP keepalives, since gRPC servers hang up on clients that ping as often.
-var dialer = net.Dialer{
-	Timeout:         5 * time.Second,
-	KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle: 3 * time.Second, Interval: time.Second, Count: 3},
-}
-
 // openGRPC dials a connection for each stream, as the other transports do, so that a reload leaves none behind.
 func openGRPC(ctx context.Context, l *link, after int64) (upstreams.Source, error) {
 	security := insecure.NewCredentials()
@@ -40,9 +33,8 @@ func openGRPC(ctx context.Context, l *link, after int64) (upstreams.Source, erro
 	}
 	conn, err := grpc.NewClient("passthrough:///"+l.Client.Address(),
 		grpc.WithTransportCredentials(security), grpc.WithDisableRetry(),
-		grpc.WithContextDialer(func(ctx context.Context, address string) (net.Conn, error) {
-			return dialer.DialContext(ctx, "tcp", address)
-		}),
+		grpc.WithNoProxy(), // the client's dialer knows the way
+		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return l.Client.Dial(ctx) }),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(l.Client.EventSize())))
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", upstreams.ErrUnreachable, err)

@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/translators"
 	"github.com/dragoman/dragoman/upstreams"
 )
 
@@ -75,12 +76,24 @@ func (u *upstream) Start(ctx context.Context, turn *core.Turn) (core.Link, error
 		err = u.Client.Call(ctx, request, &reply)
 	}
 	if err != nil {
-		return nil, upstreams.NotNow(err)
+		return nil, notNow(err)
 	}
 	if reply.Run == "" {
 		return nil, fmt.Errorf("%w: it has no run_id", upstreams.ErrBadReply)
 	}
 	return u.Resume(ctx, turn, core.Handle{Session: cmp.Or(reply.Session, body.Session), Run: reply.Run})
+}
+
+// notNow takes a 409 for a busy session only if it names the run to wait for.
+func notNow(err error) error {
+	refusal, ok := errors.AsType[*upstreams.StatusError](err)
+	switch {
+	case !ok || refusal.Status != http.StatusConflict:
+		return upstreams.NotNow(err)
+	case translators.Text(translators.Get(translators.Cleaned(refusal.Body), "active_run_id")) != "":
+		return &core.NotNow{After: refusal.RetryAfter, Cause: err}
+	}
+	return err
 }
 
 func (u *upstream) Resume(_ context.Context, turn *core.Turn, handle core.Handle) (core.Link, error) {

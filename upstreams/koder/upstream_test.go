@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/config"
+	"github.com/dragoman/dragoman/internal/testkit/forwardproxy"
 	"github.com/dragoman/dragoman/upstreams/koder"
 )
 
@@ -84,6 +86,23 @@ func TestWaitWithoutAPlanStillAsks(t *testing.T) {
 	}
 }
 
+func TestEveryTransportTakesTheProxy(t *testing.T) {
+	for transport, newUpstream := range transports {
+		t.Run(transport, func(t *testing.T) {
+			g, got := &gateway{scripts: [][]string{{text(1), state(2, "done")}}}, &sink{}
+			g.reach = func(url string) string {
+				forwardproxy.Start(t, "HTTP_PROXY", url, httptest.NewServer)
+				return "http://" + forwardproxy.Host
+			}
+			link, err := g.upstream(t, newUpstream, config.Upstream{}).Start(t.Context(), &core.Turn{})
+			must(t, err)
+			if must(t, link.Read(t.Context(), got)); got.String() != "1<done>" {
+				t.Errorf("got %q", got)
+			}
+		})
+	}
+}
+
 func TestStartAndControl(t *testing.T) {
 	g, ctx := &gateway{}, t.Context()
 	upstream := g.upstream(t, koder.New, config.Upstream{Model: "default", Koder: config.KoderPaths{Cancel: "/stop/:id"}})
@@ -113,8 +132,14 @@ func TestRefusedStarts(t *testing.T) {
 	for _, c := range []struct {
 		status, posts  int
 		starts, notNow bool
-	}{{http.StatusNotFound, 2, true, false}, {http.StatusConflict, 1, false, true}, {http.StatusInternalServerError, 1, false, false}} {
-		g := &gateway{control: func(call string) int {
+		reply          string
+	}{
+		{http.StatusNotFound, 2, true, false, ""},
+		{http.StatusConflict, 1, false, true, `{"active_run_id":"r"}`},
+		{http.StatusConflict, 1, false, false, `{"error":{"code":"locked"}}`},
+		{http.StatusInternalServerError, 1, false, false, ""},
+	} {
+		g := &gateway{reply: c.reply, control: func(call string) int {
 			if strings.Contains(call, `"session_id":"old"`) {
 				return c.status
 			}

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -50,7 +51,7 @@ type cacheKey struct {
 // verifier checks the JWTs of one identity provider.
 type verifier struct {
 	settings config.JWT
-	parsers  [2]*jwt.Parser // by purpose
+	parser   *jwt.Parser
 	keys     *keySet
 	cache    *lru.Cache[cacheKey, verified]
 }
@@ -65,16 +66,30 @@ func newVerifier(settings config.JWT, log zerolog.Logger) (*verifier, error) {
 		return nil, err
 	}
 	cache, _ := lru.New[cacheKey, verified](tokensCached) // Fails only for a size below 1.
-	v := &verifier{settings: settings, keys: keys, cache: cache}
 	if len(settings.IDAudience) == 0 {
 		settings.IDAudience = settings.Audience
 	}
-	for use, audience := range [][]string{accessToken: settings.Audience, identityToken: settings.IDAudience} {
-		v.parsers[use] = jwt.NewParser(jwt.WithValidMethods(settings.Algorithms), jwt.WithIssuer(settings.Issuer),
-			jwt.WithAudience(audience...), jwt.WithExpirationRequired(), jwt.WithLeeway(settings.Leeway),
-			jwt.WithJSONNumber())
+	parser := jwt.NewParser(jwt.WithValidMethods(settings.Algorithms), jwt.WithIssuer(settings.Issuer),
+		jwt.WithExpirationRequired(), jwt.WithLeeway(settings.Leeway), jwt.WithJSONNumber())
+	return &verifier{settings: settings, parser: parser, keys: keys, cache: cache}, nil
+}
+
+// checkAudience judges an access token that has no aud, as Cognito's have none, by its client_id.
+func (v *verifier) checkAudience(claims jwt.MapClaims, use purpose) error {
+	named, err := claims.GetAudience()
+	accepted := v.settings.Audience
+	if use == identityToken {
+		accepted = v.settings.IDAudience
+	} else if client := text(claims["client_id"]); claims["aud"] == nil && client != "" {
+		named = []string{client}
 	}
-	return v, nil
+	switch {
+	case err == nil && len(named) == 0:
+		return jwt.ErrTokenRequiredClaimMissing
+	case !slices.ContainsFunc(named, func(name string) bool { return slices.Contains(accepted, name) }):
+		return jwt.ErrTokenInvalidAudience
+	}
+	return nil
 }
 
 func (v *verifier) verify(token string, use purpose, into *verified) error {
@@ -84,7 +99,11 @@ func (v *verifier) verify(token string, use purpose, into *verified) error {
 		return nil
 	}
 	claims := jwt.MapClaims{}
-	if _, err := v.parsers[use].ParseWithClaims(token, claims, v.keys.find); err != nil {
+	_, err := v.parser.ParseWithClaims(token, claims, v.keys.find)
+	if err == nil {
+		err = v.checkAudience(claims, use)
+	}
+	if err != nil {
 		return explain(err)
 	}
 	user, tenant := text(claim(claims, v.settings.UserClaim)), text(claim(claims, v.settings.TenantClaim))

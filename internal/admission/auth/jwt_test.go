@@ -23,6 +23,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/internal/config"
+	"github.com/dragoman/dragoman/internal/testkit/forwardproxy"
 )
 
 // idp is an identity provider with discovery.
@@ -139,6 +140,10 @@ func TestJWTChecks(t *testing.T) {
 		"no audience":      {ec, jwt.MapClaims{"aud": nil}, "lacks"},
 		"other issuer":     {ec, jwt.MapClaims{"iss": "x"}, "issuer"},
 		"other audience":   {ec, jwt.MapClaims{"aud": "x"}, "audience"},
+		"client id":        {ec, jwt.MapClaims{"aud": nil, "client_id": "dragoman"}, ""},
+		"other client id":  {ec, jwt.MapClaims{"aud": nil, "client_id": "x"}, "audience"},
+		"aud comes first":  {ec, jwt.MapClaims{"aud": "x", "client_id": "dragoman"}, "audience"},
+		"malformed aud":    {ec, jwt.MapClaims{"aud": []int{1}, "client_id": "dragoman"}, "audience"},
 		"no user":          {ec, jwt.MapClaims{"sub": nil}, `no "sub" claim`},
 		"no tenant":        {ec, jwt.MapClaims{"org": nil}, `no "org" claim`},
 		"other key":        {newSigner(t, "ec"), nil, "signature"},
@@ -150,6 +155,16 @@ func TestJWTChecks(t *testing.T) {
 		t.Run(name, func(t *testing.T) { expect(t, a, p.token(t, c.by, c.changes), "", c.cause) })
 	}
 	expect(t, a, "nonsense", "", "neither a known token nor a JWT")
+}
+
+func TestKeysComeThroughTheProxy(t *testing.T) {
+	p, key := newIDP(t), newSigner(t, "1")
+	p.publish(key)
+	via, settings := forwardproxy.Start(t, "http_proxy", p.URL, httptest.NewServer), p.settings()
+	settings.JWT.JWKSURL = "http://" + forwardproxy.Host + "/keys"
+	if expect(t, mustNew(t, settings, nil), p.token(t, key, nil), "", ""); via.Asked() != "GET "+forwardproxy.Host {
+		t.Errorf("the proxy was asked for %q", via.Asked())
+	}
 }
 
 func TestClaimsAreSettable(t *testing.T) {

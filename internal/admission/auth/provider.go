@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 	"strings"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
+	"golang.org/x/net/http/httpproxy"
 
 	"github.com/dragoman/dragoman/internal/config"
 )
@@ -32,11 +34,13 @@ func newProvider(settings config.JWT) (*provider, error) {
 	if err != nil {
 		return nil, err
 	}
+	proxyFor := httpproxy.FromEnvironment().ProxyFunc()
+	proxy := func(r *http.Request) (*url.URL, error) { return proxyFor(r.URL) }
 	return &provider{issuer: settings.Issuer, keysURL: settings.JWKSURL, client: &http.Client{
 		Timeout:       fetchTimeout,
 		CheckRedirect: stayOnHost,
 		// Fetches are minutes apart, and a reload must leave no connection behind.
-		Transport: &http.Transport{TLSClientConfig: secure, Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true},
+		Transport: &http.Transport{TLSClientConfig: secure, Proxy: proxy, DisableKeepAlives: true},
 	}}, nil
 }
 

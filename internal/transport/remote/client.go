@@ -3,27 +3,31 @@
 // Every request dials its own connection, so a request is never sent twice and
 // never meets a connection that an earlier one spoiled. A stream is read on the
 // caller's goroutine, straight from the socket, without allocating per event.
-// Only the configured host is ever contacted: proxy variables are ignored, and
-// redirects elsewhere are not followed. Errors hold no credentials and no query.
+// Only the configured server is ever contacted, directly or through the proxy
+// that the environment names, and redirects elsewhere are not followed. Each user
+// has cookies of their own. Errors hold no credentials and no query.
 package remote
 
 import (
 	"cmp"
 	"crypto/tls"
-	"encoding/base64"
 	"errors"
-	"fmt"
 	"net"
 	"net/http"
-	"net/http/cookiejar"
 	"net/url"
 	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+	"golang.org/x/net/http/httpproxy"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/internal/transport/sse"
 )
 
-const defaultConnectTimeout = 5 * time.Second
+const (
+	defaultConnectTimeout = 5 * time.Second
+	userAgent             = "dragoman"
+)
 
 // Options describes one agent.
 type Options struct {
@@ -40,6 +44,8 @@ type Options struct {
 	EventSize int
 	// ConnectTimeout limits dialing and the TLS handshake. The default is 5 seconds.
 	ConnectTimeout time.Duration
+	// SingleUser says that all requests are one person's, and share their cookies.
+	SingleUser bool
 }
 
 // Client talks to one agent. It is goroutine-safe and holds nothing to close.
@@ -50,7 +56,10 @@ type Client struct {
 	tls            *tls.Config
 	eventSize      int
 	connectTimeout time.Duration
-	jar            http.CookieJar
+	singleUser     bool
+	jars           *lru.Cache[User, *jar]
+	proxyFor       func(*url.URL) (*url.URL, error)
+	proxyTLS       *tls.Config // nil for the system's roots
 }
 
 // New checks the options. It does not contact the agent.
@@ -59,10 +68,7 @@ func New(options Options) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	jar, err := cookiejar.New(nil)
-	if err != nil {
-		return nil, fmt.Errorf("making a cookie jar: %w", err)
-	}
+	jars, _ := lru.New[User, *jar](maxJars) // fails only for a size below 1
 	client := &Client{
 		base:           base,
 		headers:        http.Header{},
@@ -70,11 +76,12 @@ func New(options Options) (*Client, error) {
 		tls:            tlsFor(base, options.TLS),
 		eventSize:      cmp.Or(max(options.EventSize, 0), sse.DefaultLimit),
 		connectTimeout: cmp.Or(options.ConnectTimeout, defaultConnectTimeout),
-		jar:            jar,
+		singleUser:     options.SingleUser,
+		jars:           jars,
+		proxyFor:       httpproxy.FromEnvironment().ProxyFunc(),
 	}
-	if user := base.User; user != nil {
-		password, _ := user.Password()
-		client.headers.Set("Authorization", "Basic "+base64.StdEncoding.EncodeToString([]byte(user.Username()+":"+password)))
+	if base.User != nil {
+		client.headers.Set("Authorization", basicAuthorization(base.User))
 		base.User = nil
 	}
 	for name, value := range options.Headers {

@@ -29,7 +29,7 @@ type echoed struct {
 
 func echo(w http.ResponseWriter, r *http.Request) {
 	body, _ := io.ReadAll(r.Body)
-	http.SetCookie(w, &http.Cookie{Name: "session", Value: "kept", Path: "/"})
+	w.Header().Set("Set-Cookie", r.URL.Query().Get("set"))
 	_ = json.NewEncoder(w).Encode(echoed{r.Method, r.RequestURI, string(body), r.Header})
 }
 
@@ -54,7 +54,7 @@ func TestRequestShape(t *testing.T) {
 		}
 	}
 	seen = call(t, client, Request{Method: http.MethodPost})
-	if seen.URI != "/pre%2Ffix/?key=1" || seen.Header.Get("Content-Length") != "0" || seen.Header.Get("Cookie") != "session=kept" {
+	if seen.URI != "/pre%2Ffix/?key=1" || seen.Header.Get("Content-Length") != "0" {
 		t.Errorf("got %+v", seen)
 	}
 	if large := strings.Repeat("x", 1<<20); call(t, client, Request{Body: []byte(large)}).Body != large {
@@ -62,13 +62,12 @@ func TestRequestShape(t *testing.T) {
 	}
 }
 
-func TestCallersTokensAndCookies(t *testing.T) {
+func TestCallersTokensGoOnlyWhereForwarded(t *testing.T) {
 	request := Request{Caller: &core.Caller{Token: "a", IDToken: "b", Headers: map[string]string{"traceparent": "c"}}}
-	for forward, want := range map[bool]string{false: ",,c,session=kept", true: "Bearer a,b,c,"} {
+	for forward, want := range map[bool]string{false: ",,c", true: "Bearer a,b,c"} {
 		client := newClient(t, Options{URL: serve(t, echo), ForwardToken: forward})
-		call(t, client, request)
 		h := call(t, client, request).Header
-		if got := strings.Join([]string{h.Get("Authorization"), h.Get("X-ID-Token"), h.Get("Traceparent"), h.Get("Cookie")}, ","); got != want {
+		if got := strings.Join([]string{h.Get("Authorization"), h.Get("X-ID-Token"), h.Get("Traceparent")}, ","); got != want {
 			t.Errorf("forward %v: got %q", forward, got)
 		}
 	}
@@ -218,13 +217,4 @@ func TestBackoff(t *testing.T) {
 			t.Errorf("got %v", err)
 		}
 	})
-}
-func TestACookieIsSentOnce(t *testing.T) {
-	client := newClient(t, Options{URL: serve(t, echo)})
-	call(t, client, Request{})
-	for own, want := range map[string]string{"session=own": "session=own", "other=1": "other=1; session=kept"} {
-		if got := call(t, client, Request{Header: http.Header{"Cookie": {own}}}).Header.Get("Cookie"); got != want {
-			t.Errorf("got %q, want %q", got, want)
-		}
-	}
 }

@@ -6,13 +6,9 @@ import (
 	"fmt"
 	"net"
 	"net/url"
-	"time"
 
 	"github.com/dragoman/dragoman/internal/transport/rawio"
 )
-
-// keepAlive notices within 15 seconds that a silent agent's machine is gone.
-var keepAlive = net.KeepAliveConfig{Enable: true, Idle: 6 * time.Second, Interval: 3 * time.Second, Count: 3}
 
 // link is one connection to the agent, which ends with its context.
 type link struct {
@@ -23,6 +19,8 @@ type link struct {
 	stream  Stream
 	ctx     context.Context
 	unwatch func() bool
+	// forwarder is the HTTP proxy at which the connection ends, if it does not lead to the agent.
+	forwarder *url.URL
 }
 
 // socket calls a hook before each read. It lies below TLS, whose own buffer
@@ -39,15 +37,14 @@ func (s *socket) Read(p []byte) (int, error) {
 	return s.Conn.Read(p)
 }
 
-func (c *Client) dial(ctx context.Context, target *url.URL) (*link, error) {
+func (c *Client) dial(ctx context.Context, target *url.URL, tunnel bool) (*link, error) {
 	connecting, cancel := context.WithTimeout(ctx, c.connectTimeout)
 	defer cancel()
-	dialer := net.Dialer{KeepAliveConfig: keepAlive}
-	conn, err := dialer.DialContext(connecting, "tcp", address(target))
+	conn, forwarder, err := c.connect(connecting, target, tunnel)
 	if err != nil {
 		return nil, unreachable(ctx, err)
 	}
-	l := &link{socket: socket{Conn: rawio.Wrap(conn)}, ctx: ctx}
+	l := &link{socket: socket{Conn: rawio.Wrap(conn)}, ctx: ctx, forwarder: forwarder}
 	l.Conn = &l.socket
 	if target.Scheme == "https" {
 		secure := tls.Client(&l.socket, c.tls)

@@ -108,10 +108,11 @@ func (c *Client) open(ctx context.Context, request Request, adjust func(*outgoin
 }
 
 func (c *Client) exchange(ctx context.Context, out *outgoing) (*Response, error) {
-	l, err := c.dial(ctx, out.url)
+	l, err := c.dial(ctx, out.url, false)
 	if err != nil {
 		return nil, err
 	}
+	out.forwarder = l.forwarder
 	// A server may refuse a request without reading it all, so its answer is
 	// worth looking for even after a failed write.
 	writeErr := send(l, out.head(), out.body)
@@ -123,7 +124,7 @@ func (c *Client) exchange(ctx context.Context, out *outgoing) (*Response, error)
 		}
 		return nil, l.explain(err)
 	}
-	out.keepCookies(response.Header)
+	out.cookies.keep(out.url, response.Header)
 	return response, nil
 }
 

@@ -32,7 +32,7 @@ type Request struct {
 	JSON any
 	// ContentType defaults to application/json when there is a body.
 	ContentType string
-	// Caller is the user on whose behalf the call is made. It may be nil.
+	// Caller is the user on whose behalf the call is made. If it is nil, no cookies are sent or kept.
 	Caller *core.Caller
 	// KeepRedirects returns a redirect instead of following it, as a relay must.
 	KeepRedirects bool
@@ -40,11 +40,12 @@ type Request struct {
 
 // outgoing is a request that is ready to send.
 type outgoing struct {
-	method string
-	url    *url.URL
-	header http.Header
-	body   []byte
-	jar    http.CookieJar // nil if the request stays apart from the shared cookies
+	method    string
+	url       *url.URL
+	header    http.Header
+	body      []byte
+	cookies   userCookies
+	forwarder *url.URL // as in link
 }
 
 func (c *Client) prepare(request Request) (*outgoing, error) {
@@ -52,7 +53,7 @@ func (c *Client) prepare(request Request) (*outgoing, error) {
 	if err != nil {
 		return nil, err
 	}
-	out := &outgoing{method: http.MethodGet, url: target, header: c.Header(request.Caller), body: request.Body, jar: c.jar}
+	out := &outgoing{method: http.MethodGet, url: target, header: c.Header(request.Caller), body: request.Body, cookies: c.cookiesOf(request.Caller)}
 	if request.JSON != nil {
 		if out.body, err = sonic.Marshal(request.JSON); err != nil {
 			return nil, fmt.Errorf("encoding the request: %w", err)
@@ -69,12 +70,9 @@ func (c *Client) prepare(request Request) (*outgoing, error) {
 		out.setDefault("Content-Type", "application/json")
 	}
 	out.method = cmp.Or(request.Method, out.method)
-	out.setDefault("User-Agent", "dragoman")
+	out.setDefault("User-Agent", userAgent)
 	for _, name := range []string{"Content-Length", "Transfer-Encoding", "Connection", "Upgrade", "Expect"} {
 		out.header.Del(name)
-	}
-	if c.forwardToken && request.Caller != nil {
-		out.jar = nil // a cookie earned with one user's token must not serve the next user
 	}
 	return out, checkHeader(out.header)
 }
@@ -144,12 +142,9 @@ func (o *outgoing) wrap(err error) error {
 // headerWithCookies returns the headers for the current URL.
 func (o *outgoing) headerWithCookies() http.Header {
 	header := o.header.Clone()
-	if o.jar == nil {
-		return header
-	}
 	cookies := header.Values("Cookie")
 	own := &http.Request{Header: o.header}
-	for _, cookie := range o.jar.Cookies(o.url) {
+	for _, cookie := range o.cookies.get(o.url) {
 		if _, err := own.Cookie(cookie.Name); err != nil { // the request's own takes the place of the jar's
 			cookies = append(cookies, cookie.String())
 		}
@@ -160,12 +155,6 @@ func (o *outgoing) headerWithCookies() http.Header {
 	return header
 }
 
-func (o *outgoing) keepCookies(header http.Header) {
-	if o.jar != nil {
-		o.jar.SetCookies(o.url, (&http.Response{Header: header}).Cookies())
-	}
-}
-
 // head returns the request line and the headers.
 func (o *outgoing) head() []byte {
 	var head fasthttp.RequestHeader
@@ -173,6 +162,12 @@ func (o *outgoing) head() []byte {
 	head.SetMethod(o.method)
 	head.SetRequestURI(o.url.RequestURI())
 	head.SetHost(o.url.Host)
+	if o.forwarder != nil {
+		head.SetRequestURI("http://" + o.url.Host + o.url.RequestURI())
+		if o.forwarder.User != nil {
+			head.Set("Proxy-Authorization", basicAuthorization(o.forwarder.User))
+		}
+	}
 	for name, values := range o.headerWithCookies() {
 		for _, value := range values {
 			head.Add(name, value)
@@ -211,6 +206,10 @@ func (o *outgoing) redirect(status int, header http.Header) *url.URL {
 // secrets lists what an agent might echo and an error must not repeat.
 func (o *outgoing) secrets() []string {
 	secrets := []string{o.url.RawQuery}
+	if o.forwarder != nil && o.forwarder.User != nil {
+		password, _ := o.forwarder.User.Password()
+		secrets = append(secrets, password, strings.TrimPrefix(basicAuthorization(o.forwarder.User), "Basic "))
+	}
 	for _, values := range o.url.Query() {
 		secrets = append(secrets, values...)
 	}

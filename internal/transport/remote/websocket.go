@@ -30,7 +30,7 @@ var writeBuffers sync.Pool
 // WebSocket is an open WebSocket. One goroutine may read; any may write or close.
 type WebSocket struct {
 	conn    *websocket.Conn
-	gate    *frameGate
+	frames  *frameReader
 	limit   int
 	message bytes.Buffer
 	err     error
@@ -44,22 +44,22 @@ func (c *Client) WebSocket(ctx context.Context, request Request, subprotocols ..
 	if err != nil {
 		return nil, err
 	}
-	l, err := c.dial(ctx, out.url)
+	l, err := c.dial(ctx, out.url, true)
 	if err != nil {
 		return nil, out.wrap(err)
 	}
-	gate := &frameGate{link: l}
-	conn, err := handshake(gate, out, subprotocols)
+	frames := &frameReader{link: l}
+	conn, err := handshake(frames, out, subprotocols)
 	if err != nil {
 		_ = l.Close()
 		return nil, out.wrap(l.explain(err))
 	}
 	conn.SetReadLimit(int64(c.eventSize))
-	return &WebSocket{conn: conn, gate: gate, limit: c.eventSize}, nil
+	return &WebSocket{conn: conn, frames: frames, limit: c.eventSize}, nil
 }
 
-func handshake(gate *frameGate, out *outgoing, subprotocols []string) (*websocket.Conn, error) {
-	dialed := func(context.Context, string, string) (net.Conn, error) { return gate, nil }
+func handshake(frames *frameReader, out *outgoing, subprotocols []string) (*websocket.Conn, error) {
+	dialed := func(context.Context, string, string) (net.Conn, error) { return frames, nil }
 	dialer := websocket.Dialer{
 		NetDialContext:    dialed,
 		NetDialTLSContext: dialed,
@@ -78,7 +78,7 @@ func handshake(gate *frameGate, out *outgoing, subprotocols []string) (*websocke
 		return nil, errors.New("the agent did not answer the WebSocket handshake in HTTP")
 	}
 	defer response.Body.Close()
-	out.keepCookies(response.Header)
+	out.cookies.keep(out.url, response.Header)
 	if err == nil {
 		return conn, nil
 	}
@@ -94,7 +94,7 @@ func handshake(gate *frameGate, out *outgoing, subprotocols []string) (*websocke
 func (w *WebSocket) Subprotocol() string { return w.conn.Subprotocol() }
 
 // BeforeRead sets a hook that reads call just before each read of the socket, and only then.
-func (w *WebSocket) BeforeRead(hook func()) { w.gate.socket.beforeRead = hook }
+func (w *WebSocket) BeforeRead(hook func()) { w.frames.socket.beforeRead = hook }
 
 // SetReadDeadline bounds reads. Passing it ends the WebSocket.
 func (w *WebSocket) SetReadDeadline(deadline time.Time) error {
@@ -111,7 +111,7 @@ func (w *WebSocket) Read() (data []byte, binary bool, err error) {
 	if w.message.Cap() > readbuf.IdleSize/2 {
 		w.message = bytes.Buffer{}
 	}
-	if data, binary, ok := w.gate.wholeMessage(w.limit); ok {
+	if data, binary, ok := w.frames.wholeMessage(w.limit); ok {
 		return data, binary, nil
 	}
 	kind, reader, err := w.conn.NextReader()
@@ -145,7 +145,7 @@ func (w *WebSocket) readError(err error) error {
 	case errors.Is(err, websocket.ErrReadLimit):
 		return &sse.TooLargeError{Limit: w.limit}
 	}
-	return w.gate.explain(fmt.Errorf("%w: %w", ErrCut, err))
+	return w.frames.explain(fmt.Errorf("%w: %w", ErrCut, err))
 }
 
 // WriteText sends a text message.
@@ -159,7 +159,7 @@ func (w *WebSocket) write(kind int, data []byte) error {
 	defer w.writing.Unlock()
 	_ = w.conn.SetWriteDeadline(time.Now().Add(writeTimeout))
 	if err := w.conn.WriteMessage(kind, data); err != nil {
-		return w.gate.explain(fmt.Errorf("%w: %w", ErrCut, err))
+		return w.frames.explain(fmt.Errorf("%w: %w", ErrCut, err))
 	}
 	return nil
 }
@@ -173,5 +173,5 @@ func (w *WebSocket) Close() error {
 
 func (w *WebSocket) closeWith(code int) {
 	_ = w.conn.WriteControl(websocket.CloseMessage, websocket.FormatCloseMessage(code, ""), time.Now().Add(farewellTimeout))
-	_ = w.gate.Close()
+	_ = w.frames.Close()
 }
