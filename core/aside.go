@@ -4,10 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"strings"
 	"time"
-
-	"github.com/dragoman/dragoman/core/event"
 )
 
 // Result is what a background task came to.
@@ -42,21 +39,6 @@ func (e *Engine) hide(ctx context.Context, doc *runDoc, parent *sessionDoc) erro
 	entry := hiddenDoc{Run: doc.ID, Prompt: doc.Request.Prompt, Awaited: doc.Mode == ModeBackground}
 	_, err = e.put(ctx, parentKey.key(spaceHidden, doc.Session), entry, 0)
 	return err
-}
-
-// quoted is the prompt for an agent that keeps sessions but cannot branch one:
-// the hidden session is new to it, so the conversation comes along as text.
-func quoted(earlier []event.Message, prompt string) string {
-	var text strings.Builder
-	for _, message := range earlier {
-		if message.Text != "" && (message.Role == event.RoleUser || message.Role == event.RoleAssistant) {
-			text.WriteString(message.Role + ": " + message.Text + "\n\n")
-		}
-	}
-	if text.Len() == 0 {
-		return prompt
-	}
-	return "For context, the conversation so far:\n\n" + text.String() + "---\n\n" + prompt
 }
 
 // Results hands out the results of a session's finished background tasks, each once.

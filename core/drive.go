@@ -192,7 +192,7 @@ func (r *run) turn(ctx context.Context, session *sessionDoc, earlier []event.Mes
 		if known := parent.Upstreams[r.route.Name]; traits.Modes && known != "" {
 			turn.Session = known
 		} else {
-			turn.Mode, turn.Prompt = "", quoted(earlier, turn.Prompt)
+			turn.Mode, turn.Prompt = "", quoted(earlier, turn.Prompt, traits.PromptLimit)
 		}
 	}
 	turn.Files, err = r.engine.withData(ctx, &r.doc.RunInfo, request.Files)

@@ -63,6 +63,7 @@ type run struct {
 }
 
 func (e *Engine) newRun(doc *runDoc, settings *Settings, caller Caller) *run {
+	caller.Principal = doc.Principal
 	r := &run{feed: newFeed(), engine: e, doc: doc, settings: settings, caller: caller, phase: StateRunning, began: time.Now()}
 	doc.Pin, r.source, r.linkClosed = settings.Pin, r, make(chan struct{})
 	r.route, _ = settings.route(doc.Upstream)

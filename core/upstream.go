@@ -29,6 +29,8 @@ type Traits struct {
 	Plans bool
 	// Modes is true if the agent has side questions, background tasks and goals of its own.
 	Modes bool
+	// PromptLimit is the most characters that the agent takes, or 0. History that is quoted in a prompt is cut to fit.
+	PromptLimit int
 	// Tools is true if the agent is given [Turn.Tools].
 	Tools bool
 	// Context is true if it is given [Turn.Context], which is otherwise added to the system text.

@@ -107,7 +107,6 @@ func (s *Server) build(ctx context.Context) error {
 }
 
 func (s *Server) observe(run core.RunInfo, caller *core.Caller) func(core.Report) {
-	caller.Principal = run.Principal // a run that was queued or taken over has no request to say so
 	reported := s.telemetry.Observe(run, caller)
 	if s.options.OnRunEnd == nil {
 		return reported

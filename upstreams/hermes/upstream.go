@@ -100,13 +100,10 @@ func isHidden(mode core.Mode) bool { return mode == core.ModeAside || mode == co
 // notNow takes a 409 for a busy session only if it names the stream to wait for. No wait mends the others.
 func notNow(err error) error {
 	refusal, ok := errors.AsType[*upstreams.StatusError](err)
-	switch {
-	case !ok || refusal.Status != http.StatusConflict:
-		return upstreams.NotNow(err)
-	case member(refusal, "active_stream_id") != "":
-		return &core.NotNow{After: refusal.RetryAfter, Cause: err}
+	if ok && refusal.Status == http.StatusConflict && member(refusal, "active_stream_id") == "" {
+		return err
 	}
-	return err
+	return upstreams.NotNow(err)
 }
 
 func member(refusal *upstreams.StatusError, name string) string {

@@ -34,7 +34,7 @@ func NewSocketIO(o upstreams.Options) (core.Upstream, error) {
 	return &upstream{Options: o, overSocket: true}, nil
 }
 
-func (*upstream) Traits() core.Traits { return core.Traits{Files: true} }
+func (*upstream) Traits() core.Traits { return core.Traits{Files: true, PromptLimit: 32_000} }
 
 // peer is one connection's identity at the agent.
 type peer struct {

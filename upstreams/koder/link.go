@@ -66,13 +66,11 @@ func (l *link) Answer(ctx context.Context, answers []core.Answer) error {
 			body.Answer = translators.AppendQuoted(nil, answer.Text)
 		}
 		err := l.post(ctx, l.Config.Koder.ApprovePlan, "/approve_plan", body)
-		settled, conflict := l.settled.Load(), upstreams.StatusOf(err) == http.StatusConflict
+		settled := l.settled.Load()
 		switch {
 		case err == nil:
-		case conflict && settled != nil && *settled == answer.Prompt:
+		case upstreams.StatusOf(err) == http.StatusConflict && settled != nil && *settled == answer.Prompt:
 			// Someone answered first, at the gateway itself.
-		case conflict && i == 0:
-			return &core.NotNow{Cause: err} // it is not waiting yet, or the stream will soon show such an answer
 		case i == 0:
 			return upstreams.NotNow(err)
 		default:

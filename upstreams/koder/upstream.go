@@ -87,13 +87,10 @@ func (u *upstream) Start(ctx context.Context, turn *core.Turn) (core.Link, error
 // notNow takes a 409 for a busy session only if it names the run to wait for.
 func notNow(err error) error {
 	refusal, ok := errors.AsType[*upstreams.StatusError](err)
-	switch {
-	case !ok || refusal.Status != http.StatusConflict:
-		return upstreams.NotNow(err)
-	case translators.Text(translators.Get(translators.Cleaned(refusal.Body), "active_run_id")) != "":
-		return &core.NotNow{After: refusal.RetryAfter, Cause: err}
+	if ok && refusal.Status == http.StatusConflict && translators.Text(translators.Get(translators.Cleaned(refusal.Body), "active_run_id")) == "" {
+		return err
 	}
-	return err
+	return upstreams.NotNow(err)
 }
 
 func (u *upstream) Resume(_ context.Context, turn *core.Turn, handle core.Handle) (core.Link, error) {
