@@ -18,12 +18,13 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/agentpb"
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
 	"github.com/dragoman/dragoman/internal/transport/remote"
 	"github.com/dragoman/dragoman/internal/transport/socketio"
+	"github.com/dragoman/dragoman/translators/koder/agentpb"
 )
 
 // secret is in all of the owner's data: title, prompt, answer, question and file.
@@ -97,6 +98,16 @@ func (b belongings) state(t *testing.T, proxy *servertest.Proxy) string {
 	return toJSON(session) + send(t, "owner", http.MethodGet, proxy.URL+"/v1/agent/runs/"+b.run+"/replay", "").text(t)
 }
 
+func methodsOf(route downstreams.Route) []string {
+	switch {
+	case route.Method == downstreams.AnyMethod:
+		return []string{"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
+	case route.Method == http.MethodGet && !route.Changes:
+		return []string{"GET", "HEAD"}
+	}
+	return []string{route.Method}
+}
+
 func TestEveryRouteKeepsOthersOut(t *testing.T) {
 	t.Parallel()
 	proxy := startGuarded(t)
@@ -104,20 +115,21 @@ func TestEveryRouteKeepsOthersOut(t *testing.T) {
 	for key := range private {
 		unused[key] = true
 	}
-	for _, route := range proxy.Host().App.GetRoutes(true) {
-		keys := []string{strings.Replace(route.Method, http.MethodHead, http.MethodGet, 1) + " " + route.Path, "* " + route.Path}
-		known := slices.IndexFunc(keys, func(key string) bool { _, found := private[key]; return found })
+	for _, route := range proxy.Routes() {
+		key := route.Method + " " + route.Path
+		p, known := private[key]
 		switch {
-		case slices.Contains(public, keys[0]) || slices.Contains(public, keys[1]):
-		case known < 0:
-			t.Errorf("%s %s is in neither the public nor the private table", route.Method, route.Path)
+		case slices.Contains(public, key):
+		case !known:
+			t.Errorf("%s is in neither the public nor the private table", key)
 		default:
-			delete(unused, keys[known])
-			p := private[keys[known]]
+			delete(unused, key)
 			if !strings.HasPrefix(p.target, "/") {
 				p.target = route.Path + p.target
 			}
-			t.Run(route.Method+" "+route.Path, func(t *testing.T) { p.try(t, proxy, route.Method) })
+			for _, method := range methodsOf(route) {
+				t.Run(method+" "+route.Path, func(t *testing.T) { p.try(t, proxy, method) })
+			}
 		}
 	}
 	for key := range unused {

@@ -2,7 +2,7 @@ package dialects
 
 import (
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/dialects/plug"
 	"github.com/dragoman/dragoman/mapping"
 	translator "github.com/dragoman/dragoman/translators/anthropic"
 	"github.com/dragoman/dragoman/upstreams"

@@ -2,7 +2,7 @@
 // here that joins its translator, its upstream and its downstream.
 package dialects
 
-import "github.com/dragoman/dragoman/internal/plug"
+import "github.com/dragoman/dragoman/dialects/plug"
 
 // All returns the built-in dialects.
 func All() []plug.Dialect {

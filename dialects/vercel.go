@@ -2,8 +2,8 @@ package dialects
 
 import (
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/dialects/plug"
 	downstream "github.com/dragoman/dragoman/downstreams/vercel"
-	"github.com/dragoman/dragoman/internal/plug"
 	"github.com/dragoman/dragoman/mapping"
 	translator "github.com/dragoman/dragoman/translators/vercel"
 )

@@ -9,13 +9,13 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/gofiber/fiber/v2"
 	"github.com/rs/zerolog"
 	"github.com/spf13/pflag"
 
+	"github.com/dragoman/dragoman/dialects/plug"
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/internal/base/suggest"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/plug"
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/server/telemetry"
 	"github.com/dragoman/dragoman/internal/sim/mock"
@@ -161,8 +161,12 @@ func mockServer(name string, cfg *config.Config, log zerolog.Logger) (server.Opt
 }
 
 // mountAnyPath takes an AG-UI run at whatever path a client was given, since the protocol fixes none.
-func mountAnyPath(host *plug.Host) {
-	routes := host.App.GetRoutes(true)
-	at := slices.IndexFunc(routes, func(r fiber.Route) bool { return r.Method == fiber.MethodPost && r.Path == aguiPath })
-	host.App.Post("/*", routes[at].Handlers...)
+func mountAnyPath(host *downstreams.Host) {
+	for _, api := range host.APIs() {
+		if at := slices.IndexFunc(api.Routes, func(r downstreams.Route) bool { return r.Path == aguiPath }); at >= 0 {
+			api.Routes = api.Routes[at : at+1]
+			api.Routes[0].Path = "/{path...}"
+			host.Add(api)
+		}
+	}
 }

@@ -46,7 +46,7 @@ type serveFlags struct {
 // proxyOptions gives a configuration the dialects that ship.
 func proxyOptions(cfg *config.Config, log zerolog.Logger) server.Options {
 	return server.Options{
-		Config: cfg, Dialects: dialects.All(), TableUpstream: table.New, RefusalBody: dialects.RefusalBody,
+		Config: cfg, Dialects: dialects.All(), TableUpstream: table.New,
 		Version: thisBuild().version, Log: log,
 	}
 }
@@ -200,10 +200,9 @@ func (p *proxy) reload() {
 }
 
 func (p *proxy) drain(hurrying context.Context) {
-	host := p.Host()
-	limit := host.Config().Timeouts.Drain
-	host.Admission.Drain() // before the log says so
-	p.log.Info().Int("runs", host.Engine.Stats().Runs).Stringer("limit", limit).Msg("draining; signal again to stop at once")
+	limit := p.Config().Timeouts.Drain
+	p.Drain() // before the log says so
+	p.log.Info().Int("runs", p.Host().Engine.Stats().Runs).Stringer("limit", limit).Msg("draining; signal again to stop at once")
 	draining, cancel := context.WithTimeout(hurrying, limit)
 	defer cancel()
 	if err := p.Shutdown(draining); err != nil {

@@ -14,9 +14,9 @@ import (
 
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/dialects"
+	"github.com/dragoman/dragoman/dialects/plug"
 	"github.com/dragoman/dragoman/internal/base/suggest"
 	"github.com/dragoman/dragoman/internal/events/offline"
-	"github.com/dragoman/dragoman/internal/plug"
 	"github.com/dragoman/dragoman/internal/transport/framing"
 	"github.com/dragoman/dragoman/internal/transport/sse"
 	"github.com/dragoman/dragoman/mapping"

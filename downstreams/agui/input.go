@@ -6,12 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/gofiber/fiber/v2"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/transport/web"
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/translators"
 )
 
@@ -32,20 +29,20 @@ type input struct {
 // ownMembers are not passed on: the proxy reads them, or they name its own runs.
 var ownMembers = []string{"threadId", "runId", "parentRunId", "protocolVersion", "messages", "resume", "state", "message", "system_type"}
 
-func readInput(host *plug.Host, c *fiber.Ctx) (*input, error) {
-	body, err := web.Body(c)
+func readInput(host *downstreams.Host, c *downstreams.Call) (*input, error) {
+	body, err := c.Body()
 	if err != nil {
 		return nil, err
 	}
 	in := new(input)
-	if err := host.Admission.Decode(body, in); err != nil {
+	if err := host.Decode(body, in); err != nil {
 		return nil, err
 	}
 	if in.Messages == nil && in.Message == "" && len(in.Resume) == 0 && in.Run == "" {
-		return nil, invalid(`the body needs "messages" (AG-UI) or "message" (KAP)`)
+		return nil, downstreams.Invalid(`the body needs "messages" (AG-UI) or "message" (KAP)`)
 	}
 	if in.body = translators.Cleaned([]byte(strings.TrimSpace(strings.TrimPrefix(string(body), "\ufeff")))); in.body == nil {
-		return nil, invalid("%v", translators.ErrDepth)
+		return nil, downstreams.Invalid("%v", translators.ErrDepth)
 	}
 	return in, nil
 }

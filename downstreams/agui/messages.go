@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/translators"
 )
 
@@ -32,7 +33,7 @@ func (in *input) transcript() ([]event.Message, error) {
 	for c := translators.Walk(translators.Get(in.body, "messages")); len(all) < len(in.Messages) && c.Next(); {
 		m, err := in.Messages[len(all)].translate(c.Value)
 		if err != nil {
-			return nil, invalid("messages[%d]: %v", len(all), err)
+			return nil, downstreams.Invalid("messages[%d]: %v", len(all), err)
 		}
 		all = append(all, m)
 	}

@@ -19,6 +19,11 @@ type resumeEntry struct {
 	Payload   json.RawMessage `json:"payload"`
 }
 
+// refuseResume answers with RUN_ERROR, as the protocol asks, and not with a status.
+func (x *exchange) refuseResume(message string) error {
+	return x.streamEnding(event.New(event.Error).SetString(event.FieldCode, "invalid_resume").SetString(event.FieldMessage, message))
+}
+
 const notOpen = "no such interrupt is open on this thread: it has been answered, or has expired"
 
 // questions returns the thread's live run and its open prompts, if it has any.
@@ -26,10 +31,10 @@ func (x *exchange) questions() (run string, open []*event.Event, err error) {
 	if x.input.Thread == "" {
 		return "", nil, nil
 	}
-	session, err := x.host.Engine.Session(x.c.UserContext(), x.who.Principal, x.input.Thread)
+	session, err := x.host.Engine.Session(x.c.Context(), x.c.Who.Principal, x.input.Thread)
 	var status core.Status
 	if err == nil && session.Active != "" {
-		status, err = x.host.Engine.Status(x.c.UserContext(), x.who.Principal, session.Active)
+		status, err = x.host.Engine.Status(x.c.Context(), x.c.Who.Principal, session.Active)
 	}
 	if code := core.CodeOf(err); code == core.CodeNotFound || code == core.CodeNotRunning {
 		err = nil
@@ -77,7 +82,7 @@ func (x *exchange) resume() error {
 // dismiss lets a client cancel interrupts whose run is over. The official ones
 // start nothing else on the thread until such a request has succeeded.
 func (x *exchange) dismiss() error {
-	past, err := x.host.Engine.Transcript(x.c.UserContext(), x.who.Principal, x.input.Thread)
+	past, err := x.host.Engine.Transcript(x.c.Context(), x.c.Who.Principal, x.input.Thread)
 	if core.CodeOf(err) == core.CodeNotFound {
 		return x.refuseResume(notOpen)
 	} else if err != nil {
@@ -118,7 +123,7 @@ func (x *exchange) reply(request core.Request) (answered bool, err error) {
 
 func (x *exchange) answer(run string, answers []core.Answer) error {
 	answers[0].State, answers[0].Extra = x.input.state(), x.input.extra()
-	info, err := x.host.Engine.Answer(x.c.UserContext(), x.who.Principal, run, cmp.Or(x.input.Run, uuid.NewString()), answers...)
+	info, err := x.host.Engine.Answer(x.c.Context(), x.c.Who.Principal, run, cmp.Or(x.input.Run, uuid.NewString()), answers...)
 	switch core.CodeOf(err) {
 	case core.CodeNoQuestion, core.CodeExists:
 		if known, failure := x.reattach(); known { // a retry has overtaken its original

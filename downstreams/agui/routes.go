@@ -3,44 +3,32 @@
 package agui
 
 import (
+	"net/http"
 	"slices"
 
-	"github.com/gofiber/fiber/v2"
-
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/admission"
-	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/downstreams"
 )
 
 const dialect = "agui"
 
 // Mount adds the route.
-func Mount(host *plug.Host) {
-	host.App.Post("/chat/agui/stream", func(c *fiber.Ctx) error {
-		x := &exchange{host: host, c: c}
-		if err := x.serve(); err != nil {
-			return x.refuse(err)
-		}
-		return nil
-	})
+func Mount(host *downstreams.Host) {
+	host.Add(downstreams.API{Name: dialect, Routes: []downstreams.Route{{
+		Method: http.MethodPost, Path: "/chat/agui/stream", Summary: "Start a run, reattach to one or answer its interrupts", Streams: true,
+		Handle: func(c *downstreams.Call) error { return (&exchange{host: host, c: c}).serve() },
+	}}})
 }
 
 // exchange is one POST.
 type exchange struct {
-	host  *plug.Host
-	c     *fiber.Ctx
-	who   admission.Identity
+	host  *downstreams.Host
+	c     *downstreams.Call
 	input *input
 }
 
 func (x *exchange) serve() (err error) {
-	if x.who, err = x.host.Admission.Identify(x.c, admission.Headers); err != nil {
-		return err
-	}
 	if x.input, err = readInput(x.host, x.c); err != nil {
-		return err
-	}
-	if err = x.host.CountStream(x.c, x.who); err != nil {
 		return err
 	}
 	if known, err := x.reattach(); known || err != nil {
@@ -57,7 +45,7 @@ func (x *exchange) reattach() (known bool, err error) {
 	if x.input.Run == "" {
 		return false, nil
 	}
-	info, err := x.host.Engine.Run(x.c.UserContext(), x.who.Principal, x.input.Run)
+	info, err := x.host.Engine.Run(x.c.Context(), x.c.Who.Principal, x.input.Run)
 	switch {
 	case core.CodeOf(err) == core.CodeNotFound:
 		return false, nil
@@ -81,9 +69,9 @@ func (x *exchange) start() error {
 		return err
 	}
 	if len(request.Input) == 0 && request.Prompt == "" && (x.input.Messages == nil || !x.hasOwnAgent()) {
-		return invalid("there is no message for the agent")
+		return downstreams.Invalid("there is no message for the agent")
 	}
-	info, err := x.host.Start(x.c, x.who, request)
+	info, err := x.c.Start(request)
 	switch core.CodeOf(err) {
 	case core.CodeExists: // a retry has overtaken its original
 		if known, failure := x.reattach(); known {
@@ -102,7 +90,7 @@ func (x *exchange) start() error {
 
 // hasOwnAgent reports whether an AG-UI agent is configured. Only such a one can run without a message.
 func (x *exchange) hasOwnAgent() bool {
-	return slices.ContainsFunc(x.host.Engine.Settings().Routes, func(r core.Route) bool {
+	return slices.ContainsFunc(x.host.Upstreams(x.c.Who), func(r core.Route) bool {
 		return r.Dialect == dialect && r.Upstream.Traits().Stateless
 	})
 }

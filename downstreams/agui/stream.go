@@ -4,14 +4,11 @@ import (
 	"cmp"
 	"strconv"
 
-	"github.com/gofiber/fiber/v2"
 	"github.com/google/uuid"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/transport/web"
-	"github.com/dragoman/dragoman/internal/transport/wire"
+	"github.com/dragoman/dragoman/downstreams"
 	translator "github.com/dragoman/dragoman/translators/agui"
 )
 
@@ -19,16 +16,16 @@ func (x *exchange) stream(info core.RunInfo, after int64) error {
 	table, client := x.host.Table(dialect, info), translator.Client{Legacy: x.input.isLegacy(), Alias: info.Alias}
 	view := core.View{
 		Encoder: func(run *event.Run) event.Encoder { return translator.NewEncoder(table, run, client) },
-		After:   after, Shaped: x.host.Shaped(dialect, plug.Detail(x.c)), InOrder: true,
+		After:   after, Shaped: x.host.Shaped(dialect, x.c.Detail()), InOrder: true,
 	}
-	return web.SSE(x.c, web.SSEOptions{}, func(conn wire.Conn) func() { return x.host.Engine.Watch(info, view, conn).Stop })
+	return x.c.Watch(info, view)
 }
 
 // streamEnding answers with a run that is nothing but an ending, and that the core never sees.
 func (x *exchange) streamEnding(ending *event.Event) error {
 	run := &event.Run{ID: cmp.Or(x.input.Run, uuid.NewString()), Session: x.input.Thread}
 	encoder := translator.NewEncoder(x.host.Tables().Table(dialect), run, translator.Client{Legacy: x.input.isLegacy()})
-	return web.SSE(x.c, web.SSEOptions{}, func(conn wire.Conn) func() {
+	return x.c.SSE(downstreams.SSEOptions{}, func(conn downstreams.Conn) func() {
 		encoder.Encode(event.New(event.Start), conn.Send)
 		encoder.Encode(ending, conn.Send)
 		conn.Close()
@@ -36,10 +33,10 @@ func (x *exchange) streamEnding(ending *event.Event) error {
 	})
 }
 
-func cursor(c *fiber.Ctx) (int64, error) {
-	after, err := strconv.ParseInt(cmp.Or(c.Get("Last-Event-ID"), "0"), 10, 53)
+func cursor(c *downstreams.Call) (int64, error) {
+	after, err := strconv.ParseInt(cmp.Or(c.Header("Last-Event-ID"), "0"), 10, 53)
 	if err != nil || after < 0 {
-		return 0, invalid("Last-Event-ID must be the id of a frame, which is a whole number")
+		return 0, downstreams.Invalid("Last-Event-ID must be the id of a frame, which is a whole number")
 	}
 	return after, nil
 }

@@ -1,9 +1,9 @@
 package hermes
 
 import (
-	"github.com/gofiber/fiber/v2"
+	"net/http"
 
-	"github.com/dragoman/dragoman/internal/admission"
+	"github.com/dragoman/dragoman/downstreams"
 )
 
 // Clients will not chat without a profile, a workspace and a provider, so the proxy has one of each.
@@ -25,18 +25,15 @@ var fixtures = map[string]string{
 }
 
 func fixture(body string) handler {
-	return func(c *fiber.Ctx, _ admission.Identity) error { return c.Type("json").SendString(body) }
+	return func(c *downstreams.Call) error { return sendJSON(c, body) }
 }
 
-// health answers any Host, as the other probes do.
-func (*routes) health(c *fiber.Ctx) error { return c.Type("json").SendString(`{"status":"ok"}`) }
-
-func (r *routes) authStatus(c *fiber.Ctx) error {
-	_, err := r.Admission.Identify(c, admission.HermesCookie)
-	if err != nil && r.Refusal(err).Status != fiber.StatusUnauthorized {
+func (r *routes) authStatus(c *downstreams.Call) error {
+	err := c.Identify(downstreams.LoginCookie)
+	if err != nil && r.Refusal(err).Status != http.StatusUnauthorized {
 		return err
 	}
-	enabled := r.Admission.AuthEnabled()
+	enabled := r.AuthEnabled()
 	return c.JSON(struct {
 		Enabled  bool `json:"auth_enabled"`
 		Password bool `json:"password_auth_enabled"`
@@ -44,35 +41,37 @@ func (r *routes) authStatus(c *fiber.Ctx) error {
 	}{enabled, enabled, err == nil})
 }
 
-func (r *routes) login(c *fiber.Ctx) error {
+const loginPath = "/api/auth/login"
+
+func login(c *downstreams.Call) error {
 	var body struct {
 		Password string `json:"password"`
 	}
-	if err := r.Decode(c, &body); err != nil {
+	if err := c.Decode(&body); err != nil {
 		return err
 	}
-	if err := r.Admission.Login(c, body.Password); err != nil {
-		return r.reworded(err, "Invalid password")
-	}
-	return c.JSON(okReply{true})
-}
-
-func (r *routes) logout(c *fiber.Ctx) error {
-	if err := r.Admission.Logout(c); err != nil {
+	if err := c.Login(body.Password); err != nil {
 		return err
 	}
 	return c.JSON(okReply{true})
 }
 
-func (r *routes) defaultModel() string {
-	if all := r.Engine.Settings().Routes; len(all) > 0 {
+func logout(c *downstreams.Call) error {
+	if err := c.Logout(); err != nil {
+		return err
+	}
+	return c.JSON(okReply{true})
+}
+
+func (r *routes) defaultModel(c *downstreams.Call) string {
+	if all := r.Upstreams(c.Who); len(all) > 0 {
 		return all[0].Name
 	}
 	return ""
 }
 
 // models lists the upstreams, so that a client's model picker chooses among them.
-func (r *routes) models(c *fiber.Ctx, _ admission.Identity) error {
+func (r *routes) models(c *downstreams.Call) error {
 	type model struct {
 		ID    string `json:"id"`
 		Label string `json:"label"`
@@ -83,12 +82,12 @@ func (r *routes) models(c *fiber.Ctx, _ admission.Identity) error {
 		Models   []model `json:"models"`
 	}
 	models := []model{}
-	for _, route := range r.Engine.Settings().Routes {
+	for _, route := range r.Upstreams(c.Who) {
 		models = append(models, model{route.Name, route.Name})
 	}
 	return c.JSON(struct {
 		Provider string  `json:"active_provider"`
 		Default  string  `json:"default_model"`
 		Groups   []group `json:"groups"`
-	}{provider, r.defaultModel(), []group{{provider, provider, models}}})
+	}{provider, r.defaultModel(c), []group{{provider, provider, models}}})
 }

@@ -6,10 +6,9 @@ import (
 	"strings"
 
 	"github.com/bytedance/sonic"
-	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/admission"
+	"github.com/dragoman/dragoman/downstreams"
 	translator "github.com/dragoman/dragoman/translators/hermes"
 )
 
@@ -32,8 +31,8 @@ type startReply struct {
 }
 
 // begin starts a run in a session that must exist.
-func (r *routes) begin(c *fiber.Ctx, who admission.Identity, body turn, request core.Request) (startReply, error) {
-	s, err := r.find(c, who, body.Session)
+func (r *routes) begin(c *downstreams.Call, body turn, request core.Request) (startReply, error) {
+	s, err := r.find(c, body.Session)
 	if err != nil {
 		return startReply{}, err
 	}
@@ -51,24 +50,24 @@ func (r *routes) begin(c *fiber.Ctx, who admission.Identity, body turn, request 
 	}
 	request.Session, request.Run, request.Dialect = body.Session, mint(streamIDSize), translator.Name
 	request.Agent = strings.TrimPrefix(body.Model, "@"+provider+":")
-	run, err := r.Start(c, who, request)
+	run, err := c.Start(request)
 	return startReply{run.ID, run.Session, seconds(run.Created), run.ID, cmp.Or(request.Agent, s.Agent, run.Upstream)}, err
 }
 
-func (r *routes) start(c *fiber.Ctx, who admission.Identity) error {
+func (r *routes) start(c *downstreams.Call) error {
 	var body struct {
 		turn
 		Message     string       `json:"message"`
 		Attachments []attachment `json:"attachments"`
 	}
-	if err := r.read(c, &body); err != nil {
+	if err := read(c, &body); err != nil {
 		return err
 	}
 	switch strings.TrimSpace(body.Message) {
 	case "":
-		return badRequest("message is required")
+		return downstreams.Invalid("message is required")
 	case silent:
-		return c.Type("json").SendString(suppressed)
+		return sendJSON(c, suppressed)
 	}
 	files, err := uploaded(body.Attachments)
 	if err != nil {
@@ -77,18 +76,18 @@ func (r *routes) start(c *fiber.Ctx, who admission.Identity) error {
 	if len(files) > 0 {
 		body.Message = withoutFileNote(body.Message)
 	}
-	reply, err := r.begin(c, who, body.turn, core.Request{Prompt: body.Message, Files: files})
+	reply, err := r.begin(c, body.turn, core.Request{Prompt: body.Message, Files: files})
 	if err != nil {
 		return err
 	}
 	return c.JSON(reply)
 }
 
-func streamID(c *fiber.Ctx) (string, error) {
+func streamID(c *downstreams.Call) (string, error) {
 	if id := c.Query("stream_id"); id != "" {
 		return id, nil
 	}
-	return "", badRequest("stream_id required")
+	return "", downstreams.Invalid("stream_id required")
 }
 
 // over reports an error that only says that a run is not live.
@@ -96,10 +95,10 @@ func over(err error) bool {
 	return core.CodeOf(err) == core.CodeNotRunning || core.CodeOf(err) == core.CodeNotFound
 }
 
-func (r *routes) cancel(c *fiber.Ctx, who admission.Identity) error {
+func (r *routes) cancel(c *downstreams.Call) error {
 	id, err := streamID(c)
 	if err == nil {
-		err = r.Engine.Cancel(c.UserContext(), who.Principal, id)
+		err = r.Engine.Cancel(c.Context(), c.Who.Principal, id)
 	}
 	if err != nil && !over(err) {
 		return err
@@ -111,19 +110,19 @@ func (r *routes) cancel(c *fiber.Ctx, who admission.Identity) error {
 	}{true, err == nil, id})
 }
 
-func (r *routes) steer(c *fiber.Ctx, who admission.Identity) error {
+func (r *routes) steer(c *downstreams.Call) error {
 	var body struct {
 		inSession
 		Text string `json:"text"`
 	}
-	if err := r.read(c, &body); err != nil {
+	if err := read(c, &body); err != nil {
 		return err
 	}
 	if strings.TrimSpace(body.Text) == "" {
-		return badRequest("text required")
+		return downstreams.Invalid("text required")
 	}
 	var fallback, stream string
-	switch s, err := r.find(c, who, body.Session); {
+	switch s, err := r.find(c, body.Session); {
 	case core.CodeOf(err) == core.CodeNotFound:
 		fallback = "session_not_found"
 	case err != nil:
@@ -133,7 +132,7 @@ func (r *routes) steer(c *fiber.Ctx, who admission.Identity) error {
 	case s.Active == "":
 		fallback = "not_running"
 	default:
-		if fallback = fallbackFor(r.Engine.Steer(c.UserContext(), who.Principal, s.Active, body.Text, "")); fallback == "" {
+		if fallback = fallbackFor(r.Engine.Steer(c.Context(), c.Who.Principal, s.Active, body.Text, "")); fallback == "" {
 			stream = s.Active
 		}
 	}

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
-	"fmt"
 	"io"
 	"mime"
 	"mime/multipart"
@@ -12,11 +11,9 @@ import (
 	"strings"
 
 	"github.com/bytedance/sonic"
-	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/admission"
-	"github.com/dragoman/dragoman/internal/transport/web"
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/translators"
 )
 
@@ -27,21 +24,21 @@ const (
 	unknownType = "application/octet-stream"
 )
 
-func (r *routes) upload(c *fiber.Ctx, who admission.Identity) error {
-	body, err := web.Body(c)
+func (r *routes) upload(c *downstreams.Call) error {
+	body, err := c.Body()
 	if err != nil {
 		return err
 	}
-	session, file, err := readUpload(c.Get(fiber.HeaderContentType), body)
+	session, file, err := readUpload(c.Header("Content-Type"), body)
 	switch {
 	case err != nil:
-		return badRequest("the upload is not a whole multipart form")
+		return downstreams.Invalid("the upload is not a whole multipart form")
 	case file.Name == "":
-		return badRequest("No file field in request")
+		return downstreams.Invalid("No file field in request")
 	case session == "":
 		return missing("session_id")
 	}
-	if file, err = r.Engine.Upload(c.UserContext(), who.Principal, session, file); err != nil {
+	if file, err = r.Engine.Upload(c.Context(), c.Who.Principal, session, file); err != nil {
 		return err
 	}
 	return c.JSON(struct {
@@ -75,7 +72,7 @@ func readUpload(contentType string, body []byte) (session string, file event.Fil
 			session = string(data)
 		case "file":
 			name := strings.ToValidUTF8(part.FileName(), "_")
-			file = event.File{Name: name, Mime: typeOf(name, part.Header.Get(fiber.HeaderContentType)), Data: data}
+			file = event.File{Name: name, Mime: typeOf(name, part.Header.Get("Content-Type")), Data: data}
 		}
 	}
 }
@@ -107,13 +104,13 @@ func (a *attachment) UnmarshalJSON(data []byte) error {
 // uploaded turns paths into references. The engine refuses one that is another session's.
 func uploaded(attachments []attachment) (files []event.File, err error) {
 	if len(attachments) > maxAttachments {
-		return nil, badRequest(fmt.Sprintf("%d attachments are more than the limit of %d", len(attachments), maxAttachments))
+		return nil, downstreams.Invalid("%d attachments are more than the limit of %d", len(attachments), maxAttachments)
 	}
 	for i, attached := range attachments {
 		rest, ours := strings.CutPrefix(string(attached), uploads)
 		id, _, _ := strings.Cut(rest, "/")
 		if !ours || id == "" {
-			return nil, badRequest(fmt.Sprintf("attachment %d was not uploaded to this session; give the path from /api/upload", i+1))
+			return nil, downstreams.Invalid("attachment %d was not uploaded to this session; give the path from /api/upload", i+1)
 		}
 		files = append(files, event.File{ID: id})
 	}

@@ -3,12 +3,11 @@ package hermes
 import (
 	"cmp"
 	"fmt"
+	"net/http"
 	"strings"
 
-	"github.com/gofiber/fiber/v2"
-
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/admission"
+	"github.com/dragoman/dragoman/downstreams"
 )
 
 type goal struct {
@@ -30,26 +29,26 @@ var goalActions = map[string]string{
 	"": "status", "status": "status", "pause": "pause", "resume": "resume", "clear": "clear", "stop": "clear", "done": "clear",
 }
 
-func (r *routes) goal(c *fiber.Ctx, who admission.Identity) error {
+func (r *routes) goal(c *downstreams.Call) error {
 	var body struct {
 		turn
 		Args string `json:"args"`
 		Text string `json:"text"`
 	}
-	if err := r.read(c, &body); err != nil {
+	if err := read(c, &body); err != nil {
 		return err
 	}
 	text := strings.TrimSpace(cmp.Or(body.Args, body.Text))
 	action, isVerb := goalActions[strings.ToLower(text)]
 	if text == silent {
-		return c.Type("json").SendString(suppressed)
+		return sendJSON(c, suppressed)
 	}
 	if !isVerb {
-		return r.setGoal(c, who, body.turn, text)
+		return r.setGoal(c, body.turn, text)
 	}
-	current, err := r.Engine.Goal(c.UserContext(), who.Principal, who.Caller, body.Session, action)
+	current, err := r.Engine.Goal(c.Context(), c.Who.Principal, c.Who.Caller, body.Session, action)
 	if core.CodeOf(err) == core.CodeUnsupported {
-		return c.Status(fiber.StatusBadRequest).JSON(goalReply{Action: "error", Error: "unavailable", Message: err.Error()})
+		return c.Status(http.StatusBadRequest).JSON(goalReply{Action: "error", Error: "unavailable", Message: err.Error()})
 	} else if err != nil {
 		return err
 	}
@@ -61,15 +60,15 @@ func (r *routes) goal(c *fiber.Ctx, who admission.Identity) error {
 		reply.Message = fmt.Sprintf("Goal (%s): %s", current.Status, current.Text)
 	case action != "status":
 		reply.OK, reply.Error = false, "no_goal"
-		c.Status(fiber.StatusBadRequest)
+		c.Status(http.StatusBadRequest)
 	}
 	return c.JSON(reply)
 }
 
-func (r *routes) setGoal(c *fiber.Ctx, who admission.Identity, body turn, text string) error {
-	started, err := r.begin(c, who, body, core.Request{Prompt: text, Mode: core.ModeGoal})
+func (r *routes) setGoal(c *downstreams.Call, body turn, text string) error {
+	started, err := r.begin(c, body, core.Request{Prompt: text, Mode: core.ModeGoal})
 	if core.CodeOf(err) == core.CodeBusy {
-		return c.Status(fiber.StatusConflict).JSON(goalReply{Action: "set", Error: "agent_running", Message: "A turn is running. Stop it or wait, then set the goal."})
+		return c.Status(http.StatusConflict).JSON(goalReply{Action: "set", Error: "agent_running", Message: "A turn is running. Stop it or wait, then set the goal."})
 	} else if err != nil {
 		return err
 	}
@@ -80,18 +79,18 @@ func (r *routes) setGoal(c *fiber.Ctx, who admission.Identity, body turn, text s
 	}{goalReply{OK: true, Action: "set", Message: "Goal set: " + text, Goal: &goal{Text: text, Status: "active"}}, started, text})
 }
 
-func (r *routes) aside(c *fiber.Ctx, who admission.Identity) error {
+func (r *routes) aside(c *downstreams.Call) error {
 	var body struct {
 		inSession
 		Question string `json:"question"`
 	}
-	if err := r.read(c, &body); err != nil {
+	if err := read(c, &body); err != nil {
 		return err
 	}
 	if strings.TrimSpace(body.Question) == "" {
 		return missing("question")
 	}
-	started, err := r.begin(c, who, turn{inSession: body.inSession}, core.Request{Prompt: body.Question, Mode: core.ModeAside})
+	started, err := r.begin(c, turn{inSession: body.inSession}, core.Request{Prompt: body.Question, Mode: core.ModeAside})
 	if err != nil {
 		return err
 	}
@@ -101,18 +100,18 @@ func (r *routes) aside(c *fiber.Ctx, who admission.Identity) error {
 	}{started, body.Session})
 }
 
-func (r *routes) background(c *fiber.Ctx, who admission.Identity) error {
+func (r *routes) background(c *downstreams.Call) error {
 	var body struct {
 		inSession
 		Prompt string `json:"prompt"`
 	}
-	if err := r.read(c, &body); err != nil {
+	if err := read(c, &body); err != nil {
 		return err
 	}
 	if strings.TrimSpace(body.Prompt) == "" {
 		return missing("prompt")
 	}
-	started, err := r.begin(c, who, turn{inSession: body.inSession}, core.Request{Prompt: body.Prompt, Mode: core.ModeBackground})
+	started, err := r.begin(c, turn{inSession: body.inSession}, core.Request{Prompt: body.Prompt, Mode: core.ModeBackground})
 	if err != nil {
 		return err
 	}
@@ -122,7 +121,7 @@ func (r *routes) background(c *fiber.Ctx, who admission.Identity) error {
 	}{started, started.Stream})
 }
 
-func (r *routes) backgroundStatus(c *fiber.Ctx, who admission.Identity) error {
+func (r *routes) backgroundStatus(c *downstreams.Call) error {
 	type result struct {
 		Task      string  `json:"task_id"`
 		Prompt    string  `json:"prompt"`
@@ -133,11 +132,11 @@ func (r *routes) backgroundStatus(c *fiber.Ctx, who admission.Identity) error {
 	if id == "" {
 		return missing("session_id")
 	}
-	if c.Method() == fiber.MethodHead {
-		_, err := r.find(c, who, id) // results are handed out once, and HEAD would lose them
+	if c.Method() == http.MethodHead {
+		_, err := r.find(c, id) // results are handed out once, and HEAD would lose them
 		return err
 	}
-	finished, err := r.Engine.Results(c.UserContext(), who.Principal, id)
+	finished, err := r.Engine.Results(c.Context(), c.Who.Principal, id)
 	if err != nil {
 		return err
 	}

@@ -5,16 +5,13 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 
-	"github.com/gofiber/fiber/v2"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/admission"
-	"github.com/dragoman/dragoman/internal/transport/web"
-	"github.com/dragoman/dragoman/internal/transport/wire"
+	"github.com/dragoman/dragoman/downstreams"
 	translator "github.com/dragoman/dragoman/translators/hermes"
 )
 
@@ -67,38 +64,37 @@ func (r *routes) pendingJSON(ctx context.Context, who core.Principal, session st
 }
 
 func (r *routes) pending(kind promptKind) handler {
-	return func(c *fiber.Ctx, who admission.Identity) error {
-		body, err := r.pendingJSON(c.UserContext(), who.Principal, c.Query("session_id"), kind)
+	return func(c *downstreams.Call) error {
+		body, err := r.pendingJSON(c.Context(), c.Who.Principal, c.Query("session_id"), kind)
 		if err != nil {
 			return err
 		}
-		return c.Type("json").Send(body)
+		return c.Send("application/json", body)
 	}
 }
 
 // promptStream subscribes before it reads, so that no change falls between the two.
 func (r *routes) promptStream(kind promptKind) handler {
-	return func(c *fiber.Ctx, who admission.Identity) error {
-		s, err := r.find(c, who, c.Query("session_id"))
-		if err == nil {
-			err = r.CountStream(c, who)
-		}
+	return func(c *downstreams.Call) error {
+		s, err := r.find(c, c.Query("session_id"))
 		if err != nil {
 			return err
 		}
 		feed := &promptFeed{kind: kind, changed: make(chan struct{}, 1)}
-		feed.read = func(ctx context.Context) ([]byte, error) { return r.pendingJSON(ctx, who.Principal, s.ID, kind) }
-		stop, err := r.Engine.Subscribe(who.Principal, s.ID, feed.hear)
+		owner := c.Who.Principal
+		feed.read = func(ctx context.Context) ([]byte, error) { return r.pendingJSON(ctx, owner, s.ID, kind) }
+		stop, err := r.Engine.Subscribe(c.Who.Principal, s.ID, feed.hear)
 		if err != nil {
 			return err
 		}
-		web.OnDone(c, stop)
-		initial, err := feed.read(c.UserContext())
+		c.OnDone(stop)
+		initial, err := feed.read(c.Context())
 		if err != nil {
 			return err
 		}
-		return web.SSE(c, web.SSEOptions{Keepalive: heartbeat}, func(conn wire.Conn) func() {
-			go feed.serve(r.serving, conn, initial)
+		c.SetHeader("Cache-Control", "no-cache")
+		return c.SSE(downstreams.SSEOptions{Keepalive: heartbeat}, func(conn downstreams.Conn) func() {
+			go feed.serve(r.Context(), conn, initial)
 			return nil
 		})
 	}
@@ -119,7 +115,7 @@ func (f *promptFeed) hear(core.Activity) {
 }
 
 // serve ends the stream after a failure. Clients then reconnect, or poll.
-func (f *promptFeed) serve(serving context.Context, conn wire.Conn, shown []byte) {
+func (f *promptFeed) serve(serving context.Context, conn downstreams.Conn, shown []byte) {
 	defer conn.Close()
 	conn.Send(&event.Frame{Name: []byte("initial"), Data: shown})
 	for conn.Flush() == nil {
@@ -151,8 +147,8 @@ const (
 	mismatched
 )
 
-func (r *routes) answer(c *fiber.Ctx, who admission.Identity, session string, kind promptKind, answer core.Answer) (outcome, error) {
-	w, err := r.waiting(c.UserContext(), who.Principal, session, kind)
+func (r *routes) answer(c *downstreams.Call, session string, kind promptKind, answer core.Answer) (outcome, error) {
+	w, err := r.waiting(c.Context(), c.Who.Principal, session, kind)
 	if err != nil || len(w.prompts) == 0 {
 		return stale, err
 	}
@@ -160,19 +156,19 @@ func (r *routes) answer(c *fiber.Ctx, who admission.Identity, session string, ki
 	if !slices.ContainsFunc(w.prompts, func(p *event.Event) bool { return p.Is(event.FieldID, answer.Prompt) }) {
 		return mismatched, nil
 	}
-	if _, err = r.Engine.Answer(c.UserContext(), who.Principal, w.run, "", answer); core.CodeOf(err) == core.CodeNoQuestion {
+	if _, err = r.Engine.Answer(c.Context(), c.Who.Principal, w.run, "", answer); core.CodeOf(err) == core.CodeNoQuestion {
 		return stale, nil
 	}
 	return taken, err
 }
 
-func (r *routes) approve(c *fiber.Ctx, who admission.Identity) error {
+func (r *routes) approve(c *downstreams.Call) error {
 	var body struct {
 		inSession
 		ID     string `json:"approval_id"`
 		Choice string `json:"choice"`
 	}
-	if err := r.read(c, &body); err != nil {
+	if err := read(c, &body); err != nil {
 		return err
 	}
 	answer := core.Answer{Prompt: body.ID}
@@ -181,9 +177,9 @@ func (r *routes) approve(c *fiber.Ctx, who admission.Identity) error {
 		answer.Approved, answer.Choice = true, body.Choice
 	case "deny":
 	default:
-		return badRequest(fmt.Sprintf("Invalid choice: %.40s", body.Choice))
+		return downstreams.Invalid("Invalid choice: %.40s", body.Choice)
 	}
-	result, err := r.answer(c, who, body.Session, approvals, answer)
+	result, err := r.answer(c, body.Session, approvals, answer)
 	if err != nil {
 		return err
 	}
@@ -194,24 +190,24 @@ func (r *routes) approve(c *fiber.Ctx, who admission.Identity) error {
 	}{result != mismatched, body.Choice, result == stale})
 }
 
-func (r *routes) clarify(c *fiber.Ctx, who admission.Identity) error {
+func (r *routes) clarify(c *downstreams.Call) error {
 	var body struct {
 		inSession
 		ID       string `json:"clarify_id"`
 		Response string `json:"response"`
 	}
-	if err := r.read(c, &body); err != nil {
+	if err := read(c, &body); err != nil {
 		return err
 	}
 	if strings.TrimSpace(body.Response) == "" {
-		return badRequest("response is required")
+		return downstreams.Invalid("response is required")
 	}
-	result, err := r.answer(c, who, body.Session, questions, core.Answer{Prompt: body.ID, Text: body.Response})
+	result, err := r.answer(c, body.Session, questions, core.Answer{Prompt: body.ID, Text: body.Response})
 	if err != nil {
 		return err
 	}
 	if result != taken {
-		return c.Status(fiber.StatusConflict).Type("json").SendString(`{"ok":false,"stale":true,"error":"the question has been answered, or has expired"}`)
+		return sendJSON(c.Status(http.StatusConflict), `{"ok":false,"stale":true,"error":"the question has been answered, or has expired"}`)
 	}
 	return c.JSON(struct {
 		OK       bool   `json:"ok"`

@@ -2,96 +2,69 @@
 package hermes
 
 import (
-	"context"
 	"crypto/rand"
 	"encoding/hex"
+	"maps"
+	"slices"
 	"time"
 
-	"github.com/gofiber/fiber/v2"
-
-	"github.com/dragoman/dragoman/internal/admission"
-	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/downstreams"
+	translator "github.com/dragoman/dragoman/translators/hermes"
 )
 
-type routes struct {
-	*plug.Host
-	// serving ends when the server closes.
-	serving context.Context
-}
+type routes struct{ *downstreams.Host }
 
-// handler serves a caller who has been let in.
-type handler func(*fiber.Ctx, admission.Identity) error
+type handler = func(*downstreams.Call) error
 
 // Mount adds the routes.
-func Mount(host *plug.Host) {
-	serving, stop := context.WithCancel(context.Background())
-	host.OnClose(stop)
-	r := &routes{host, serving}
-	get := func(path string, h handler) { host.App.Get(path, r.private(admission.HermesCookie, h)) }
-	post := func(path string, h handler) { host.App.Post(path, r.private(admission.HermesCookie, h)) }
-
-	host.App.Get("/health", r.public(r.health))
-	host.App.Get("/api/auth/status", r.public(r.authStatus))
-	host.App.Post("/api/auth/login", r.public(r.login))
-	host.App.Post("/api/auth/logout", r.public(r.logout))
-
-	for path, body := range fixtures {
-		get(path, fixture(body))
+func Mount(host *downstreams.Host) {
+	r := &routes{host}
+	api := downstreams.API{
+		Name: translator.Name, Access: downstreams.LoginCookie, Header: map[string]string{"Cache-Control": "no-store"},
+		Refuse: refuse, Prefixes: []string{"/api", "/health"},
 	}
-	get("/api/models", r.models)
-
-	get("/api/sessions", r.listSessions)
-	get("/api/session", r.getSession)
-	get("/api/session/status", r.sessionStatus)
-	post("/api/session/new", r.newSession)
-	post("/api/session/rename", r.renameSession)
-	post("/api/session/delete", r.deleteSession)
-	get("/api/session/yolo", r.getYolo)
-	post("/api/session/yolo", r.setYolo)
-	post("/api/upload", r.upload)
-
-	post("/api/chat/start", r.start)
-	get("/api/chat/stream", r.stream)
-	get("/api/chat/stream/status", r.streamStatus)
-	post("/api/chat/steer", r.steer)
-	// Add, because Get would let a HEAD request cancel too.
-	host.App.Add(fiber.MethodGet, "/api/chat/cancel", r.private(admission.HermesCookie|admission.Write, r.cancel))
-	post("/api/chat/cancel", func(*fiber.Ctx, admission.Identity) error { return notFound("not found") })
-
-	post("/api/goal", r.goal)
-	post("/api/btw", r.aside)
-	post("/api/background", r.background)
-	get("/api/background/status", r.backgroundStatus)
-
-	for _, kind := range []promptKind{approvals, questions} {
-		get("/api/"+string(kind)+"/pending", r.pending(kind))
-		get("/api/"+string(kind)+"/stream", r.promptStream(kind))
+	api.Routes = []downstreams.Route{
+		{Method: "GET", Path: "/health", Handle: fixture(`{"status":"ok"}`), Access: downstreams.Probe, Summary: "Say that the server is up"},
+		{Method: "GET", Path: "/api/auth/status", Handle: r.authStatus, Access: downstreams.Public, Summary: "Tell whether the caller is logged in"},
+		{Method: "POST", Path: loginPath, Handle: login, Access: downstreams.Public, Summary: "Log in, for a cookie"},
+		{Method: "POST", Path: "/api/auth/logout", Handle: logout, Access: downstreams.Public, Summary: "Log out"},
+		{Method: "GET", Path: "/api/models", Handle: r.models, Summary: "List the upstreams as models"},
+		{Method: "GET", Path: "/api/sessions", Handle: r.listSessions, Summary: "List the caller's sessions"},
+		{Method: "GET", Path: "/api/session", Handle: r.getSession, Summary: "Send a session with its messages"},
+		{Method: "GET", Path: "/api/session/status", Handle: r.sessionStatus, Summary: "Tell whether a session is running"},
+		{Method: "POST", Path: "/api/session/new", Handle: r.newSession, Summary: "Create a session"},
+		{Method: "POST", Path: "/api/session/rename", Handle: r.renameSession, Summary: "Rename a session"},
+		{Method: "POST", Path: "/api/session/delete", Handle: r.deleteSession, Summary: "Delete a session"},
+		{Method: "GET", Path: "/api/session/yolo", Handle: r.getYolo, Summary: "Say that approvals are never skipped"},
+		{Method: "POST", Path: "/api/session/yolo", Handle: r.setYolo, Summary: "Refuse to skip approvals"},
+		{Method: "POST", Path: "/api/upload", Handle: r.upload, Summary: "Upload a file to a session"},
+		{Method: "POST", Path: "/api/chat/start", Handle: r.start, Summary: "Start a turn"},
+		{Method: "GET", Path: "/api/chat/stream", Handle: r.stream, Streams: true, Summary: "Stream a turn"},
+		{Method: "GET", Path: "/api/chat/stream/status", Handle: r.streamStatus, Summary: "Tell where a turn's stream stands"},
+		{Method: "POST", Path: "/api/chat/steer", Handle: r.steer, Summary: "Steer a session's turn"},
+		{Method: "GET", Path: "/api/chat/cancel", Handle: r.cancel, Changes: true, Summary: "Cancel a turn"},
+		{Method: "POST", Path: "/api/chat/cancel", Handle: noSuchRoute, Summary: "Answer 404, as a Hermes server does"},
+		{Method: "POST", Path: "/api/goal", Handle: r.goal, Summary: "Set, pause or clear a session's goal"},
+		{Method: "POST", Path: "/api/btw", Handle: r.aside, Summary: "Ask a question beside the conversation"},
+		{Method: "POST", Path: "/api/background", Handle: r.background, Summary: "Start a background task"},
+		{Method: "GET", Path: "/api/background/status", Handle: r.backgroundStatus, Summary: "Collect the results of background tasks"},
+		{Method: "GET", Path: "/api/approval/pending", Handle: r.pending(approvals), Summary: "Show the oldest open approval"},
+		{Method: "GET", Path: "/api/approval/stream", Handle: r.promptStream(approvals), Streams: true, Summary: "Stream a session's approvals"},
+		{Method: "POST", Path: "/api/approval/respond", Handle: r.approve, Summary: "Answer an approval"},
+		{Method: "GET", Path: "/api/clarify/pending", Handle: r.pending(questions), Summary: "Show the oldest open question"},
+		{Method: "GET", Path: "/api/clarify/stream", Handle: r.promptStream(questions), Streams: true, Summary: "Stream a session's questions"},
+		{Method: "POST", Path: "/api/clarify/respond", Handle: r.clarify, Summary: "Answer a question"},
 	}
-	post("/api/approval/respond", r.approve)
-	post("/api/clarify/respond", r.clarify)
+	for _, path := range slices.Sorted(maps.Keys(fixtures)) {
+		api.Routes = append(api.Routes, downstreams.Route{
+			Method: "GET", Path: path, Handle: fixture(fixtures[path]), Summary: "Send a fixed reply that clients need to start",
+		})
+	}
+	host.Add(api)
 }
 
-func (r *routes) public(h fiber.Handler) fiber.Handler {
-	return func(c *fiber.Ctx) error {
-		err := h(c)
-		if c.GetRespHeader(fiber.HeaderCacheControl) == "" { // a stream has set the protocol's own
-			c.Set(fiber.HeaderCacheControl, "no-store")
-		}
-		if err != nil {
-			return r.refuse(c, err)
-		}
-		return nil
-	}
-}
-
-func (r *routes) private(from admission.Sources, h handler) fiber.Handler {
-	return r.public(func(c *fiber.Ctx) error {
-		who, err := r.Admission.Identify(c, from)
-		if err != nil {
-			return r.unidentified(err)
-		}
-		return h(c, who)
-	})
+func sendJSON(c *downstreams.Call, body string) error {
+	return c.Send("application/json", []byte(body))
 }
 
 // The sizes of ids in bytes, as on a Hermes server.

@@ -219,14 +219,14 @@ func TestBadRequests(t *testing.T) {
 	}
 	c.want(200, "/api/chat/start", in(s, `"message":"[SILENT]"`), "status=suppressed")
 	c.want(404, "/api/chat/cancel", "{}")
-	c.proxy.Host().Admission.Drain()
+	c.proxy.Drain()
 	c.want(503, "/api/chat/start", in(s, `"message":"x"`), "status=draining")
 }
 
 func TestLoginAndStrangers(t *testing.T) {
 	t.Parallel()
 	stranger := serve(t, withUsers())
-	for _, route := range stranger.proxy.Host().App.GetRoutes(true) {
+	for _, route := range stranger.proxy.Routes() {
 		body, tested := map[string]string{"GET": "", "POST": "{}"}[route.Method]
 		if tested && strings.HasPrefix(route.Path, "/api/") && !strings.HasPrefix(route.Path, "/api/auth/") {
 			stranger.want(401, route.Path, body, "error="+noIdentity)

@@ -2,12 +2,11 @@ package hermes
 
 import (
 	"cmp"
+	"strconv"
 	"strings"
 
-	"github.com/gofiber/fiber/v2"
-
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/admission"
+	"github.com/dragoman/dragoman/downstreams"
 	translator "github.com/dragoman/dragoman/translators/hermes"
 )
 
@@ -41,9 +40,9 @@ type sessionReply[T any] struct {
 	Session T `json:"session"`
 }
 
-func (r *routes) describe(s core.Session) session {
+func (r *routes) describe(c *downstreams.Call, s core.Session) session {
 	return session{
-		ID: s.ID, Title: cmp.Or(s.Title, "Untitled"), Named: s.Named, Workspace: workspace, Model: cmp.Or(s.Agent, r.defaultModel()),
+		ID: s.ID, Title: cmp.Or(s.Title, "Untitled"), Named: s.Named, Workspace: workspace, Model: cmp.Or(s.Agent, r.defaultModel(c)),
 		Profile: profile, Count: s.Messages, Created: seconds(s.Created), Updated: seconds(s.Updated), Last: seconds(s.Updated),
 		Active: nullable(s.Active), Streaming: s.Active != "",
 	}
@@ -57,8 +56,8 @@ type inSession struct {
 func (s *inSession) session() string { return s.Session }
 
 // read decodes a body that must name a session.
-func (r *routes) read(c *fiber.Ctx, body interface{ session() string }) error {
-	if err := r.Decode(c, body); err != nil {
+func read(c *downstreams.Call, body interface{ session() string }) error {
+	if err := c.Decode(body); err != nil {
 		return err
 	}
 	if body.session() == "" {
@@ -68,22 +67,22 @@ func (r *routes) read(c *fiber.Ctx, body interface{ session() string }) error {
 }
 
 // find looks up the session that a request names.
-func (r *routes) find(c *fiber.Ctx, who admission.Identity, id string) (core.Session, error) {
+func (r *routes) find(c *downstreams.Call, id string) (core.Session, error) {
 	if id == "" {
 		return core.Session{}, missing("session_id")
 	}
-	return r.Engine.Session(c.UserContext(), who.Principal, id)
+	return r.Engine.Session(c.Context(), c.Who.Principal, id)
 }
 
-func (r *routes) listSessions(c *fiber.Ctx, who admission.Identity) error {
-	all, err := r.Engine.Sessions(c.UserContext(), who.Principal)
+func (r *routes) listSessions(c *downstreams.Call) error {
+	all, err := r.Engine.Sessions(c.Context(), c.Who.Principal)
 	if err != nil {
 		return err
 	}
 	used := []session{}
 	for _, s := range all {
 		if s.Messages > 0 || s.Active != "" {
-			used = append(used, r.describe(s))
+			used = append(used, r.describe(c, s))
 		}
 	}
 	return c.JSON(struct {
@@ -92,81 +91,88 @@ func (r *routes) listSessions(c *fiber.Ctx, who admission.Identity) error {
 	}{used, profile})
 }
 
-func (r *routes) getSession(c *fiber.Ctx, who admission.Identity) error {
+func (r *routes) getSession(c *downstreams.Call) error {
 	id := c.Query("session_id")
 	if id == "" {
 		return missing("session_id")
 	}
-	stored, err := r.Engine.Transcript(c.UserContext(), who.Principal, id)
+	stored, err := r.Engine.Transcript(c.Context(), c.Who.Principal, id)
 	if err != nil {
 		return err
 	}
-	reply := wholeSession{session: r.describe(stored.Session), Transcript: translator.NewTranscript(stored.Messages), Pending: nullable(stored.Pending)}
+	reply := wholeSession{session: r.describe(c, stored.Session), Transcript: translator.NewTranscript(stored.Messages), Pending: nullable(stored.Pending)}
 	reply.Count = len(reply.Messages)
 	if c.Query("messages") == "0" {
 		reply.Transcript = translator.NewTranscript(nil)
 	} else {
-		reply.Transcript, reply.Offset = reply.Window(c.QueryInt("msg_before", reply.Count), c.QueryInt("msg_limit"))
+		reply.Transcript, reply.Offset = reply.Window(queryInt(c, "msg_before", reply.Count), queryInt(c, "msg_limit", 0))
 		reply.Truncated = reply.Offset > 0
 	}
 	if stored.Active != "" {
-		if run, err := r.Engine.Run(c.UserContext(), who.Principal, stored.Active); err == nil {
+		if run, err := r.Engine.Run(c.Context(), c.Who.Principal, stored.Active); err == nil {
 			reply.PendingSince = seconds(run.Created)
 		}
 	}
 	return c.JSON(sessionReply[wholeSession]{reply})
 }
 
-func (r *routes) sessionStatus(c *fiber.Ctx, who admission.Identity) error {
-	s, err := r.find(c, who, c.Query("session_id"))
+func queryInt(c *downstreams.Call, name string, otherwise int) int {
+	if number, err := strconv.Atoi(c.Query(name)); err == nil {
+		return number
+	}
+	return otherwise
+}
+
+func (r *routes) sessionStatus(c *downstreams.Call) error {
+	s, err := r.find(c, c.Query("session_id"))
 	if err != nil {
 		return err
 	}
 	return c.JSON(struct {
 		session
 		Running bool `json:"agent_running"`
-	}{r.describe(s), s.Active != ""})
+	}{r.describe(c, s), s.Active != ""})
 }
 
-func (r *routes) newSession(c *fiber.Ctx, who admission.Identity) error {
+func (r *routes) newSession(c *downstreams.Call) error {
 	var body struct {
 		Model string `json:"model"`
 	}
-	if err := r.Decode(c, &body); err != nil {
+	if err := c.Decode(&body); err != nil {
 		return err
 	}
-	s, err := r.Engine.CreateSession(c.UserContext(), who.Principal, mint(sessionIDSize), body.Model)
+	s, err := r.Engine.CreateSession(c.Context(), c.Who.Principal, mint(sessionIDSize), body.Model)
 	if err != nil {
 		return err
 	}
-	return c.JSON(sessionReply[wholeSession]{wholeSession{session: r.describe(s), Transcript: translator.NewTranscript(nil)}})
+	return c.JSON(sessionReply[wholeSession]{wholeSession{session: r.describe(c, s), Transcript: translator.NewTranscript(nil)}})
 }
 
-func (r *routes) renameSession(c *fiber.Ctx, who admission.Identity) error {
+func (r *routes) renameSession(c *downstreams.Call) error {
 	var body struct {
 		inSession
 		Title string `json:"title"`
 	}
-	if err := r.read(c, &body); err != nil {
+	if err := read(c, &body); err != nil {
 		return err
 	}
 	title := strings.TrimSpace(body.Title)
 	if title == "" {
 		return missing("title")
 	}
-	s, err := r.Engine.RenameSession(c.UserContext(), who.Principal, body.Session, title)
+	s, err := r.Engine.RenameSession(c.Context(), c.Who.Principal, body.Session, title)
 	if err != nil {
 		return err
 	}
-	return c.JSON(sessionReply[session]{r.describe(s)})
+	return c.JSON(sessionReply[session]{r.describe(c, s)})
 }
 
-func (r *routes) deleteSession(c *fiber.Ctx, who admission.Identity) error {
+func (r *routes) deleteSession(c *downstreams.Call) error {
 	var body inSession
-	if err := r.read(c, &body); err != nil {
+	if err := read(c, &body); err != nil {
 		return err
 	}
-	if err := r.Engine.DeleteSession(c.UserContext(), who.Principal, body.Session); err != nil {
+	if err := r.Engine.DeleteSession(c.Context(), c.Who.Principal, body.Session); err != nil {
 		return err
 	}
 	return c.JSON(okReply{true})
@@ -175,26 +181,26 @@ func (r *routes) deleteSession(c *fiber.Ctx, who admission.Identity) error {
 // yoloOff is the only state: every approval goes to the user.
 const yoloOff = `{"ok":true,"yolo_enabled":false}`
 
-func (r *routes) getYolo(c *fiber.Ctx, who admission.Identity) error {
-	if _, err := r.find(c, who, c.Query("session_id")); err != nil {
+func (r *routes) getYolo(c *downstreams.Call) error {
+	if _, err := r.find(c, c.Query("session_id")); err != nil {
 		return err
 	}
-	return c.Type("json").SendString(yoloOff)
+	return sendJSON(c, yoloOff)
 }
 
-func (r *routes) setYolo(c *fiber.Ctx, who admission.Identity) error {
+func (r *routes) setYolo(c *downstreams.Call) error {
 	body := struct {
 		inSession
 		Enabled bool `json:"enabled"`
 	}{Enabled: true}
-	if err := r.read(c, &body); err != nil {
+	if err := read(c, &body); err != nil {
 		return err
 	}
-	if _, err := r.find(c, who, body.Session); err != nil {
+	if _, err := r.find(c, body.Session); err != nil {
 		return err
 	}
 	if body.Enabled {
-		return badRequest("the proxy does not skip approvals; answer each one")
+		return downstreams.Invalid("the proxy does not skip approvals; answer each one")
 	}
-	return c.Type("json").SendString(yoloOff)
+	return sendJSON(c, yoloOff)
 }

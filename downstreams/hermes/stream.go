@@ -2,19 +2,16 @@ package hermes
 
 import (
 	"context"
+	"net/http"
+	"net/url"
 	"strconv"
 	"strings"
 	"sync"
 	"time"
 
-	"github.com/gofiber/fiber/v2"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/admission"
-	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/transport/web"
-	"github.com/dragoman/dragoman/internal/transport/wire"
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/translators"
 	translator "github.com/dragoman/dragoman/translators/hermes"
 )
@@ -25,28 +22,26 @@ const (
 	tallyTimeout = 5 * time.Second
 )
 
-func (r *routes) stream(c *fiber.Ctx, who admission.Identity) error {
-	run, err := r.Engine.Run(c.UserContext(), who.Principal, c.Query("stream_id"))
+func (r *routes) stream(c *downstreams.Call) error {
+	run, err := r.Engine.Run(c.Context(), c.Who.Principal, c.Query("stream_id"))
 	if core.CodeOf(err) == core.CodeNotFound {
-		return notFound(noStream)
+		return downstreams.Refuse(http.StatusNotFound, noStream)
 	} else if err != nil {
-		return err
-	}
-	if err := r.CountStream(c, who); err != nil {
 		return err
 	}
 	run.Prompts = 0 // under any of its names, a run is one stream here
 	view := r.view(c, run)
 	view.After, view.Summary = cursor(c, run.ID), true
-	return web.SSE(c, web.SSEOptions{Keepalive: heartbeat, Comment: "heartbeat"}, func(conn wire.Conn) func() {
+	c.SetHeader("Cache-Control", "no-cache")
+	return c.SSE(downstreams.SSEOptions{Keepalive: heartbeat, Comment: "heartbeat"}, func(conn downstreams.Conn) func() {
 		return r.Engine.Watch(run, view, conn).Stop
 	})
 }
 
-func (r *routes) view(c *fiber.Ctx, run core.RunInfo) core.View {
+func (r *routes) view(c *downstreams.Call, run core.RunInfo) core.View {
 	table := r.Table(translator.Name, run)
 	return core.View{
-		Shaped: r.Shaped(translator.Name, plug.Detail(c)),
+		Shaped: r.Shaped(translator.Name, c.Detail()),
 		Encoder: func(state *event.Run) event.Encoder {
 			encoder := translator.NewEncoder(table, state)
 			encoder.Ephemeral = run.Mode == core.ModeAside
@@ -56,15 +51,15 @@ func (r *routes) view(c *fiber.Ctx, run core.RunInfo) core.View {
 }
 
 // cursor is the last frame that the client has. One that is malformed, or another stream's, replays everything.
-func cursor(c *fiber.Ctx, run string) int64 {
-	query := c.Context().QueryArgs()
+func cursor(c *downstreams.Call, run string) int64 {
+	query, _ := url.ParseQuery(c.RawQuery()) // a malformed parameter is left out
 	switch id := c.Query("after_event_id"); {
 	case id != "":
 		return afterEvent(id, run)
 	case query.Has("after_seq") || query.Has("after_event_id") || query.Has("replay"):
 		return afterSeq(c.Query("after_seq"))
 	}
-	return afterEvent(c.Get("Last-Event-ID"), run)
+	return afterEvent(c.Header("Last-Event-ID"), run)
 }
 
 func afterEvent(id, run string) int64 {
@@ -92,14 +87,14 @@ type journal struct {
 	State    string `json:"terminal_state,omitempty"`
 }
 
-func (r *routes) streamStatus(c *fiber.Ctx, who admission.Identity) error {
+func (r *routes) streamStatus(c *downstreams.Call) error {
 	reply := struct {
 		Active  bool     `json:"active"`
 		Stream  string   `json:"stream_id"`
 		Replay  bool     `json:"replay_available"`
 		Journal *journal `json:"journal,omitempty"`
 	}{Stream: c.Query("stream_id")}
-	run, err := r.Engine.Run(c.UserContext(), who.Principal, reply.Stream)
+	run, err := r.Engine.Run(c.Context(), c.Who.Principal, reply.Stream)
 	if core.CodeOf(err) == core.CodeNotFound {
 		return c.JSON(reply)
 	} else if err != nil {
@@ -127,34 +122,22 @@ func terminalState(run core.RunInfo) string {
 }
 
 // tally finds a run's last frame so far. Numbers belong to a view, so the log has to be encoded.
-func (r *routes) tally(c *fiber.Ctx, run core.RunInfo) journal {
-	ctx, done := context.WithTimeout(c.UserContext(), tallyTimeout)
+func (r *routes) tally(c *downstreams.Call, run core.RunInfo) journal {
+	ctx, done := context.WithTimeout(c.Context(), tallyTimeout)
 	defer done()
-	view, last := r.view(c, run), &lastFrame{done: done}
+	view := r.view(c, run)
 	view.Snapshot = true
-	watcher := r.Engine.Watch(run, view, last)
-	<-ctx.Done()
-	watcher.Stop()
-	last.mu.Lock()
-	defer last.mu.Unlock()
-	return journal{Seq: last.count, ID: string(last.id), Event: string(last.name)}
+	var (
+		mu       sync.Mutex // after a timeout, a frame may still be on its way
+		count    int64
+		id, name []byte
+	)
+	_ = r.Read(ctx, run, view, func(frame *event.Frame) { // what could be read is still a place to resume from
+		mu.Lock()
+		defer mu.Unlock()
+		count, id, name = count+1, append(id[:0], frame.ID...), append(name[:0], frame.Name...)
+	})
+	mu.Lock()
+	defer mu.Unlock()
+	return journal{Seq: count, ID: string(id), Event: string(name)}
 }
-
-// lastFrame is a client that keeps only where the stream stands.
-type lastFrame struct {
-	done     func()
-	mu       sync.Mutex
-	count    int64
-	id, name []byte
-}
-
-func (l *lastFrame) Send(frame *event.Frame) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.count, l.id, l.name = l.count+1, append(l.id[:0], frame.ID...), append(l.name[:0], frame.Name...)
-}
-
-func (*lastFrame) TryFlush() bool { return true }
-func (*lastFrame) Flush() error   { return nil }
-func (l *lastFrame) Close()       { l.done() }
-func (l *lastFrame) Abort()       { l.done() }

@@ -5,7 +5,6 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/base/clock"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
 )
 
@@ -40,7 +39,7 @@ func (r *room) broadcast() {
 			}
 			p.flush()
 		}
-		clock.Sleep(r.server.ctx, min(time.Duration(len(peers))*restPerPeer, longestRest))
+		r.server.Sleep(min(time.Duration(len(peers))*restPerPeer, longestRest))
 	}
 }
 

@@ -6,11 +6,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/gofiber/fiber/v2"
 	"github.com/google/uuid"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/downstreams"
 )
 
 // ack has the members that either generation of client reads.
@@ -62,17 +61,17 @@ func orNull(text string) *string {
 	return &text
 }
 
-func (s *server) chat(c *fiber.Ctx, who caller) error {
+func (s *server) chat(c *downstreams.Call, who caller) error {
 	m, err := s.read(c)
 	if err != nil {
 		return err
 	}
-	m.peer, m.upstream, m.endpoint = c.Query("stream_id", c.Get(streamHeader)), c.Get(plug.UpstreamHeader), "/sse/chat"
+	m.peer, m.upstream, m.endpoint = cmp.Or(c.Query("stream_id"), c.Header(streamHeader)), c.Header(downstreams.UpstreamHeader), "/sse/chat"
 	// The flat form is the contract's, which names no stream: its turn goes to every peer.
 	if m.peer == "" && m.form != formFlat {
 		return errNoStreamID
 	}
-	reply, err := s.submit(c.UserContext(), who, m)
+	reply, err := s.submit(c.Context(), who, m)
 	if err != nil {
 		return err
 	}
@@ -163,11 +162,8 @@ func (s *server) answer(ctx context.Context, who caller, m *message, active stri
 }
 
 func (s *server) start(ctx context.Context, who caller, m *message) (*ack, error) {
-	if err := s.Admission.AllowStart(who.Principal); err != nil {
-		return nil, err
-	}
-	run, err := s.Engine.Start(ctx, core.Request{
-		Principal: who.Principal, Caller: who.Caller, Dialect: dialect, Upstream: m.upstream, Agent: m.Bundle,
+	run, err := s.Start(ctx, who.Identity, core.Request{
+		Dialect: dialect, Upstream: m.upstream, Agent: m.Bundle,
 		Session: m.Conversation, Run: m.Turn, Prompt: m.Text, Files: m.files, Extra: m.extra(), Queue: true, Origin: originOf(m.peer),
 	})
 	if err != nil {

@@ -1,25 +1,23 @@
 package kdcube
 
 import (
-	"errors"
-	"fmt"
+	"net/http"
 	"time"
-
-	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/admission"
+	"github.com/dragoman/dragoman/downstreams"
 )
 
+// invalid has the code that a body which cannot be decoded gets.
 func invalid(format string, args ...any) error {
-	return &admission.Refusal{Status: fiber.StatusBadRequest, Code: admission.CodeBadRequest, Message: fmt.Sprintf(format, args...)}
+	return downstreams.Refuse(http.StatusBadRequest, format, args...)
 }
 
 var (
-	errNoStreamID = errors.New("the query parameter stream_id is required")
-	errDraining   = &admission.Refusal{
-		Status: fiber.StatusServiceUnavailable, Code: admission.CodeDraining, Message: "the proxy is shutting down", RetryAfter: 2 * time.Second,
+	errNoStreamID = &downstreams.Refusal{Status: http.StatusUnprocessableEntity, Code: "missing", Message: "the query parameter stream_id is required"}
+	errDraining   = &downstreams.Refusal{
+		Status: http.StatusServiceUnavailable, Code: string(core.CodeDraining), Message: "the proxy is shutting down", RetryAfter: 2 * time.Second,
 	}
 )
 
@@ -41,27 +39,15 @@ type fieldDetail struct {
 	Message string   `json:"msg"`
 }
 
-// rendered answers a handler's error in KDCube's shape.
-func (s *server) rendered(handle fiber.Handler) fiber.Handler {
-	return func(c *fiber.Ctx) error {
-		err := handle(c)
-		if err == nil {
-			return nil
-		}
-		if errors.Is(err, errNoStreamID) {
-			return c.Status(fiber.StatusUnprocessableEntity).JSON(errorBody{Detail: []fieldDetail{{"missing", []string{"query", "stream_id"}, err.Error()}}})
-		}
-		refusal := s.Refusal(err)
-		refusal.SetHeaders(c.Set)
-		body := errorBody{Detail: refusal.Message}
-		if refusal.Status == fiber.StatusTooManyRequests || refusal.Status == fiber.StatusServiceUnavailable {
-			body.Detail = refusalDetail{refusal.Message, refusal.Code, refusal.RetrySeconds()}
-		}
-		if refusal.Code == admission.CodeDraining {
-			body.Status = "draining"
-		}
-		return c.Status(refusal.Status).JSON(body)
+func refuse(c *downstreams.Call, refusal *downstreams.Refusal) error {
+	body := errorBody{Status: refusal.Draining(), Detail: refusal.Message}
+	switch {
+	case refusal == errNoStreamID:
+		body.Detail = []fieldDetail{{"missing", []string{"query", "stream_id"}, refusal.Message}}
+	case refusal.Status == http.StatusTooManyRequests || refusal.Status == http.StatusServiceUnavailable:
+		body.Detail = refusalDetail{refusal.Message, refusal.Code, refusal.RetrySeconds()}
 	}
+	return c.JSON(body)
 }
 
 var gatewayTypes = map[core.Code]string{
@@ -70,7 +56,7 @@ var gatewayTypes = map[core.Code]string{
 }
 
 // announceRefusal also tells the sender's stream of a refusal that protects the proxy or the agent.
-func (s *server) announceRefusal(who caller, m *message, refusal *admission.Refusal) {
+func (s *server) announceRefusal(who caller, m *message, refusal *downstreams.Refusal) {
 	typ, protective := gatewayTypes[core.Code(refusal.Code)]
 	if !protective {
 		return

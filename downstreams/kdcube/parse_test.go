@@ -12,10 +12,11 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/base/jsonscan"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/internal/server/hosting"
 	"github.com/dragoman/dragoman/store/memory"
 )
 
@@ -26,7 +27,8 @@ func FuzzParse(f *testing.F) {
 	if err != nil {
 		f.Fatal(err)
 	}
-	s := &server{Host: &plug.Host{Admission: admit}}
+	host, _ := downstreams.NewHost(hosting.Parts{Admission: admit})
+	s := &server{Host: host}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if m, err := s.parse(data); err == nil && m.extra() != nil && jsonscan.Check(m.extra()) != nil {
 			t.Errorf("the agent would get %s", m.extra())
@@ -52,7 +54,7 @@ func FuzzSplitPath(f *testing.F) {
 func TestSweepRemovesOnlyOldNotes(t *testing.T) {
 	journal, now := memory.New().Join(), time.Now()
 	defer journal.Close()
-	s := &server{Host: &plug.Host{Journal: journal}, ctx: t.Context()}
+	s := &server{Host: &downstreams.Host{Journal: journal}, ctx: t.Context()}
 	old := now.Add(-2 * noteLife)
 	for id, stored := range map[string]storedNote{
 		"old": {Written: old, Place: place{Sheet: "old"}}, "new": {Written: now}, "streaming": {Written: old, Place: place{Sheet: "new"}},

@@ -10,7 +10,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/transport/wire"
+	"github.com/dragoman/dragoman/downstreams"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
 )
 
@@ -53,7 +53,7 @@ type peer struct {
 
 	mu sync.Mutex
 	// conn is nil until the peer is open. Frames wait in early until then.
-	conn  wire.Conn
+	conn  downstreams.Conn
 	early []*frame
 	// turns are in the order of their starts. Of each conversation only the first is watched.
 	turns []*turn
@@ -80,7 +80,7 @@ func (s *server) newPeer(who caller, id, project, detail string) *peer {
 }
 
 // open greets the client, and sends what has been waiting for it.
-func (p *peer) open(conn wire.Conn, greetings ...string) {
+func (p *peer) open(conn downstreams.Conn, greetings ...string) {
 	p.mu.Lock()
 	if p.left {
 		p.mu.Unlock()
@@ -97,7 +97,7 @@ func (p *peer) open(conn wire.Conn, greetings ...string) {
 	p.early = nil
 	p.watchLocked()
 	p.mu.Unlock()
-	if p.server.Admission.Draining() {
+	if p.server.Draining() {
 		p.warn()
 	}
 	p.flush()

@@ -156,7 +156,7 @@ func TestDrain(t *testing.T) {
 	l := u.listen("p")
 	u.send("p", `"message":"a"`)
 	l.until("chat.delta")
-	proxy.Host().Admission.Drain()
+	proxy.Drain()
 	expect(t, "the reason", l.until("server_shutdown").get("reason"), "draining")
 	expect(t, "the status", u.call(503, "/sse/chat?stream_id=p", `{"message":"b"}`).get("status"), "draining")
 	u.call(503, "/sse/stream?stream_id=new", "")

@@ -2,7 +2,6 @@ package kdcube
 
 import (
 	"context"
-	"fmt"
 	"io"
 	"net/http"
 	"net/url"
@@ -10,12 +9,8 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/gofiber/fiber/v2"
-
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/admission"
-	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/transport/web"
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/upstreams"
 )
 
@@ -44,24 +39,22 @@ var (
 	ownParameters = []string{"bearer_token", "id_token", "user_session_id"}
 )
 
-func (s *server) relay(c *fiber.Ctx) error {
-	segments, safe := splitPath(string(c.Request().URI().PathOriginal()))
-	sources := anySource
-	if len(segments) > 3 && segments[3] == "mcp" {
-		sources = admission.Headers
+func (s *server) relay(c *downstreams.Call, who caller) error {
+	segments, safe := splitPath(c.Path())
+	if len(segments) > 3 && segments[3] == "mcp" { // its clients are no browsers
+		if err := c.Identify(downstreams.Bearer); err != nil {
+			return err
+		}
 	}
-	who, err := s.identify(c, sources)
 	switch {
-	case err != nil:
-		return err
 	case !safe:
 		return invalid("the path has a segment that could lead out of the bundle")
 	case len(segments) < 4 || !slices.Contains(surfaces, segments[3]):
-		return fiber.NewError(fiber.StatusNotFound, "a bundle's routes are "+strings.Join(surfaces, ", "))
-	case s.Admission.Draining():
+		return downstreams.Refuse(http.StatusNotFound, "a bundle's routes are %s", strings.Join(surfaces, ", "))
+	case s.Draining():
 		return errDraining
 	}
-	route, err := s.integratorFor(c.Get(plug.UpstreamHeader), segments[2])
+	route, err := s.integratorFor(who, c.Header(downstreams.UpstreamHeader), segments[2])
 	if err != nil {
 		return err
 	}
@@ -69,25 +62,21 @@ func (s *server) relay(c *fiber.Ctx) error {
 	if err != nil {
 		return err
 	}
-	if err := s.CountStream(c, who.Identity); err != nil {
-		return err
-	}
 	if err := s.addressPeer(c, who, route, request.Header); err != nil {
 		return err
 	}
 	ctx, cancel := context.WithCancel(s.ctx)
-	web.OnDone(c, cancel)
-	unhook := context.AfterFunc(web.Context(c), cancel)
+	c.OnDone(cancel)
+	unhook := context.AfterFunc(c.ClientContext(), cancel)
 	response, err := route.Upstream.(integrator).Relay(ctx, segments[0], segments[1], segments[2], request)
 	if unhook(); err != nil {
 		return badGateway(route, err)
 	}
-	respond(c, response)
-	return nil
+	return respond(c, response)
 }
 
 func badGateway(route core.Route, err error) error {
-	return fiber.NewError(fiber.StatusBadGateway, fmt.Sprintf("upstream %s: %v", route.Name, err))
+	return downstreams.Refuse(http.StatusBadGateway, "upstream %s: %v", route.Name, err)
 }
 
 // splitPath decodes what follows the prefix. It is unsafe if any server on the
@@ -110,8 +99,8 @@ func splitPath(path string) (segments []string, safe bool) {
 }
 
 // integratorFor picks the upstream that the header or the bundle names, or else the first that speaks KDCube.
-func (s *server) integratorFor(named, bundle string) (core.Route, error) {
-	routes := s.Engine.Settings().Routes
+func (s *server) integratorFor(who caller, named, bundle string) (core.Route, error) {
+	routes := s.Upstreams(who.Identity)
 	integrates := func(route core.Route) bool { _, ok := route.Upstream.(integrator); return ok }
 	at := slices.IndexFunc(routes, func(route core.Route) bool { return route.Name == named || named == "" && route.Name == bundle })
 	if at < 0 && named != "" {
@@ -121,56 +110,53 @@ func (s *server) integratorFor(named, bundle string) (core.Route, error) {
 		at = slices.IndexFunc(routes, integrates)
 	}
 	if at < 0 || !integrates(routes[at]) {
-		return core.Route{}, fiber.NewError(fiber.StatusNotFound, "integration routes need a KDCube upstream, and this agent speaks another dialect")
+		return core.Route{}, downstreams.Refuse(http.StatusNotFound, "integration routes need a KDCube upstream, and this agent speaks another dialect")
 	}
 	return routes[at], nil
 }
 
-func relayed(c *fiber.Ctx, segments []string, caller *core.Caller) (upstreams.Request, error) {
-	request := upstreams.Request{Method: c.Method(), Header: http.Header{}, Caller: caller, ContentType: c.Get(fiber.HeaderContentType)}
+func relayed(c *downstreams.Call, segments []string, caller *core.Caller) (upstreams.Request, error) {
+	request := upstreams.Request{Method: c.Method(), Header: http.Header{}, Caller: caller, ContentType: c.Header("Content-Type")}
 	for _, segment := range segments {
 		request.Path += "/" + url.PathEscape(segment)
 	}
 	for _, name := range relayedHeaders {
-		if value := c.Get(name); value != "" {
+		if value := c.Header(name); value != "" {
 			request.Header.Set(name, value)
 		}
 	}
 	var err error
-	if request.Query, err = url.ParseQuery(string(c.Request().URI().QueryString())); err != nil {
+	if request.Query, err = url.ParseQuery(c.RawQuery()); err != nil {
 		return request, invalid("the query is malformed")
 	}
 	for _, name := range ownParameters {
 		request.Query.Del(name)
 	}
-	if request.Body, err = web.Body(c); len(request.Body) == 0 {
+	if request.Body, err = c.Body(); len(request.Body) == 0 {
 		request.Body = nil
 	}
 	return request, err
 }
 
-func respond(c *fiber.Ctx, response *upstreams.Response) {
+func respond(c *downstreams.Call, response *upstreams.Response) error {
 	for _, name := range returnedHeaders {
 		if value := response.Header.Get(name); value != "" {
-			c.Set(name, value)
+			c.SetHeader(name, value)
 		}
 	}
-	if location := ownLocation(response.Header.Get(fiber.HeaderLocation)); location != "" {
-		c.Set(fiber.HeaderLocation, location)
+	if location := ownLocation(response.Header.Get("Location")); location != "" {
+		c.SetHeader("Location", location)
 	}
-	if len(c.Response().Header.Peek(fiber.HeaderAccessControlExposeHeaders)) > 0 {
-		c.Append(fiber.HeaderAccessControlExposeHeaders, "Mcp-Session-Id")
-	}
+	c.Expose("Mcp-Session-Id")
 	c.Status(response.Status)
-	if c.Method() == fiber.MethodHead || response.Status == fiber.StatusNoContent || response.Status == fiber.StatusNotModified {
+	if c.Method() == http.MethodHead || response.Status == http.StatusNoContent || response.Status == http.StatusNotModified {
 		_ = response.Close()
-		return
+		return nil
 	}
-	c.Response().ImmediateHeaderFlush = true
-	c.Response().SetBodyStream(struct {
+	return c.SendFrom(struct {
 		io.Reader
 		io.Closer
-	}{response.Body, response}, -1)
+	}{response.Body, response})
 }
 
 // ownLocation keeps a redirect among the integration routes on this proxy.

@@ -123,7 +123,7 @@ func TestACallsEventsReachItsPeer(t *testing.T) {
 	side.frames <- `event: chat_service` + "\n" + `data: {"type":"acme.progress","service":{"user_obj":{"email":"x"}}}`
 	expect(t, "the service", l.until("acme.progress").get("service"), "{}")
 	expect(t, "the peer's events", strings.Join(l.types, " "), "acme.progress")
-	proxy.Host().Admission.Drain()
+	proxy.Drain()
 	other.until("server_shutdown")
 	expect(t, "the other's events", len(other.types), 1)
 }
@@ -144,7 +144,7 @@ func TestTenantsWithOnePeerIDHearOnlyTheirOwnCalls(t *testing.T) {
 		side.frames <- "event: chat_service\ndata: " + `{"type":"for.` + name + `"}`
 		listeners[name].until("for." + name)
 	}
-	proxy.Host().Admission.Drain()
+	proxy.Drain()
 	for name, l := range listeners {
 		l.until("server_shutdown")
 		expect(t, name+"'s events", strings.Join(l.types, " "), "for."+name+" server_shutdown")

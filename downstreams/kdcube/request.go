@@ -11,10 +11,9 @@ import (
 	"strings"
 
 	"github.com/bytedance/sonic"
-	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/transport/web"
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/translators"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
 )
@@ -70,7 +69,7 @@ type message struct {
 
 func (s *server) parse(data []byte) (*message, error) {
 	m := new(message)
-	if err := s.Admission.Decode(data, &m.body); err != nil {
+	if err := s.Decode(data, &m.body); err != nil {
 		return nil, err
 	}
 	if m.Events != nil {
@@ -79,7 +78,7 @@ func (s *server) parse(data []byte) (*message, error) {
 	}
 	if inner := m.Message; translators.IsObject(inner) {
 		m.form, m.Message = formWrapped, nil
-		if err := s.Admission.Decode(inner, &m.body); err != nil {
+		if err := s.Decode(inner, &m.body); err != nil {
 			return nil, err
 		}
 	}
@@ -142,14 +141,14 @@ func (m *message) extra() json.RawMessage {
 }
 
 // read takes a message from a JSON or multipart request.
-func (s *server) read(c *fiber.Ctx) (*message, error) {
-	data, err := web.Body(c)
+func (s *server) read(c *downstreams.Call) (*message, error) {
+	data, err := c.Body()
 	if err != nil {
 		return nil, err
 	}
 	var files []event.File
 	var fields map[string][]byte
-	if typ, params, _ := mime.ParseMediaType(c.Get(fiber.HeaderContentType)); typ == fiber.MIMEMultipartForm {
+	if typ, params, _ := mime.ParseMediaType(c.Header("Content-Type")); typ == "multipart/form-data" {
 		if fields, files, err = readParts(data, params["boundary"]); err != nil {
 			return nil, invalid("the multipart body is malformed: %v", err)
 		}
@@ -162,7 +161,7 @@ func (s *server) read(c *fiber.Ctx) (*message, error) {
 		return nil, err
 	}
 	if meta := fields["attachment_meta"]; len(meta) > 0 && len(m.Meta) == 0 {
-		if err := s.Admission.Decode(meta, &m.Meta); err != nil {
+		if err := s.Decode(meta, &m.Meta); err != nil {
 			return nil, err
 		}
 	}
@@ -187,7 +186,7 @@ func readParts(data []byte, boundary string) (fields map[string][]byte, files []
 			return nil, nil, err
 		}
 		if part.FormName() == "files" {
-			files = append(files, event.File{Name: part.FileName(), Mime: part.Header.Get(fiber.HeaderContentType), Data: content})
+			files = append(files, event.File{Name: part.FileName(), Mime: part.Header.Get("Content-Type"), Data: content})
 		} else {
 			fields[part.FormName()] = content
 		}

@@ -9,19 +9,16 @@ import (
 	"cmp"
 	"context"
 	"crypto/sha256"
-	"net/url"
+	"net/http"
 	"strconv"
 	"strings"
 	"sync"
 	"time"
 
-	"github.com/gofiber/fiber/v2"
 	"github.com/google/uuid"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/admission"
-	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/transport/socketio"
+	"github.com/dragoman/dragoman/downstreams"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
 )
 
@@ -30,17 +27,13 @@ const (
 	// userType is everyone's, since some clients refuse to chat as an anonymous user.
 	userType       = "registered"
 	defaultProject = "default"
-	anySource      = admission.Query | admission.KDCubeCookies
 	storeTimeout   = 5 * time.Second
 )
 
 type server struct {
-	*plug.Host
-	sockets *socketio.Server
+	*downstreams.Host
 	// ctx ends when the server stops.
-	ctx   context.Context
-	stop  context.CancelFunc
-	tasks sync.WaitGroup
+	ctx context.Context
 
 	mu     sync.Mutex
 	rooms  map[core.Principal]*room
@@ -51,26 +44,30 @@ type server struct {
 }
 
 // Mount adds KDCube's routes.
-func Mount(host *plug.Host) {
-	s := &server{Host: host, rooms: map[core.Principal]*room{}, sides: map[sideKey]*side{}}
-	s.ctx, s.stop = context.WithCancel(context.Background())
-	s.sockets = socketio.NewServer(socketio.Options{Accept: s.acceptSocket, Stall: host.Config().Timeouts.Stall, Logger: host.Log})
-	app := host.App
-	app.Get("/profile", s.guarded(s.profile))
-	app.Add(fiber.MethodGet, "/sse/stream", s.guarded(s.stream))
-	app.Post("/sse/chat", s.guarded(s.chat))
-	app.Post("/sse/conv_status.get", s.guarded(s.status))
-	app.Get("/api/cb/conversations/:tenant/:project", s.guarded(s.conversations))
-	app.Get("/api/cp-frontend-config", s.guarded(s.frontendConfig))
-	app.All(integrations+"*", s.rendered(s.relay))
-	app.All("/socket.io/", s.rendered(s.socketRequest))
-	s.tasks.Go(s.housekeep)
+func Mount(host *downstreams.Host) {
+	s := &server{Host: host, ctx: host.Context(), rooms: map[core.Principal]*room{}, sides: map[sideKey]*side{}}
 	host.OnClose(s.close)
+	host.Go(s.housekeep)
+	api := downstreams.API{
+		Name: dialect, Access: downstreams.QueryToken | downstreams.KDCubeCookies,
+		Refuse: refuse, Prefixes: []string{"/sse", "/socket.io", "/profile", "/api/cb", "/api/integrations"},
+	}
+	api.Routes = []downstreams.Route{
+		{Method: "GET", Path: "/profile", Handle: inSession(s.profile), Summary: "Describe the caller, and give their user session"},
+		{Method: "GET", Path: "/sse/stream", Handle: inSession(s.stream), Streams: true, Summary: "Open a peer's stream"},
+		{Method: "POST", Path: "/sse/chat", Handle: inSession(s.chat), Summary: "Send a message, a steer or an answer"},
+		{Method: "POST", Path: "/sse/conv_status.get", Handle: inSession(s.status), Summary: "Tell a conversation's state"},
+		{Method: "GET", Path: "/api/cb/conversations/{tenant}/{project}", Handle: inSession(s.conversations), Summary: "List the caller's conversations"},
+		{Method: "GET", Path: "/api/cp-frontend-config", Handle: inSession(s.frontendConfig), Summary: "Send the web client's settings"},
+		{Method: downstreams.AnyMethod, Path: integrations + "{path...}", Handle: inSession(s.relay), Streams: true, Summary: "Pass a call on to a KDCube agent's bundle"},
+		{Method: downstreams.AnyMethod, Path: "/socket.io/", Handle: host.SocketIO(s.acceptSocket), Access: downstreams.Public, Summary: "Chat over Socket.IO; the connect packet has the credential"},
+	}
+	host.Add(api)
 }
 
 // caller is who sent a request. The tenant of the identity may be one that the request asked for.
 type caller struct {
-	admission.Identity
+	downstreams.Identity
 	// home is the principal as the credential names it. Peers meet there, whatever tenant they work in.
 	home core.Principal
 }
@@ -95,41 +92,31 @@ func (who caller) audience(project string) translator.Audience {
 }
 
 // admit checks the user session that a caller asks to reuse, if any.
-func admit(identity admission.Identity, session string) (caller, error) {
+func admit(identity downstreams.Identity, session string) (caller, error) {
 	if session != "" && session != userSession(identity.Principal) {
-		return caller{}, &admission.Refusal{Status: fiber.StatusUnauthorized, Code: admission.CodeUnauthorized, Message: "unknown user session: get one from /profile"}
+		return caller{}, &downstreams.Refusal{Status: http.StatusUnauthorized, Code: "unauthorized", Message: "unknown user session: get one from /profile"}
 	}
 	return caller{identity, identity.Principal}, nil
 }
 
-func (s *server) identify(c *fiber.Ctx, from admission.Sources) (caller, error) {
-	identity, err := s.Admission.Identify(c, from)
-	if err != nil {
-		return caller{}, err
-	}
-	session := c.Get("User-Session-ID", c.Query("user_session_id"))
-	if c.Path() == "/profile" {
-		session = "" // this is where a client replaces a stale one
-	}
-	who, err := admit(identity, session)
-	if err == nil {
-		c.Set("X-Session-ID", userSession(who.home))
-		c.Set("X-User-Type", userType)
-	}
-	return who.inTenant(c.Query("tenant")), err
-}
-
-func (s *server) guarded(handle func(*fiber.Ctx, caller) error) fiber.Handler {
-	return s.rendered(func(c *fiber.Ctx) error {
-		who, err := s.identify(c, anySource)
+// inSession gives a handler the caller in the user session and the tenant that the request names.
+func inSession(handle func(*downstreams.Call, caller) error) func(*downstreams.Call) error {
+	return func(c *downstreams.Call) error {
+		session := cmp.Or(c.Header("User-Session-ID"), c.Query("user_session_id"))
+		if c.Path() == "/profile" {
+			session = "" // this is where a client replaces a stale one
+		}
+		who, err := admit(c.Who, session)
 		if err != nil {
 			return err
 		}
-		return handle(c, who)
-	})
+		c.SetHeader("X-Session-ID", userSession(who.home))
+		c.SetHeader("X-User-Type", userType)
+		return handle(c, who.inTenant(c.Query("tenant")))
+	}
 }
 
-func (s *server) profile(c *fiber.Ctx, who caller) error {
+func (s *server) profile(c *downstreams.Call, who caller) error {
 	return c.JSON(struct {
 		Session     string   `json:"session_id"`
 		Type        string   `json:"user_type"`
@@ -140,7 +127,7 @@ func (s *server) profile(c *fiber.Ctx, who caller) error {
 	}{userSession(who.home), strings.ToUpper(userType), who.User, who.User, []string{}, []string{}})
 }
 
-func (s *server) frontendConfig(c *fiber.Ctx, who caller) error {
+func (s *server) frontendConfig(c *downstreams.Call, who caller) error {
 	type auth struct {
 		Type string `json:"authType"`
 	}
@@ -152,12 +139,8 @@ func (s *server) frontendConfig(c *fiber.Ctx, who caller) error {
 	}{who.Tenant, defaultProject, "", auth{"none"}})
 }
 
-func (s *server) conversations(c *fiber.Ctx, who caller) error {
-	tenant, err := url.PathUnescape(c.Params("tenant"))
-	if err != nil {
-		return invalid("the tenant in the path is not percent-encoded properly")
-	}
-	sessions, err := s.Engine.Sessions(c.UserContext(), who.inTenant(tenant).Principal)
+func (s *server) conversations(c *downstreams.Call, who caller) error {
+	sessions, err := s.Engine.Sessions(c.Context(), who.inTenant(c.Param("tenant")).Principal)
 	if err != nil {
 		return err
 	}

@@ -11,7 +11,6 @@ import (
 	"github.com/bytedance/sonic"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/base/clock"
 )
 
 // sheetSize is how many peers share a sheet.
@@ -65,7 +64,7 @@ func (s *server) takeSeat(p *peer) *seat {
 	if i < 0 {
 		sh := &sheet{name: s.Cluster.Self() + "-" + strconv.Itoa(s.seats), seats: map[*seat]struct{}{}}
 		i, s.sheets = len(s.sheets), append(s.sheets, sh)
-		s.tasks.Go(func() { s.keepSheet(sh) })
+		s.Go(func() { s.keepSheet(sh) })
 	}
 	taken := &seat{place: place{s.sheets[i].name, s.seats}, sheet: s.sheets[i], peer: p}
 	taken.sheet.seats[taken] = struct{}{}
@@ -82,7 +81,7 @@ func (s *server) leaveSeat(taken *seat) {
 // checkpoint tries again, and the sweep removes what is left behind.
 func (s *server) keepSheet(sh *sheet) {
 	var stored []row
-	for clock.Sleep(s.ctx, checkpointEvery) {
+	for s.Sleep(checkpointEvery) {
 		rows, inUse := s.rowsOf(sh)
 		if !inUse {
 			break

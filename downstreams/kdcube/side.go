@@ -7,11 +7,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/gofiber/fiber/v2"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/transport/web"
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/translators"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
 	"github.com/dragoman/dragoman/upstreams"
@@ -42,8 +40,8 @@ type sideKey struct {
 }
 
 // addressPeer replaces the peer that a call names by that peer's side stream.
-func (s *server) addressPeer(c *fiber.Ctx, who caller, route core.Route, header http.Header) error {
-	key := sideKey{who.home, c.Get(streamHeader), route.Name}
+func (s *server) addressPeer(c *downstreams.Call, who caller, route core.Route, header http.Header) error {
+	key := sideKey{who.home, c.Header(streamHeader), route.Name}
 	if err := checkPeerID(key.peer); err != nil || key.peer == "" {
 		return err
 	}
@@ -51,7 +49,7 @@ func (s *server) addressPeer(c *fiber.Ctx, who caller, route core.Route, header 
 	if err != nil {
 		return err
 	}
-	web.OnDone(c, func() { s.touchSide(stream, -1) })
+	c.OnDone(func() { s.touchSide(stream, -1) })
 	if <-stream.ready; stream.err != nil {
 		return badGateway(route, stream.err)
 	}
@@ -69,7 +67,7 @@ func (s *server) useSide(key sideKey, who caller, agent integrator) (*side, erro
 	if s.closed {
 		return nil, errDraining
 	}
-	release, err := s.Admission.OpenStream(who.Principal)
+	release, err := s.OpenStream(who.Identity)
 	if err != nil {
 		return nil, err
 	}
@@ -77,7 +75,7 @@ func (s *server) useSide(key sideKey, who caller, agent integrator) (*side, erro
 	stream := &side{ready: make(chan struct{}), cancel: cancel, calls: 1}
 	stream.idle = time.AfterFunc(sideLinger, func() { s.dropSide(key, stream, false) })
 	s.sides[key] = stream
-	s.tasks.Go(func() {
+	s.Go(func() {
 		defer release()
 		defer s.dropSide(key, stream, true)
 		var source upstreams.Source

@@ -1,48 +1,30 @@
 package kdcube
 
 import (
-	"context"
 	"time"
 
-	"github.com/gofiber/fiber/v2"
-
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/admission"
-	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/transport/socketio"
+	"github.com/dragoman/dragoman/downstreams"
 )
-
-func (s *server) socketRequest(c *fiber.Ctx) error {
-	if err := s.Admission.Browser(c); err != nil {
-		return err
-	}
-	return s.sockets.Handle(c)
-}
-
-func (s *server) closeSockets() {
-	ctx, cancel := context.WithTimeout(s.ctx, lastWords)
-	defer cancel()
-	s.sockets.Close(ctx)
-}
 
 // client is a Socket.IO peer with what its handshake said.
 type client struct {
 	*server
-	credentials                       admission.Credentials
+	credentials                       downstreams.Credentials
 	session, tenant, upstream, detail string
-	socket                            *socketio.Socket
+	socket                            *downstreams.SocketIO
 }
 
 // acceptSocket keeps the request's credentials, which are checked with those of the connect packet.
-func (s *server) acceptSocket(c *fiber.Ctx) (socketio.ConnectFunc, error) {
-	if s.Admission.Draining() {
+func (s *server) acceptSocket(c *downstreams.Call) (downstreams.SocketIOConnect, error) {
+	if s.Draining() {
 		return nil, errDraining
 	}
 	handshake := client{
-		server: s, credentials: admission.FromRequest(c, anySource),
-		session: c.Get("User-Session-ID"), upstream: c.Get(plug.UpstreamHeader), detail: plug.Detail(c),
+		server: s, credentials: c.Credentials(),
+		session: c.Header("User-Session-ID"), upstream: c.Header(downstreams.UpstreamHeader), detail: c.Detail(),
 	}
-	return func(socket *socketio.Socket, auth []byte) (socketio.Listener, error) {
+	return func(socket *downstreams.SocketIO, auth []byte) (downstreams.SocketIOListener, error) {
 		connected := handshake
 		listener, err := connected.connect(socket, auth)
 		if err != nil {
@@ -52,7 +34,7 @@ func (s *server) acceptSocket(c *fiber.Ctx) (socketio.ConnectFunc, error) {
 	}, nil
 }
 
-func (c *client) connect(socket *socketio.Socket, payload []byte) (socketio.Listener, error) {
+func (c *client) connect(socket *downstreams.SocketIO, payload []byte) (downstreams.SocketIOListener, error) {
 	var auth struct {
 		Token   string `json:"bearer_token"`
 		IDToken string `json:"id_token"`
@@ -60,8 +42,8 @@ func (c *client) connect(socket *socketio.Socket, payload []byte) (socketio.List
 		Tenant  string `json:"tenant"`
 		Project string `json:"project"`
 	}
-	if err := c.Admission.Decode(payload, &auth); err != nil {
-		return socketio.Listener{}, err
+	if err := c.Decode(payload, &auth); err != nil {
+		return downstreams.SocketIOListener{}, err
 	}
 	c.socket, c.tenant, c.credentials = socket, auth.Tenant, c.credentials.WithPayload(auth.Token, auth.IDToken)
 	if c.session == "" {
@@ -69,24 +51,24 @@ func (c *client) connect(socket *socketio.Socket, payload []byte) (socketio.List
 	}
 	who, err := c.identify()
 	if err != nil {
-		return socketio.Listener{}, err
+		return downstreams.SocketIOListener{}, err
 	}
-	release, err := c.Admission.OpenStream(who.Principal)
+	release, err := c.OpenStream(who.Identity)
 	if err != nil {
-		return socketio.Listener{}, err
+		return downstreams.SocketIOListener{}, err
 	}
 	p := c.newPeer(who, socket.SID(), auth.Project, c.detail)
 	if err := c.join(p); err != nil {
 		release()
-		return socketio.Listener{}, err
+		return downstreams.SocketIOListener{}, err
 	}
 	p.open(socket, "session_info", "ready")
-	return socketio.Listener{Event: c.event, Disconnect: func() { p.leave(); release() }}, nil
+	return downstreams.SocketIOListener{Event: c.event, Disconnect: func() { p.leave(); release() }}, nil
 }
 
 // identify is asked again for each event, since a socket can outlive its token.
 func (c *client) identify() (caller, error) {
-	identity, err := c.Admission.Verify(c.credentials)
+	identity, err := c.Verify(c.credentials)
 	if err != nil {
 		return caller{}, err
 	}
@@ -100,7 +82,7 @@ type refusedAck struct {
 	refusalDetail
 }
 
-func (c *client) event(e *socketio.Event) {
+func (c *client) event(e *downstreams.SocketIOEvent) {
 	reply, err := c.handle(e)
 	if err != nil {
 		refusal := c.Refusal(err)
@@ -109,7 +91,7 @@ func (c *client) event(e *socketio.Event) {
 	_ = e.Ack(reply) // these types always encode
 }
 
-func (c *client) handle(e *socketio.Event) (reply any, err error) {
+func (c *client) handle(e *downstreams.SocketIOEvent) (reply any, err error) {
 	who, err := c.identify()
 	if err != nil {
 		return nil, err
@@ -123,7 +105,7 @@ func (c *client) handle(e *socketio.Event) (reply any, err error) {
 		return c.chatMessage(who, first, e.Attachments)
 	case "conv_status.get":
 		var question statusQuestion
-		if err := c.Admission.Decode(first, &question); err != nil {
+		if err := c.Decode(first, &question); err != nil {
 			return nil, err
 		}
 		question.Peer = c.socket.SID()

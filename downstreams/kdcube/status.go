@@ -5,10 +5,9 @@ import (
 	"context"
 	"time"
 
-	"github.com/gofiber/fiber/v2"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/downstreams"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
 )
 
@@ -26,13 +25,13 @@ type statusReply struct {
 	Completion   string    `json:"completion,omitempty"`
 }
 
-func (s *server) status(c *fiber.Ctx, who caller) error {
+func (s *server) status(c *downstreams.Call, who caller) error {
 	var question statusQuestion
-	if err := s.Decode(c, &question); err != nil {
+	if err := c.Decode(&question); err != nil {
 		return err
 	}
-	question.Peer = cmp.Or(question.Peer, c.Query("stream_id"), c.Get(streamHeader))
-	reply, err := s.reportStatus(c.UserContext(), who, question)
+	question.Peer = cmp.Or(question.Peer, c.Query("stream_id"), c.Header(streamHeader))
+	reply, err := s.reportStatus(c.Context(), who, question)
 	if err != nil {
 		return err
 	}

@@ -1,14 +1,11 @@
 package kdcube
 
 import (
+	"net/http"
 	"time"
 	"unicode/utf8"
 
-	"github.com/gofiber/fiber/v2"
-
-	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/transport/web"
-	"github.com/dragoman/dragoman/internal/transport/wire"
+	"github.com/dragoman/dragoman/downstreams"
 )
 
 const (
@@ -25,7 +22,7 @@ func checkPeerID(id string) error {
 }
 
 // stream joins the room before the response begins, since clients send as soon as they see its headers.
-func (s *server) stream(c *fiber.Ctx, who caller) error {
+func (s *server) stream(c *downstreams.Call, who caller) error {
 	id := c.Query("stream_id")
 	if id == "" {
 		return errNoStreamID
@@ -33,22 +30,22 @@ func (s *server) stream(c *fiber.Ctx, who caller) error {
 	if err := checkPeerID(id); err != nil {
 		return err
 	}
-	p := s.newPeer(who, id, c.Query("project"), plug.Detail(c))
-	p.note = &note{}
-	if s.Admission.Draining() && !p.hasTurnsToResume() {
-		return errDraining
+	if c.Method() == http.MethodHead {
+		return nil // joining would close the stream that has this id
 	}
-	if err := s.CountStream(c, who.Identity); err != nil {
-		return err
+	p := s.newPeer(who, id, c.Query("project"), c.Detail())
+	p.note = &note{}
+	if s.Draining() && !p.hasTurnsToResume() {
+		return errDraining
 	}
 	if err := s.join(p); err != nil {
 		return err
 	}
-	web.OnDone(c, p.leave)
-	if err := p.resume(c.Get("Last-Event-ID")); err != nil {
+	c.OnDone(p.leave)
+	if err := p.resume(c.Header("Last-Event-ID")); err != nil {
 		return err
 	}
-	return web.SSE(c, web.SSEOptions{Keepalive: keepalive}, func(conn wire.Conn) func() {
+	return c.SSE(downstreams.SSEOptions{Keepalive: keepalive}, func(conn downstreams.Conn) func() {
 		p.open(conn, "ready")
 		return nil
 	})
@@ -78,7 +75,7 @@ func (p *peer) signal(name, reason string) *frame {
 func (s *server) housekeep() {
 	sweeps := time.NewTicker(time.Hour)
 	defer sweeps.Stop()
-	for drain := s.Admission.DrainStarted(); ; {
+	for drain := s.DrainStarted(); ; {
 		select {
 		case <-drain:
 			drain = nil
@@ -108,7 +105,4 @@ func (s *server) close() {
 		}
 		p.leave()
 	}
-	s.closeSockets()
-	s.stop()
-	s.tasks.Wait()
 }

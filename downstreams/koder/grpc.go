@@ -14,8 +14,8 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/admission"
-	"github.com/dragoman/dragoman/internal/agentpb"
+	"github.com/dragoman/dragoman/downstreams"
+	"github.com/dragoman/dragoman/translators/koder/agentpb"
 )
 
 type agentRun struct {
@@ -37,19 +37,19 @@ func (s agentRun) Stream(request *agentpb.StreamRequest, stream grpc.ServerStrea
 		}
 		return ""
 	}
-	who, err := s.Admission.Verify(admission.FromHeaders(header))
+	who, err := s.Verify(downstreams.CredentialsIn(header))
 	if err != nil {
 		return s.rpcError(err)
 	}
 	after, detail := request.GetLastSeq(), request.GetDetail()
 	if request.GetRunId() == "" || after < 0 || after >= 1<<seqBits {
-		return s.rpcError(invalid("the request needs a run_id, and last_seq must be the seq of an event or 0"))
+		return s.rpcError(downstreams.Invalid("the request needs a run_id, and last_seq must be the seq of an event or 0"))
 	}
-	info, err := s.find(ctx, who, request.GetRunId(), after > 0)
+	info, err := s.find(ctx, who.Principal, request.GetRunId(), after > 0)
 	if err != nil {
 		return s.rpcError(err)
 	}
-	release, err := s.Admission.OpenStream(who.Principal)
+	release, err := s.OpenStream(who)
 	if err != nil {
 		return s.rpcError(err)
 	}

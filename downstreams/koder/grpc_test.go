@@ -19,9 +19,9 @@ import (
 	reflection "google.golang.org/grpc/reflection/grpc_reflection_v1"
 	"google.golang.org/grpc/status"
 
-	"github.com/dragoman/dragoman/internal/agentpb"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
+	"github.com/dragoman/dragoman/translators/koder/agentpb"
 )
 
 func (c client) rpc() (context.Context, *grpc.ClientConn) {
@@ -142,6 +142,6 @@ func TestGRPCHealthAndReflection(t *testing.T) {
 		watched, err := watch.Recv()
 		c.must(err)
 		equal(t, "health", checked.GetStatus().String()+" "+watched.GetStatus().String(), want+" "+want)
-		c.Host().Admission.Drain()
+		c.Drain()
 	}
 }

@@ -6,7 +6,7 @@ import (
 	"google.golang.org/grpc/health"
 	"google.golang.org/grpc/health/grpc_health_v1"
 
-	"github.com/dragoman/dragoman/internal/agentpb"
+	"github.com/dragoman/dragoman/translators/koder/agentpb"
 )
 
 // drainingHealth stops serving when the drain starts. It looks on each call, so that it needs no goroutine.
@@ -16,7 +16,7 @@ type drainingHealth struct {
 }
 
 func (s server) mountHealth() {
-	h := drainingHealth{health.NewServer(), s.Admission.DrainStarted()}
+	h := drainingHealth{health.NewServer(), s.DrainStarted()}
 	h.SetServingStatus(agentpb.AgentRun_ServiceDesc.ServiceName, grpc_health_v1.HealthCheckResponse_SERVING)
 	grpc_health_v1.RegisterHealthServer(s.GRPC, h)
 }

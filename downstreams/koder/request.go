@@ -6,13 +6,16 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"mime"
 	"net/url"
 	"path"
+	"slices"
 	"strings"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/translators"
 )
 
@@ -29,19 +32,19 @@ func isBlank(text string) bool { return strings.TrimSpace(text) == "" }
 func (b *createBody) request() (core.Request, error) {
 	request := core.Request{Dialect: dialect, Session: b.Session, Agent: b.Agent, Prompt: b.Prompt}
 	if isBlank(b.Prompt) && len(b.Attachments) == 0 {
-		return request, invalid(`a run needs a "prompt"`)
+		return request, downstreams.Invalid(`a run needs a "prompt"`)
 	}
 	switch b.Gate {
 	case "required", "preview":
 		request.Gate = b.Gate
 	case "", "none", "off":
 	default:
-		return request, invalid(`"planning_gate" must be required, preview or none`)
+		return request, downstreams.Invalid(`"planning_gate" must be required, preview or none`)
 	}
 	for i, a := range b.Attachments {
 		file, err := a.file(i)
 		if err != nil {
-			return request, invalid("attachments[%d]: %v", i, err)
+			return request, downstreams.Invalid("attachments[%d]: %v", i, err)
 		}
 		request.Files = append(request.Files, file)
 	}
@@ -98,18 +101,32 @@ func decodeData(text string) (data []byte, mimeType string, err error) {
 	return data, mimeType, nil
 }
 
-type approvalBody struct {
-	Approved *bool           `json:"approved"`
-	Answer   json.RawMessage `json:"answer"`
-	// Plan makes sure that the answer is to the plan that the client saw.
-	Plan string `json:"plan_id"`
-}
+// approvalBody is {approved?, answer?, plan_id?}. plan_id makes sure that the answer is to the plan that the client saw.
+type approvalBody map[string]json.RawMessage
 
-func (b *approvalBody) answer() core.Answer {
-	answer := core.Answer{Prompt: b.Plan, Approved: b.Approved == nil || *b.Approved}
-	value := translators.Cleaned(b.Answer)
-	if answer.Text = translators.Text(value); !translators.IsNull(value) && !translators.IsString(value) {
+// answer approves if "approved" is true, or else if "answer" is a clear yes, or
+// if the body says nothing. A key that may be a misspelt refusal is an error.
+func (b approvalBody) answer() (core.Answer, error) {
+	plan, value := translators.Cleaned(b["plan_id"]), translators.Cleaned(b["answer"])
+	if !translators.IsNull(plan) && !translators.IsString(plan) {
+		return core.Answer{}, downstreams.Invalid(`"plan_id" must be a string`)
+	}
+	answer := core.Answer{Prompt: translators.Text(plan), Text: translators.Text(value)}
+	if !translators.IsNull(value) && !translators.IsString(value) {
 		answer.Value = value
 	}
-	return answer
+	if verdict, given := b["approved"]; given {
+		if json.Unmarshal(verdict, &answer.Approved) != nil || translators.IsNull(translators.Cleaned(verdict)) {
+			return answer, downstreams.Invalid(`"approved" must be true or false`)
+		}
+		return answer, nil
+	}
+	for _, key := range slices.Sorted(maps.Keys(b)) {
+		if key != "answer" && key != "plan_id" {
+			return answer, downstreams.Invalid(`unknown key %.40q: say "approved": true or false`, key)
+		}
+	}
+	_, answered := b["answer"]
+	answer.Approved = !answered || core.Reply(answer.Text).Approved
+	return answer, nil
 }

@@ -4,56 +4,37 @@ package koder
 
 import (
 	"cmp"
+	"net/http"
 	"net/url"
 
-	"github.com/gofiber/fiber/v2"
-
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/admission"
-	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/downstreams"
 	translator "github.com/dragoman/dragoman/translators/koder"
 )
 
 const (
 	dialect = "koder"
 	runs    = "/v1/agent/runs"
+	oneRun  = runs + "/{id}"
 )
 
-type server struct{ *plug.Host }
+type server struct{ *downstreams.Host }
 
 // Mount adds the routes and the gRPC services.
-func Mount(host *plug.Host) {
+func Mount(host *downstreams.Host) {
 	s := server{host}
-	host.App.Post(runs, s.route(admission.Headers, s.create))
-	host.App.Get(runs+"/:id", s.route(admission.Headers, s.status))
-	host.App.Get(runs+"/:id/stream", s.route(admission.Query, s.stream))
-	host.App.Get(runs+"/:id/replay", s.route(admission.Query, s.replay))
-	host.App.Post(runs+"/:id/cancel", s.route(admission.Headers, s.cancel))
-	host.App.Post(runs+"/:id/pause", s.route(admission.Headers, s.pause(true)))
-	host.App.Post(runs+"/:id/resume", s.route(admission.Headers, s.pause(false)))
-	host.App.Post(runs+"/:id/redirect", s.route(admission.Headers, s.redirect))
-	host.App.Post(runs+"/:id/approve_plan", s.route(admission.Headers, s.approve))
+	host.Add(downstreams.API{Name: dialect, Routes: []downstreams.Route{
+		{Method: "POST", Path: runs, Handle: s.create, Summary: "Start a run"},
+		{Method: "GET", Path: oneRun, Handle: s.status, Summary: "Tell a run's state"},
+		{Method: "GET", Path: oneRun + "/stream", Handle: s.stream, Access: downstreams.QueryToken, Streams: true, Summary: "Stream a run, over SSE or WebSocket"},
+		{Method: "GET", Path: oneRun + "/replay", Handle: s.replay, Access: downstreams.QueryToken, Streams: true, Summary: "Send a run's events so far, as JSON lines"},
+		{Method: "POST", Path: oneRun + "/cancel", Handle: s.cancel, Summary: "Cancel a run"},
+		{Method: "POST", Path: oneRun + "/pause", Handle: s.pause(true), Summary: "Pause a run"},
+		{Method: "POST", Path: oneRun + "/resume", Handle: s.pause(false), Summary: "Let a paused run go on"},
+		{Method: "POST", Path: oneRun + "/redirect", Handle: s.redirect, Summary: "Steer a run"},
+		{Method: "POST", Path: oneRun + "/approve_plan", Handle: s.approve, Summary: "Answer a run's plan or question"},
+	}})
 	s.mountGRPC()
-}
-
-// handler serves a known caller. id is the run in the path, if there is one.
-type handler func(c *fiber.Ctx, who admission.Identity, id string) error
-
-func (s server) route(from admission.Sources, serve handler) fiber.Handler {
-	return func(c *fiber.Ctx) error {
-		who, err := s.Admission.Identify(c, from)
-		if err != nil {
-			return s.refuse(c, err)
-		}
-		id, err := url.PathUnescape(c.Params("id"))
-		if err != nil {
-			return s.refuse(c, invalid("the run id in the path has a malformed %% escape"))
-		}
-		if err := serve(c, who, id); err != nil {
-			return s.refuse(c, err)
-		}
-		return nil
-	}
 }
 
 type runReply struct {
@@ -63,21 +44,21 @@ type runReply struct {
 	Replay  string `json:"replay_uri,omitempty"`
 }
 
-func (s server) create(c *fiber.Ctx, who admission.Identity, _ string) error {
+func (s server) create(c *downstreams.Call) error {
 	var body createBody
-	if err := s.Decode(c, &body); err != nil {
+	if err := c.Decode(&body); err != nil {
 		return err
 	}
 	request, err := body.request()
 	if err != nil {
 		return err
 	}
-	info, err := s.Start(c, who, request)
+	info, err := c.Start(request)
 	if err != nil {
 		return err
 	}
-	c.Location(runPath(info.ID))
-	return c.Status(fiber.StatusCreated).JSON(runReply{Run: info.ID, Session: info.Session})
+	c.SetHeader("Location", runPath(info.ID))
+	return c.Status(http.StatusCreated).JSON(runReply{Run: info.ID, Session: info.Session})
 }
 
 func runPath(id string) string { return runs + "/" + url.PathEscape(id) }
@@ -87,14 +68,15 @@ var states = map[core.State]string{
 	core.StateQueued: translator.StatePlanning, core.StateAsking: translator.StateAwaiting, core.StateCancelled: translator.StateAborted,
 }
 
-func (s server) status(c *fiber.Ctx, who admission.Identity, id string) error {
-	info, err := s.Engine.Run(c.UserContext(), who.Principal, id)
+func (s server) status(c *downstreams.Call) error {
+	id := c.Param("id")
+	info, err := s.Engine.Run(c.Context(), c.Who.Principal, id)
 	if err != nil {
 		return err
 	}
 	state := info.State
 	if !state.Ended() {
-		status, err := s.Engine.Status(c.UserContext(), who.Principal, id)
+		status, err := s.Engine.Status(c.Context(), c.Who.Principal, id)
 		if err != nil {
 			return err
 		}
@@ -104,48 +86,51 @@ func (s server) status(c *fiber.Ctx, who admission.Identity, id string) error {
 }
 
 // cancel succeeds on a run that has ended, since a cancel may race with the ending. The reply has the state.
-func (s server) cancel(c *fiber.Ctx, who admission.Identity, id string) error {
-	err := s.Engine.Cancel(c.UserContext(), who.Principal, id)
+func (s server) cancel(c *downstreams.Call) error {
+	err := s.Engine.Cancel(c.Context(), c.Who.Principal, c.Param("id"))
 	if err != nil && core.CodeOf(err) != core.CodeNotRunning {
 		return err
 	}
-	return s.status(c, who, id)
+	return s.status(c)
 }
 
-func (s server) pause(paused bool) handler {
-	return func(c *fiber.Ctx, who admission.Identity, id string) error {
-		return acknowledge(c, id, s.Engine.Pause(c.UserContext(), who.Principal, id, paused))
+func (s server) pause(paused bool) func(*downstreams.Call) error {
+	return func(c *downstreams.Call) error {
+		return acknowledge(c, s.Engine.Pause(c.Context(), c.Who.Principal, c.Param("id"), paused))
 	}
 }
 
-func (s server) redirect(c *fiber.Ctx, who admission.Identity, id string) error {
+func (s server) redirect(c *downstreams.Call) error {
 	var body struct {
 		Text string `json:"text"`
 	}
-	if err := s.Decode(c, &body); err != nil {
+	if err := c.Decode(&body); err != nil {
 		return err
 	}
 	if isBlank(body.Text) {
-		if _, err := s.Engine.Run(c.UserContext(), who.Principal, id); err != nil {
+		if _, err := s.Engine.Run(c.Context(), c.Who.Principal, c.Param("id")); err != nil {
 			return err
 		}
-		return invalid(`a redirect needs "text"`)
+		return downstreams.Invalid(`a redirect needs "text"`)
 	}
-	return acknowledge(c, id, s.Engine.Steer(c.UserContext(), who.Principal, id, body.Text, ""))
+	return acknowledge(c, s.Engine.Steer(c.Context(), c.Who.Principal, c.Param("id"), body.Text, ""))
 }
 
-func (s server) approve(c *fiber.Ctx, who admission.Identity, id string) error {
+func (s server) approve(c *downstreams.Call) error {
 	var body approvalBody
-	if err := s.Decode(c, &body); err != nil {
+	if err := c.Decode(&body); err != nil {
 		return err
 	}
-	_, err := s.Engine.Answer(c.UserContext(), who.Principal, id, "", body.answer())
-	return acknowledge(c, id, err)
+	answer, err := body.answer()
+	if err == nil {
+		_, err = s.Engine.Answer(c.Context(), c.Who.Principal, c.Param("id"), "", answer)
+	}
+	return acknowledge(c, err)
 }
 
-func acknowledge(c *fiber.Ctx, id string, err error) error {
+func acknowledge(c *downstreams.Call, err error) error {
 	if err != nil {
 		return err
 	}
-	return c.JSON(runReply{Run: id})
+	return c.JSON(runReply{Run: c.Param("id")})
 }

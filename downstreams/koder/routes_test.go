@@ -56,7 +56,9 @@ func TestPauseResumeRedirect(t *testing.T) {
 
 func TestQuestions(t *testing.T) {
 	for body, want := range map[string]string{
-		``: `true  `, `{"approved":false}`: `false  `, `{"answer":"blue"}`: `true blue `, `{"answer":{"n":1}}`: `true {"n":1} {"n":1}`,
+		``: `true  `, `{"approved":false}`: `false  `, `{"answer":"blue"}`: `false blue `, `{"answer":{"n":1}}`: `false {"n":1} {"n":1}`,
+		`{}`: `true  `, `{"answer":"no"}`: `false no `, `{"answer":"Yes"}`: `true Yes `, `{"answer":null}`: `false  `,
+		`{"approved":true,"answer":"blue","note":1}`: `true blue `,
 	} {
 		c := serve(t, func(s *scripted.Stage) {
 			answer := s.Ask("approval", "Paint it?")
@@ -70,6 +72,9 @@ func TestQuestions(t *testing.T) {
 		}
 		equal(t, "state", c.call(http.MethodGet, run, "").State, "awaiting_approval")
 		c.post(http.StatusConflict, run+"/approve_plan", `{"plan_id":"another"}`)
+		for _, unclear := range []string{`{"approve":false}`, `{"answer":"yes","ok":false}`, `{"approved":null}`, `{"approved":"no"}`} {
+			c.post(http.StatusBadRequest, run+"/approve_plan", unclear)
+		}
 		c.post(http.StatusOK, run+"/approve_plan", body)
 		c.post(http.StatusConflict, run+"/approve_plan", body)
 		equal(t, "states", statesOf(live.until("")), "running awaiting_approval running done")

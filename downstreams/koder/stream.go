@@ -3,19 +3,16 @@ package koder
 import (
 	"cmp"
 	"context"
+	"net/http"
 	"strconv"
 	"strings"
 	"sync/atomic"
 
-	"github.com/gofiber/fiber/v2"
 	"github.com/gorilla/websocket"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/admission"
-	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/transport/web"
-	"github.com/dragoman/dragoman/internal/transport/wire"
+	"github.com/dragoman/dragoman/downstreams"
 	translator "github.com/dragoman/dragoman/translators/koder"
 )
 
@@ -23,11 +20,11 @@ import (
 const socketReadLimit = 64 << 10
 
 // find looks a run up for a reader. An expired run and an unknown one look alike.
-func (s server) find(ctx context.Context, who admission.Identity, id string, resuming bool) (core.RunInfo, error) {
-	info, err := s.Engine.Run(ctx, who.Principal, id)
+func (s server) find(ctx context.Context, owner core.Principal, id string, resuming bool) (core.RunInfo, error) {
+	info, err := s.Engine.Run(ctx, owner, id)
 	if resuming && core.CodeOf(err) == core.CodeNotFound {
-		err = &admission.Refusal{
-			Status: fiber.StatusNotFound, Code: translator.CodeTooOld,
+		err = &downstreams.Refusal{
+			Status: http.StatusNotFound, Code: translator.CodeTooOld,
 			Message: "the stream cannot be resumed: the run's events have expired, or there is no such run",
 		}
 	}
@@ -66,14 +63,14 @@ func (s server) watch(info core.RunInfo, view core.View, client core.Client, abo
 }
 
 // cursor prefers the header, which a reconnecting EventSource adds to its first URL.
-func cursor(c *fiber.Ctx) (after int64, given bool, err error) {
-	text := strings.TrimSpace(cmp.Or(c.Get("Last-Event-ID"), c.Query("last_event_id"), c.Query("last_seq"), c.Query("lastEventId")))
+func cursor(c *downstreams.Call) (after int64, given bool, err error) {
+	text := strings.TrimSpace(cmp.Or(c.Header("Last-Event-ID"), c.Query("last_event_id"), c.Query("last_seq"), c.Query("lastEventId")))
 	if text == "" {
 		return 0, false, nil
 	}
 	seq, err := strconv.ParseUint(text, 10, seqBits)
 	if err != nil {
-		return 0, true, invalid("Last-Event-ID must be the seq of an event")
+		return 0, true, downstreams.Invalid("Last-Event-ID must be the seq of an event")
 	}
 	return int64(seq), true, nil
 }
@@ -81,27 +78,24 @@ func cursor(c *fiber.Ctx) (after int64, given bool, err error) {
 // seqBits is what an event's id has room for, less one bit for the events that follow.
 const seqBits = 47
 
-func (s server) stream(c *fiber.Ctx, who admission.Identity, id string) error {
+func (s server) stream(c *downstreams.Call) error {
 	after, resuming, err := cursor(c)
 	if err != nil {
 		return err
 	}
-	info, err := s.find(c.UserContext(), who, id, resuming)
-	if err == nil {
-		err = s.CountStream(c, who)
-	}
+	info, err := s.find(c.Context(), c.Who.Principal, c.Param("id"), resuming)
 	if err != nil {
 		return err
 	}
-	view := s.liveView(info, after, plug.Detail(c))
-	if web.IsWebSocket(c) {
-		options := web.WebSocketOptions{Subprotocols: []string{translator.Subprotocol}, ReadLimit: socketReadLimit}
-		return web.WebSocket(c, options, func(socket *web.Socket) { s.serveSocket(socket, info, view) })
+	view := s.liveView(info, after, c.Detail())
+	if c.IsWebSocket() {
+		options := downstreams.WebSocketOptions{Subprotocols: []string{translator.Subprotocol}, ReadLimit: socketReadLimit}
+		return c.WebSocket(options, func(socket *downstreams.WebSocket) { s.serveSocket(socket, info, view) })
 	}
-	return web.SSE(c, web.SSEOptions{}, func(conn wire.Conn) func() { return s.watch(info, view, conn, conn.Abort) })
+	return c.SSE(downstreams.SSEOptions{}, func(conn downstreams.Conn) func() { return s.watch(info, view, conn, conn.Abort) })
 }
 
-func (s server) serveSocket(socket *web.Socket, info core.RunInfo, view core.View) {
+func (s server) serveSocket(socket *downstreams.WebSocket, info core.RunInfo, view core.View) {
 	gone := s.watch(info, view, socket, func() {
 		socket.CloseWith(websocket.CloseServiceRestart, "reconnect with Last-Event-ID")
 	})
@@ -118,15 +112,12 @@ func (s server) serveSocket(socket *web.Socket, info core.RunInfo, view core.Vie
 	}
 }
 
-func (s server) replay(c *fiber.Ctx, who admission.Identity, id string) error {
-	info, err := s.find(c.UserContext(), who, id, false)
-	if err == nil {
-		err = s.CountStream(c, who)
-	}
+func (s server) replay(c *downstreams.Call) error {
+	info, err := s.find(c.Context(), c.Who.Principal, c.Param("id"), false)
 	if err != nil {
 		return err
 	}
 	view := s.view(info)
 	view.Snapshot = true
-	return web.Lines(c, "application/x-ndjson", func(conn wire.Conn) func() { return s.watch(info, view, conn, conn.Abort) })
+	return c.Lines("application/x-ndjson", func(conn downstreams.Conn) func() { return s.watch(info, view, conn, conn.Abort) })
 }

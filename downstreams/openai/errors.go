@@ -4,9 +4,7 @@ import (
 	"net/http"
 	"strconv"
 
-	"github.com/gofiber/fiber/v2"
-
-	"github.com/dragoman/dragoman/internal/admission"
+	"github.com/dragoman/dragoman/downstreams"
 )
 
 type failure struct {
@@ -16,16 +14,11 @@ type failure struct {
 	Code    string  `json:"code"`
 }
 
-func refuse(c *fiber.Ctx, refusal *admission.Refusal) error {
-	refusal.SetHeaders(c.Set)
-	body := struct {
+func refuse(c *downstreams.Call, refusal *downstreams.Refusal) error {
+	return c.JSON(struct {
 		Error  failure `json:"error"`
 		Status string  `json:"status,omitempty"`
-	}{Error: failure{Message: refusal.Message, Type: errorType(refusal.Status), Code: refusal.Code}}
-	if refusal.Code == admission.CodeDraining {
-		body.Status = refusal.Code
-	}
-	return c.Status(refusal.Status).JSON(body)
+	}{failure{Message: refusal.Message, Type: errorType(refusal.Status), Code: refusal.Code}, refusal.Draining()})
 }
 
 // statusOf passes on an agent's status that is about the message or about waiting.

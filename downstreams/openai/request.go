@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/internal/chat"
 	"github.com/dragoman/dragoman/translators"
 )
@@ -49,18 +50,18 @@ func (r *request) offered() (names []string) {
 func (r *request) conversation(raw bool) ([]event.Message, error) {
 	switch {
 	case len(r.Messages) == 0:
-		return nil, chat.Invalid("messages must hold at least one message")
+		return nil, downstreams.Invalid("messages must hold at least one message")
 	case r.N > 1:
-		return nil, chat.Invalid("n must be 1: a run has one answer")
+		return nil, downstreams.Invalid("n must be 1: a run has one answer")
 	case len(r.Functions) > 0:
-		return nil, chat.Invalid("functions is not supported: use tools")
+		return nil, downstreams.Invalid("functions is not supported: use tools")
 	}
 	messages := make([]event.Message, len(r.Messages))
 	for i, given := range r.Messages {
 		clean := translators.Cleaned(given)
 		var err error
 		if messages[i], err = readMessage(clean, raw); err != nil {
-			return nil, chat.Invalid("messages[%d]: %v", i, err)
+			return nil, downstreams.Invalid("messages[%d]: %v", i, err)
 		}
 		if raw {
 			messages[i].Raw, messages[i].Dialect = clean, dialect

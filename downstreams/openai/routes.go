@@ -2,56 +2,28 @@
 package openai
 
 import (
-	"context"
 	"net/http"
-	"net/url"
-	"slices"
 	"time"
 
-	"github.com/gofiber/fiber/v2"
-
-	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/admission"
-	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/downstreams"
 )
 
 const dialect = "openai"
 
 type routes struct {
-	*plug.Host
+	*downstreams.Host
 	mounted time.Time
 }
 
 // Mount adds the routes.
-func Mount(h *plug.Host) {
+func Mount(h *downstreams.Host) {
 	r := &routes{h, time.Now()}
-	h.App.Post("/v1/chat/completions", r.guarded(r.complete))
-	h.App.Get("/v1/models", r.guarded(r.listModels))
-	h.App.Get("/v1/models/+", r.guarded(r.showModel))
-
-	ctx, stop := context.WithCancel(context.Background())
-	swept := make(chan struct{})
-	go func() {
-		defer close(swept)
-		r.sweepForever(ctx)
-	}()
-	h.OnClose(func() {
-		stop()
-		<-swept
-	})
-}
-
-func (r *routes) guarded(handle func(*fiber.Ctx, admission.Identity) error) fiber.Handler {
-	return func(c *fiber.Ctx) error {
-		who, err := r.Admission.Identify(c, admission.Headers)
-		if err == nil {
-			err = handle(c, who)
-		}
-		if err != nil {
-			return refuse(c, r.Refusal(err))
-		}
-		return nil
-	}
+	h.Add(downstreams.API{Name: dialect, Refuse: refuse, Routes: []downstreams.Route{
+		{Method: "POST", Path: "/v1/chat/completions", Handle: r.complete, Streams: true, Summary: "Run a turn, streamed or whole"},
+		{Method: "GET", Path: "/v1/models", Handle: r.listModels, Summary: "List the upstreams as models"},
+		{Method: "GET", Path: "/v1/models/{name...}", Handle: r.showModel, Summary: "Describe one upstream as a model"},
+	}})
+	h.Go(r.sweepForever)
 }
 
 type model struct {
@@ -63,9 +35,9 @@ type model struct {
 
 func (r *routes) model(name string) model { return model{name, "model", r.mounted.Unix(), "dragoman"} }
 
-func (r *routes) listModels(c *fiber.Ctx, _ admission.Identity) error {
+func (r *routes) listModels(c *downstreams.Call) error {
 	models := []model{}
-	for _, route := range r.Engine.Settings().Routes {
+	for _, route := range r.Upstreams(c.Who) {
 		models = append(models, r.model(route.Name))
 	}
 	return c.JSON(struct {
@@ -74,10 +46,10 @@ func (r *routes) listModels(c *fiber.Ctx, _ admission.Identity) error {
 	}{"list", models})
 }
 
-func (r *routes) showModel(c *fiber.Ctx, _ admission.Identity) error {
-	name, err := url.PathUnescape(c.Params("+"))
-	if err != nil || !slices.ContainsFunc(r.Engine.Settings().Routes, func(route core.Route) bool { return route.Name == name }) {
-		return &admission.Refusal{Status: http.StatusNotFound, Code: "model_not_found", Message: "there is no upstream of that name"}
+func (r *routes) showModel(c *downstreams.Call) error {
+	upstream, found := r.Upstream(c.Who, c.Param("name"))
+	if !found {
+		return &downstreams.Refusal{Status: http.StatusNotFound, Code: "model_not_found", Message: "there is no upstream of that name"}
 	}
-	return c.JSON(r.model(name))
+	return c.JSON(r.model(upstream.Name))
 }

@@ -11,9 +11,9 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/chat"
+	"github.com/dragoman/dragoman/dialects/plug"
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/plug"
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
 	"github.com/dragoman/dragoman/internal/testkit/chattest"
@@ -65,7 +65,7 @@ func (f *fixture) say(user string, texts ...string) (session, answer string) {
 	if reply.Status != http.StatusOK {
 		f.t.Fatalf("%d %s", reply.Status, reply.Body)
 	}
-	return reply.Header.Get(chat.SessionHeader), textAt([]byte(reply.Body), "choices", "0", "message", "content")
+	return reply.Header.Get(downstreams.SessionHeader), textAt([]byte(reply.Body), "choices", "0", "message", "content")
 }
 
 func TestTheHistoryFindsItsOwnSession(t *testing.T) {
@@ -108,7 +108,7 @@ func TestOnlyANewSessionIsToldTheHistory(t *testing.T) {
 func TestAHeaderNamesTheSession(t *testing.T) {
 	f := start(t, numbered)
 	for range 2 {
-		f.post("alice", `{"messages":[{"role":"user","content":"hi"}]}`, chat.SessionHeader, "my%20chat")
+		f.post("alice", `{"messages":[{"role":"user","content":"hi"}]}`, downstreams.SessionHeader, "my%20chat")
 	}
 	if session, err := f.Host().Engine.Session(t.Context(), (<-f.turns).Principal, "my chat"); err != nil || session.Messages != 4 {
 		t.Errorf("session %+v, error %v", session, err)
@@ -167,7 +167,7 @@ func TestOnlyTheClientsOwnCallsReachIt(t *testing.T) {
 	})
 	var reply chattest.Reply
 	for range 2 {
-		reply = f.post("alice", `{"messages":[{"role":"user","content":"no"}],"tools":[{"type":"function","function":{"name":"weather"}}]}`, chat.SessionHeader, "s")
+		reply = f.post("alice", `{"messages":[{"role":"user","content":"no"}],"tools":[{"type":"function","function":{"name":"weather"}}]}`, downstreams.SessionHeader, "s")
 	}
 	chattest.SameJSON(t, textAt([]byte(reply.Body), "choices", "0"), `{"index":0,"logprobs":null,"finish_reason":"tool_calls","message":{"role":"assistant",
 		"content":null,"refusal":null,"tool_calls":[{"id":"left","type":"function","function":{"name":"weather","arguments":"{\"index\":1}"}}]}}`)

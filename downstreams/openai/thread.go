@@ -16,8 +16,6 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/base/clock"
-	"github.com/dragoman/dragoman/internal/chat"
 	"github.com/dragoman/dragoman/translators/openai"
 )
 
@@ -118,7 +116,7 @@ func (t thread) matches(ctx context.Context, candidate response, reply event.Mes
 	}
 	view, sent := t.view(info, o), completion{}
 	view.Snapshot, info.Prompts = true, candidate.Prompts
-	if err := chat.Read(ctx, t.Engine, info, view, sent.add); err != nil {
+	if err := t.Read(ctx, info, view, sent.add); err != nil {
 		return false, err
 	}
 	sameCalls := slices.EqualFunc(sent.calls, reply.Calls, func(ours json.RawMessage, theirs event.Call) bool { return textAt(ours, "id") == theirs.ID })
@@ -168,8 +166,9 @@ func (r *routes) updateOnce(ctx context.Context, key core.Key, change func([]res
 	return nil
 }
 
-func (r *routes) sweepForever(ctx context.Context) {
-	for wait := time.Minute; clock.Sleep(ctx, wait); wait = sweepEvery {
+func (r *routes) sweepForever() {
+	ctx := r.Context()
+	for wait := time.Minute; r.Sleep(wait); wait = sweepEvery {
 		if err := r.sweep(ctx); err != nil && ctx.Err() == nil {
 			r.Log.Warn().Err(err).Msg("could not sweep the notes of conversations")
 		}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/internal/chat"
 	"github.com/dragoman/dragoman/translators"
 )
@@ -55,19 +56,19 @@ func (r *request) check() error {
 		r.Messages = []message{*r.Message}
 	}
 	if len(r.Messages) == 0 {
-		return chat.Invalid("messages must hold at least one message")
+		return downstreams.Invalid("messages must hold at least one message")
 	}
 	for i, m := range r.Messages {
 		if m.Role != event.RoleUser && m.Role != event.RoleAssistant && m.Role != "system" {
-			return chat.Invalid("messages[%d]: role must be system, user or assistant", i)
+			return downstreams.Invalid("messages[%d]: role must be system, user or assistant", i)
 		}
 		if slices.ContainsFunc(m.Parts, func(p part) bool { return p.Type == "file" && p.URL == "" }) {
-			return chat.Invalid("messages[%d]: a file part needs a url", i)
+			return downstreams.Invalid("messages[%d]: a file part needs a url", i)
 		}
 	}
 	last := r.Messages[len(r.Messages)-1]
 	if r.continued() == nil && (last.Role != event.RoleUser || !slices.ContainsFunc(last.Parts, func(p part) bool { return p.Text != "" || p.Type == "file" })) {
-		return chat.Invalid("the last message must be the user's, with text or a file in its parts")
+		return downstreams.Invalid("the last message must be the user's, with text or a file in its parts")
 	}
 	return nil
 }

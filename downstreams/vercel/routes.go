@@ -4,63 +4,44 @@ package vercel
 import (
 	"cmp"
 	"context"
-	"net/http"
-	"net/url"
 	"slices"
-
-	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/admission"
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/internal/chat"
-	"github.com/dragoman/dragoman/internal/plug"
 )
 
 const dialect = "vercel"
 
-type routes struct{ *plug.Host }
+type routes struct{ *downstreams.Host }
 
 // Mount adds the routes.
-func Mount(h *plug.Host) {
+func Mount(h *downstreams.Host) {
 	r := routes{h}
-	h.App.Post("/api/chat", r.guarded(r.send))
-	h.App.Get("/api/chat/:id/stream", r.guarded(r.resume))
-	h.App.Delete("/api/chat/:id/stream", r.guarded(r.cancel))
+	h.Add(downstreams.API{Name: dialect, Refuse: refuse, Routes: []downstreams.Route{
+		{Method: "POST", Path: "/api/chat", Handle: r.send, Streams: true, Summary: "Send a message or an approval, and stream the reply"},
+		{Method: "GET", Path: "/api/chat/{id}/stream", Handle: r.resume, Streams: true, Summary: "Stream a chat's live reply again"},
+		{Method: "DELETE", Path: "/api/chat/{id}/stream", Handle: r.cancel, Summary: "Cancel a chat's live run"},
+	}})
 }
 
-func (r routes) guarded(handle func(*fiber.Ctx, admission.Identity) error) fiber.Handler {
-	return func(c *fiber.Ctx) error {
-		who, err := r.Admission.Identify(c, admission.Headers)
-		if err == nil {
-			err = handle(c, who)
-		}
-		if err != nil {
-			return refuse(c, r.Refusal(err))
-		}
-		return nil
-	}
-}
-
-func (r routes) send(c *fiber.Ctx, who admission.Identity) error {
+func (r routes) send(c *downstreams.Call) error {
 	var asked request
-	if err := r.Decode(c, &asked); err != nil {
+	if err := c.Decode(&asked); err != nil {
 		return err
 	}
 	if err := asked.check(); err != nil {
 		return err
 	}
-	if err := r.CountStream(c, who); err != nil {
-		return err
-	}
 	if continued := asked.continued(); continued != nil {
-		info, err := r.approve(c.UserContext(), who.Principal, asked.ID, continued)
+		info, err := r.approve(c.Context(), c.Who.Principal, asked.ID, continued)
 		if err != nil {
 			return err
 		}
 		return r.stream(c, info, continued.ID)
 	}
-	info, err := r.begin(c, who, &asked)
+	info, err := r.begin(c, &asked)
 	if err != nil {
 		return err
 	}
@@ -84,32 +65,32 @@ func (r routes) approve(ctx context.Context, who core.Principal, session string,
 }
 
 // begin starts the request's turn, or answers the prompt that its chat waits on.
-func (r routes) begin(c *fiber.Ctx, who admission.Identity, asked *request) (info core.RunInfo, err error) {
+func (r routes) begin(c *downstreams.Call, asked *request) (info core.RunInfo, err error) {
 	history, input := asked.conversation()
 	turn, err := chat.NewRequest(history, input)
 	if err != nil {
 		return info, err
 	}
 	turn.Dialect, turn.Session, turn.Agent, turn.Attached = dialect, asked.ID, cmp.Or(asked.Agent, asked.Model), !asked.Detached
-	ctx := c.UserContext()
-	active, known, err := chat.Active(ctx, r.Engine, who.Principal, asked.ID)
+	ctx := c.Context()
+	active, known, err := chat.Active(ctx, r.Engine, c.Who.Principal, asked.ID)
 	if err != nil {
 		return info, err
 	}
-	asking, err := chat.Ask(ctx, r.Engine, who.Principal, active)
+	asking, err := chat.Ask(ctx, r.Engine, c.Who.Principal, active)
 	switch {
 	case err != nil:
 	case !known:
-		chat.Recap(&turn, chat.Route(r.Host, c, turn.Agent))
+		chat.Recap(&turn, c.Upstream(turn.Agent))
 	case asked.rewinds():
-		err = r.rewind(ctx, who.Principal, &turn, input[len(input)-1], active)
+		err = r.rewind(ctx, c.Who.Principal, &turn, input[len(input)-1], active)
 	case len(asking.Prompts) > 0:
-		return asking.Reply(ctx, r.Engine, who.Principal, turn)
+		return asking.Reply(ctx, r.Engine, c.Who.Principal, turn)
 	}
 	if err != nil {
 		return info, err
 	}
-	return r.Start(c, who, turn)
+	return c.Start(turn)
 }
 
 // rewind takes back a message that is sent again, and all that followed it.
@@ -141,23 +122,18 @@ func (r routes) rewind(ctx context.Context, who core.Principal, turn *core.Reque
 }
 
 // active is the live run of the chat in a request's path, or "".
-func (r routes) active(c *fiber.Ctx, who admission.Identity) (string, error) {
-	id, err := url.PathUnescape(c.Params("id"))
-	if err != nil {
-		return "", chat.Invalid("the chat's id must be percent-encoded")
-	}
-	run, _, err := chat.Active(c.UserContext(), r.Engine, who.Principal, id)
+func (r routes) active(c *downstreams.Call) (string, error) {
+	run, _, err := chat.Active(c.Context(), r.Engine, c.Who.Principal, c.Param("id"))
 	return run, err
 }
 
-func (r routes) cancel(c *fiber.Ctx, who admission.Identity) error {
-	run, err := r.active(c, who)
+func (r routes) cancel(c *downstreams.Call) error {
+	run, err := r.active(c)
 	if run != "" {
-		err = r.Engine.Cancel(c.UserContext(), who.Principal, run)
+		err = r.Engine.Cancel(c.Context(), c.Who.Principal, run)
 	}
 	if err != nil && core.CodeOf(err) != core.CodeNotRunning {
 		return err
 	}
-	c.Status(http.StatusNoContent)
-	return nil
+	return c.NoContent()
 }

@@ -2,17 +2,16 @@ package vercel
 
 import (
 	"fmt"
-	"io"
 	"net/http"
 	"strings"
 	"testing"
 
-	"github.com/gofiber/fiber/v2"
 	"go.uber.org/goleak"
 
 	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/dialects/plug"
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/plug"
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
 	"github.com/dragoman/dragoman/internal/testkit/chattest"
@@ -139,11 +138,11 @@ func TestRefusals(t *testing.T) {
 }
 
 func TestTheRoutesOfHermesStayFree(t *testing.T) {
-	f := start(t, recite, plug.Dialect{Mount: func(h *plug.Host) {
-		h.App.All("/api/chat/*", func(c *fiber.Ctx) error {
-			_, err := io.WriteString(c, "hermes")
-			return err
-		})
+	f := start(t, recite, plug.Dialect{Mount: func(h *downstreams.Host) {
+		h.Add(downstreams.API{Routes: []downstreams.Route{{
+			Method: downstreams.AnyMethod, Path: "/api/chat/{rest...}",
+			Handle: func(c *downstreams.Call) error { return c.Send("text/plain", []byte("hermes")) },
+		}}})
 	}})
 	for _, path := range []string{"/start", "/stream", "/stream/status", "/cancel", "/steer"} {
 		contains(t, f.as("alice", http.MethodGet, path, ""), 200, "hermes")

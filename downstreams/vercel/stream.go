@@ -1,45 +1,33 @@
 package vercel
 
 import (
-	"net/http"
-
-	"github.com/gofiber/fiber/v2"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/admission"
-	"github.com/dragoman/dragoman/internal/chat"
-	"github.com/dragoman/dragoman/internal/plug"
-	"github.com/dragoman/dragoman/internal/transport/web"
-	"github.com/dragoman/dragoman/internal/transport/wire"
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/translators/vercel"
 )
 
-func (r routes) stream(c *fiber.Ctx, info core.RunInfo, message string) error {
+func (r routes) stream(c *downstreams.Call, info core.RunInfo, message string) error {
 	table := r.Table(dialect, info)
 	view := core.View{
 		Encoder: func(run *event.Run) event.Encoder { return vercel.NewEncoder(table, run, message) },
-		Shaped:  r.Shaped(dialect, plug.Detail(c)),
+		Shaped:  r.Shaped(dialect, c.Detail()),
 	}
-	chat.Label(c, info)
-	c.Set("X-Vercel-Ai-Ui-Message-Stream", "v1")
-	return web.SSE(c, web.SSEOptions{}, func(conn wire.Conn) func() { return r.Engine.Watch(info, view, conn).Stop })
+	c.Label(info)
+	c.SetHeader("X-Vercel-Ai-Ui-Message-Stream", "v1")
+	return c.Watch(info, view)
 }
 
 // resume sends the live run's present response again from its beginning.
-func (r routes) resume(c *fiber.Ctx, who admission.Identity) error {
-	run, err := r.active(c, who)
+func (r routes) resume(c *downstreams.Call) error {
+	run, err := r.active(c)
 	if err != nil {
 		return err
 	}
 	if run == "" {
-		c.Status(http.StatusNoContent)
-		return nil
+		return c.NoContent()
 	}
-	if err := r.CountStream(c, who); err != nil {
-		return err
-	}
-	info, err := r.Engine.Run(c.UserContext(), who.Principal, run)
+	info, err := r.Engine.Run(c.Context(), c.Who.Principal, run)
 	if err != nil {
 		return err
 	}
@@ -48,7 +36,7 @@ func (r routes) resume(c *fiber.Ctx, who admission.Identity) error {
 		past = answers{}
 		return &past
 	}}
-	if err := chat.Read(c.UserContext(), r.Engine, info, view, func(*event.Frame) {}); err != nil {
+	if err := r.Read(c.Context(), info, view, func(*event.Frame) {}); err != nil {
 		return err
 	}
 	info.Prompts, info.Alias = past.count, past.alias

@@ -15,6 +15,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/downstreams"
 )
 
 // Unpack turns a file with a data URL into one with bytes, and fills in its type where it can.
@@ -49,7 +50,7 @@ func Attachments(messages []event.Message) (files []event.File, err error) {
 	for _, message := range messages {
 		for _, file := range message.Files {
 			if file, err = Unpack(file); err != nil {
-				return nil, Invalid("%v", err)
+				return nil, downstreams.Invalid("%v", err)
 			}
 			if file.Name == "" {
 				_, subtype, _ := strings.Cut(file.Mime, "/")

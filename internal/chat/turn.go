@@ -1,33 +1,17 @@
 package chat
 
 import (
-	"cmp"
 	"context"
 	"fmt"
-	"net/http"
-	"net/url"
 	"slices"
 	"strings"
 
-	"github.com/gofiber/fiber/v2"
 	"github.com/oklog/ulid/v2"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/admission"
-	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/downstreams"
 )
-
-// The headers that name a response's session and run.
-const (
-	SessionHeader = "Dragoman-Session"
-	RunHeader     = "Dragoman-Run"
-)
-
-// Invalid refuses a request that cannot be right.
-func Invalid(format string, args ...any) error {
-	return &admission.Refusal{Status: http.StatusBadRequest, Code: string(core.CodeInvalid), Message: fmt.Sprintf(format, args...)}
-}
 
 // Split cuts a conversation behind the reply that its new messages follow.
 func Split(messages []event.Message) (history, input []event.Message) {
@@ -54,15 +38,6 @@ func NewRequest(history, input []event.Message) (request core.Request, err error
 		request.Input = nil // the core's own message refers to the stored files instead of holding them
 	}
 	return request, err
-}
-
-// Route is the upstream that a request for a new session will reach. It is the zero value if there is none.
-func Route(h *plug.Host, c *fiber.Ctx, agent string) core.Route {
-	routes, name := h.Engine.Settings().Routes, cmp.Or(c.Get(plug.UpstreamHeader), agent)
-	if len(routes) == 0 {
-		return core.Route{}
-	}
-	return routes[max(0, slices.IndexFunc(routes, func(route core.Route) bool { return route.Name == name }))]
 }
 
 // Recap quotes the history in the prompt of a new session, if its agent keeps
@@ -117,7 +92,7 @@ func (a Asking) Answer(ctx context.Context, engine *core.Engine, who core.Princi
 // Reply settles the prompts with a request's message.
 func (a Asking) Reply(ctx context.Context, engine *core.Engine, who core.Principal, request core.Request) (core.RunInfo, error) {
 	if len(request.Files) > 0 {
-		return core.RunInfo{}, Invalid("the agent waits for an answer, which cannot have attachments")
+		return core.RunInfo{}, downstreams.Invalid("the agent waits for an answer, which cannot have attachments")
 	}
 	return a.Answer(ctx, engine, who, func(*event.Event) core.Answer { return core.Reply(request.Prompt) })
 }
@@ -130,37 +105,3 @@ func Active(ctx context.Context, engine *core.Engine, who core.Principal, id str
 	}
 	return session.Active, err == nil, err
 }
-
-// Label names a response's session and run in its headers, percent-encoded.
-func Label(c *fiber.Ctx, info core.RunInfo) {
-	c.Set(SessionHeader, url.PathEscape(info.Session))
-	c.Set(RunHeader, url.PathEscape(cmp.Or(info.Alias, info.ID)))
-	if c.GetRespHeader(fiber.HeaderAccessControlExposeHeaders) != "" {
-		c.Append(fiber.HeaderAccessControlExposeHeaders, SessionHeader, RunHeader)
-	}
-}
-
-// Read passes a view's frames to take, and returns when its response is complete.
-func Read(ctx context.Context, engine *core.Engine, info core.RunInfo, view core.View, take func(*event.Frame)) error {
-	ended := make(chan bool, 1)
-	view.OnEnd = func(complete bool) { ended <- complete }
-	defer engine.Watch(info, view, reader(take)).Stop()
-	select {
-	case <-ctx.Done():
-		return &admission.Refusal{Status: http.StatusRequestTimeout, Code: "cancelled", Message: "the request ended before the run was read"}
-	case complete := <-ended:
-		if !complete {
-			return &core.Error{Code: core.CodeUnavailable, Message: "the run could not be read to its end on this replica"}
-		}
-		return nil
-	}
-}
-
-// reader is a client that never has to wait.
-type reader func(*event.Frame)
-
-func (r reader) Send(frame *event.Frame) { r(frame) }
-func (reader) TryFlush() bool            { return true }
-func (reader) Flush() error              { return nil }
-func (reader) Close()                    {}
-func (reader) Abort()                    {}

@@ -3,9 +3,7 @@ package server
 import (
 	"net/http"
 
-	"github.com/gofiber/fiber/v2"
-	"github.com/gofiber/fiber/v2/middleware/adaptor"
-
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/internal/server/telemetry"
 )
 
@@ -15,17 +13,24 @@ type probe struct {
 
 // mountProbes adds the routes for orchestrators and Prometheus, which need no credential.
 func (s *Server) mountProbes() {
-	s.host.App.Get("/metrics", adaptor.HTTPHandler(s.telemetry.Handler(telemetry.Replica{
-		Stats: s.host.Engine.Stats, Tables: s.host.Tables, Health: s.health, Draining: s.host.Admission.Draining,
-	})))
-	s.host.App.Get("/healthz", func(c *fiber.Ctx) error { return c.JSON(probe{"ok"}) })
-	s.host.App.Get("/readyz", func(c *fiber.Ctx) error {
-		switch {
-		case s.host.Admission.Draining():
-			return c.Status(http.StatusServiceUnavailable).JSON(probe{"draining"})
-		case s.health() != nil:
-			return c.Status(http.StatusServiceUnavailable).JSON(probe{"store unavailable"})
-		}
-		return c.JSON(probe{"ok"})
+	metrics := s.telemetry.Handler(telemetry.Replica{
+		Stats: s.host.Engine.Stats, Tables: s.host.Tables, Health: s.health, Draining: s.host.Draining,
 	})
+	s.host.Add(downstreams.API{Name: "probes", Access: downstreams.Probe, Routes: []downstreams.Route{
+		{Method: "GET", Path: "/metrics", Handle: func(c *downstreams.Call) error { return c.Delegate(metrics) }, Summary: "Send metrics for Prometheus"},
+		{Method: "GET", Path: "/healthz", Handle: alive, Summary: "Say that the process is up"},
+		{Method: "GET", Path: "/readyz", Handle: s.ready, Summary: "Tell whether this replica takes new runs"},
+	}})
+}
+
+func alive(c *downstreams.Call) error { return c.JSON(probe{"ok"}) }
+
+func (s *Server) ready(c *downstreams.Call) error {
+	switch {
+	case s.host.Draining():
+		return c.Status(http.StatusServiceUnavailable).JSON(probe{"draining"})
+	case s.health() != nil:
+		return c.Status(http.StatusServiceUnavailable).JSON(probe{"store unavailable"})
+	}
+	return alive(c)
 }

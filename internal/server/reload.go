@@ -9,6 +9,7 @@ import (
 
 	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/config"
+	"github.com/dragoman/dragoman/mapping"
 )
 
 // Reload switches tables, upstreams, auth, limits and the certificate for what
@@ -18,8 +19,12 @@ func (s *Server) Reload(cfg *config.Config) error {
 	defer s.mu.Unlock()
 	settings, err := s.options.settings(cfg)
 	certificate, certificateErr := readCertificate(cfg)
+	var serveTableRoutes func()
 	if err = errors.Join(err, certificateErr); err == nil {
-		err = s.host.Admission.Reload(cfg)
+		serveTableRoutes, err = s.router.Prepare(settings.Pin.(*mapping.Set))
+	}
+	if err == nil {
+		err = s.admission.Reload(cfg)
 	}
 	if err != nil {
 		return errors.Join(err, closeAll(s.options.closers(settings)))
@@ -27,6 +32,7 @@ func (s *Server) Reload(cfg *config.Config) error {
 	// The upstreams that were replaced stay open for the runs that use them.
 	s.upstreams = append(s.upstreams, s.options.closers(settings)...)
 	s.host.Engine.Configure(settings)
+	serveTableRoutes()
 	s.config.Store(cfg)
 	if certificate != nil {
 		s.certificate.Store(certificate)

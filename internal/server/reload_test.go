@@ -15,8 +15,8 @@ import (
 	"time"
 
 	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/dialects/plug"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/plug"
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
@@ -60,7 +60,7 @@ func TestReloadReplacesTheCertificateOrNothing(t *testing.T) {
 		{"a new certificate", with(second), false, trustSecond, nil},
 		{"no certificate", with(config.ServerTLS{}), false, trustSecond, []string{"tls"}},
 	} {
-		if err := proxy.Reload(step.cfg); (err != nil) != step.fails || (proxy.Host().Config() != step.cfg) != step.fails {
+		if err := proxy.Reload(step.cfg); (err != nil) != step.fails || (proxy.Config() != step.cfg) != step.fails {
 			t.Errorf("%s: %v", step.name, err)
 		}
 		if keys := proxy.NeedRestart(step.cfg); !slices.Equal(keys, step.restart) {

@@ -1,4 +1,4 @@
-// Package server puts the proxy together: store, engine, gate, the dialects'
+// Package server puts the proxy together: store, engine, admission, the dialects'
 // routes and the port. It is given its dialects and imports none.
 package server
 
@@ -16,10 +16,12 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/dialects/plug"
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/plug"
 	"github.com/dragoman/dragoman/internal/server/console"
+	"github.com/dragoman/dragoman/internal/server/hosting"
 	"github.com/dragoman/dragoman/internal/server/telemetry"
 	"github.com/dragoman/dragoman/internal/transport/web"
 	"github.com/dragoman/dragoman/upstreams"
@@ -42,8 +44,6 @@ type Options struct {
 	Routes []core.Route
 	// Store, if set, replaces the one that Config describes. The server closes it.
 	Store Store
-	// RefusalBody, if set, gives the body for a refusal that no route rendered, or nil for the usual one.
-	RefusalBody func(path string, refusal *admission.Refusal) any
 	// OnRunEnd, if set, hears of each run that has ended on this replica or left it. It must not block.
 	OnRunEnd func(core.RunInfo)
 	// Version goes into metrics and traces.
@@ -53,18 +53,19 @@ type Options struct {
 
 // Server is one replica of the proxy.
 type Server struct {
-	options Options
-	config  atomic.Pointer[config.Config]
-	store   Store
-	health  func() error
-	host    *plug.Host
-	web     *web.Server
+	options   Options
+	config    atomic.Pointer[config.Config]
+	store     Store
+	health    func() error
+	admission *admission.Controller
+	host      *downstreams.Host
+	router    hosting.Router
+	web       *web.Server
 
 	telemetry   *telemetry.Telemetry
 	certificate atomic.Pointer[tls.Certificate]
 
 	mu        sync.Mutex
-	onClose   []func()
 	upstreams []io.Closer
 }
 
@@ -83,8 +84,9 @@ func (s *Server) build(ctx context.Context) error {
 	settings, err := o.settings(o.Config)
 	s.upstreams = o.closers(settings)
 	certificate, certificateErr := readCertificate(o.Config)
-	admit, gateErr := admission.New(o.Config, o.Log)
-	if err := errors.Join(err, certificateErr, gateErr); err != nil {
+	var admissionErr error
+	s.admission, admissionErr = admission.New(o.Config, o.Log)
+	if err := errors.Join(err, certificateErr, admissionErr); err != nil {
 		return err
 	}
 	s.certificate.Store(certificate)
@@ -100,10 +102,15 @@ func (s *Server) build(ctx context.Context) error {
 		s.health = store.Health
 	}
 	engine, err := core.New(core.Options{Journal: s.store, Cluster: s.store, Settings: settings, Log: o.Log, Health: s.health, Observe: s.observe})
-	if err == nil {
-		s.mount(engine, admit)
+	if err != nil {
+		return err
 	}
-	return err
+	if err := s.mount(engine); err != nil {
+		engine.Close()
+		s.router.Close()
+		return err
+	}
+	return nil
 }
 
 func (s *Server) observe(run core.RunInfo, caller *core.Caller) func(core.Report) {
@@ -117,31 +124,42 @@ func (s *Server) observe(run core.RunInfo, caller *core.Caller) func(core.Report
 	}
 }
 
-func (s *Server) mount(engine *core.Engine, admit *admission.Controller) {
-	o, rpc := &s.options, grpc.NewServer()
-	limits, timeouts := o.Config.Limits, o.Config.Timeouts
-	webOptions := web.Options{
-		TLS: s.serverTLS(), GRPC: rpc, BodyLimit: int(limits.BodySize), Logger: o.Log, ErrorHandler: s.refuse,
-		HeaderTimeout: timeouts.ReadHeader, BodyTimeout: timeouts.ReadBody, Stall: timeouts.Stall,
-	}
-	s.host = &plug.Host{
-		App: web.NewApp(webOptions), GRPC: rpc, Engine: engine, Admission: admit, Cluster: s.store, Journal: s.store,
-		Log: o.Log, Config: s.config.Load, OnClose: func(f func()) { s.onClose = append(s.onClose, f) },
-	}
-	s.host.App.Use(admit.CORS)
-	s.mountProbes() // first, so that a failing probe is not counted as a refusal
-	s.host.App.Use(s.countRefusals)
+func (s *Server) mount(engine *core.Engine) error {
+	o := &s.options
+	s.host, s.router = downstreams.NewHost(hosting.Parts{
+		GRPC: grpc.NewServer(), Engine: engine, Cluster: s.store, Journal: s.store, Admission: s.admission,
+		Log: o.Log, Config: s.Config, Count: s.telemetry.CountResponse,
+	})
+	s.mountProbes()
+	console.Mount(s.host, o.Dialects, s.Config)
 	for _, dialect := range o.Dialects {
 		if dialect.Mount != nil {
 			dialect.Mount(s.host)
 		}
 	}
-	console.Mount(s.host, o.Dialects)
-	s.web = web.NewServer(s.host.App, webOptions)
+	limits, timeouts := o.Config.Limits, o.Config.Timeouts
+	webOptions := web.Options{
+		TLS: s.serverTLS(), GRPC: s.host.GRPC, BodyLimit: int(limits.BodySize), Logger: o.Log, ErrorHandler: s.router.Refuse,
+		HeaderTimeout: timeouts.ReadHeader, BodyTimeout: timeouts.ReadBody, Stall: timeouts.Stall,
+	}
+	app := web.NewApp(webOptions)
+	serveTableRoutes, err := s.router.Prepare(s.host.Tables())
+	if err = errors.Join(s.router.Mount(app), err); err != nil {
+		return err
+	}
+	serveTableRoutes()
+	s.web = web.NewServer(app, webOptions)
+	return nil
 }
 
-// Host gives access to the engine and the routes. Add routes before Serve.
-func (s *Server) Host() *plug.Host { return s.host }
+// Host gives access to the engine and the routes.
+func (s *Server) Host() *downstreams.Host { return s.host }
+
+// Config returns the configuration in force.
+func (s *Server) Config() *config.Config { return s.config.Load() }
+
+// Drain refuses new runs from now on. Shutdown begins with it.
+func (s *Server) Drain() { s.admission.Drain() }
 
 // Serve answers on a listener until Shutdown.
 func (s *Server) Serve(listener net.Listener) error { return s.web.Serve(listener) }
@@ -153,12 +171,10 @@ const flushTime = 2 * time.Second
 // Shutdown refuses new work and keeps the port open until the live runs have
 // ended or ctx has. It hands the rest over, and releases everything.
 func (s *Server) Shutdown(ctx context.Context) error {
-	s.host.Admission.Drain()
+	s.Drain()
 	s.host.Engine.Drain(ctx)
 	s.host.Engine.Close()
-	for _, f := range s.onClose {
-		f()
-	}
+	s.router.Close()
 	flushing, cancel := context.WithTimeout(context.WithoutCancel(ctx), flushTime)
 	defer cancel()
 	_ = s.web.Shutdown(flushing) // a client that is still there is cut, and can resume

@@ -12,13 +12,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gofiber/fiber/v2"
 	"go.uber.org/goleak"
 
+	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/dialects"
-	"github.com/dragoman/dragoman/internal/admission"
+	"github.com/dragoman/dragoman/dialects/plug"
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/plug"
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
 	"github.com/dragoman/dragoman/store/memory"
@@ -79,7 +79,7 @@ func TestProbesAreOpenAndFollowTheStoreAndTheDrain(t *testing.T) {
 	wantGet(t, proxy, "/readyz", 503, "store unavailable")
 	wantGet(t, proxy, "/metrics", 200, "dragoman_store_up 0", "dragoman_draining 0")
 	store.full.Store(false)
-	proxy.Host().Admission.Drain()
+	proxy.Drain()
 	wantGet(t, proxy, "/readyz", 503, "draining")
 	wantGet(t, proxy, "/healthz", 200, "ok")
 	if metrics := wantGet(t, proxy, "/metrics", 200, "dragoman_store_up 1", "dragoman_draining 1"); strings.Contains(metrics, "refusals") {
@@ -91,10 +91,10 @@ func TestEarlyRefusalsSpeakThePathsDialect(t *testing.T) {
 	const page = "https://app.example.com"
 	cfg := config.Default()
 	cfg.Limits.BodySize, cfg.Timeouts.ReadBody, cfg.CORS.Origins = 100, 20*time.Millisecond, []string{page}
-	proxy := servertest.Start(t, server.Options{Config: cfg, RefusalBody: dialects.RefusalBody})
+	proxy := servertest.Start(t, server.Options{Config: cfg, Dialects: dialects.All()})
 	for path, shape := range map[string]string{
-		"/sse/chat": `{"detail":"`, "/api/cb/x": `{"detail":"`, "/api/chat/start?a=b": `{"error":"`,
-		"/v1/agent/runs": `{"error":{"code":"`, "/chat/agui/stream": `{"error":{"code":"`, "/apiary": `{"error":{"code":"`,
+		"/sse/talk": `{"detail":"`, "/api/cb/x": `{"detail":"`, "/api/chat/begin?a=b": `{"error":"`,
+		"/v1/agent/walks": `{"error":{"code":"`, "/chat/agui/brook": `{"error":{"code":"`, "/apiary": `{"error":{"code":"`,
 	} {
 		for want, rest := range map[int]string{
 			404: "Content-Length: 0\r\n\r\n",
@@ -115,11 +115,13 @@ func TestEarlyRefusalsSpeakThePathsDialect(t *testing.T) {
 }
 
 func TestEachRefusalOfARouteCountsOnce(t *testing.T) {
-	proxy := servertest.Start(t, server.Options{Dialects: []plug.Dialect{{Mount: func(h *plug.Host) {
-		h.App.Get("/rendered", func(c *fiber.Ctx) error { return c.Status(409).SendString("busy") })
-		h.App.Get("/returned", func(*fiber.Ctx) error { return &admission.Refusal{Status: 503, Code: admission.CodeDraining} })
-		h.App.Get("/failed", func(*fiber.Ctx) error { return errors.New("private") })
-		h.App.Get("/panicked", func(*fiber.Ctx) error { panic("private") })
+	proxy := servertest.Start(t, server.Options{Dialects: []plug.Dialect{{Mount: func(h *downstreams.Host) {
+		h.Add(downstreams.API{Routes: []downstreams.Route{
+			{Method: "GET", Path: "/rendered", Handle: func(c *downstreams.Call) error { return c.Status(409).JSON("busy") }},
+			{Method: "GET", Path: "/returned", Handle: func(*downstreams.Call) error { return &core.Error{Code: core.CodeDraining} }},
+			{Method: "GET", Path: "/failed", Handle: func(*downstreams.Call) error { return errors.New("private") }},
+			{Method: "GET", Path: "/panicked", Handle: func(*downstreams.Call) error { panic("private") }},
+		}})
 	}}}})
 	wantGet(t, proxy, "/rendered", 409, "busy")
 	wantGet(t, proxy, "/returned", 503, `"status":"draining"`)

@@ -10,14 +10,13 @@ import (
 
 	"github.com/bytedance/sonic"
 
-	"github.com/dragoman/dragoman/internal/transport/socketio"
 	"github.com/dragoman/dragoman/translators"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
 	"github.com/dragoman/dragoman/upstreams"
 )
 
 type socket struct {
-	*socketio.Client
+	*upstreams.SocketIO
 	peer *peer
 }
 
@@ -34,7 +33,7 @@ func (p *peer) dialSocket(ctx context.Context) (channel, error) {
 		Token   string `json:"bearer_token,omitempty"`
 		IDToken string `json:"id_token,omitempty"`
 	}{p.session, p.tenant, p.project, token, header.Get("X-ID-Token")}
-	client, err := socketio.Dial(ctx, p.Client, socketio.DialOptions{Auth: auth, Caller: p.caller})
+	client, err := upstreams.DialSocketIO(ctx, p.Client, upstreams.SocketIOOptions{Auth: auth, Caller: p.caller})
 	if err != nil {
 		return nil, err
 	}
@@ -78,7 +77,7 @@ func (s *socket) emit(ctx context.Context, m *message, asEvents, read bool) ([]b
 		args[0] = events
 	}
 	for _, file := range m.files {
-		args = append(args, socketio.Binary(file.Data))
+		args = append(args, upstreams.SocketIOBinary(file.Data))
 	}
 	if read {
 		return s.Call(ctx, "chat_message", args...)

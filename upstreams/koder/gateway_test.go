@@ -22,10 +22,10 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/agentpb"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/transport/remote"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/translators/koder/agentpb"
 	"github.com/dragoman/dragoman/upstreams"
 	"github.com/dragoman/dragoman/upstreams/koder"
 )

@@ -18,7 +18,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/agentpb"
+	"github.com/dragoman/dragoman/translators/koder/agentpb"
 	"github.com/dragoman/dragoman/upstreams"
 )
 

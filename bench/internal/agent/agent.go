@@ -17,8 +17,8 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/dragoman/dragoman/bench/internal/word"
-	"github.com/dragoman/dragoman/internal/agentpb"
 	"github.com/dragoman/dragoman/internal/sim/client"
+	"github.com/dragoman/dragoman/translators/koder/agentpb"
 )
 
 const maxBody = 64 << 20

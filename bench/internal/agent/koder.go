@@ -9,7 +9,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/dragoman/dragoman/internal/agentpb"
+	"github.com/dragoman/dragoman/translators/koder/agentpb"
 )
 
 func (a *Agent) koderRoutes(mux *http.ServeMux) {

@@ -44,9 +44,9 @@ func TestAStrangerGetsOnlyTheSignInForm(t *testing.T) {
 			t.Errorf("the page has no form: %s", page)
 		}
 		checked := 0
-		for _, route := range proxy.Host().App.GetRoutes() {
+		for _, route := range proxy.Routes() {
 			path, isData := strings.CutPrefix(route.Path, "/console/api/")
-			if !isData || route.Method == http.MethodHead {
+			if !isData {
 				continue
 			}
 			var body any

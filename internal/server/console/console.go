@@ -5,11 +5,9 @@ package console
 import (
 	"slices"
 
-	"github.com/bytedance/sonic"
-	"github.com/gofiber/fiber/v2"
-
-	"github.com/dragoman/dragoman/internal/admission"
-	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/dialects/plug"
+	"github.com/dragoman/dragoman/downstreams"
+	"github.com/dragoman/dragoman/internal/config"
 )
 
 // columnNames are the dialects whose frames the page can show as a chat.
@@ -20,82 +18,34 @@ const policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src
 	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'"
 
 type console struct {
-	*plug.Host
+	*downstreams.Host
 	columns []plug.Dialect
+	config  func() *config.Config
 }
 
 // Mount adds the console's routes. Its columns are encoded by the given dialects.
-func Mount(host *plug.Host, dialects []plug.Dialect) {
-	con := &console{Host: host}
+func Mount(host *downstreams.Host, dialects []plug.Dialect, inForce func() *config.Config) {
+	con := &console{Host: host, config: inForce}
 	for _, dialect := range dialects {
 		if dialect.Encoder != nil && slices.Contains(columnNames, dialect.Name) {
 			con.columns = append(con.columns, dialect)
 		}
 	}
-	app := host.App
-	app.Get("/console", con.public(con.page))
-	app.Get("/console/static/*", con.public(serveStatic))
-	app.Post("/console/login", con.public(con.login))
-	app.Post("/console/logout", con.public(con.logout))
-	app.Get("/console/api/setup", con.private(con.setup))
-	app.Get("/console/api/runs", con.private(con.recent))
-	app.Get("/console/api/stream", con.private(con.stream))
-	app.Post("/console/api/start", con.private(con.start))
-	app.Post("/console/api/steer", con.private(con.steer))
-	app.Post("/console/api/cancel", con.private(con.cancel))
-	app.Post("/console/api/answer", con.private(con.answer))
-}
-
-// public adds what every route has: the headers, the browser checks and the shape of errors.
-func (con *console) public(handle fiber.Handler) fiber.Handler {
-	return func(c *fiber.Ctx) error {
-		c.Set(fiber.HeaderContentSecurityPolicy, policy)
-		c.Set(fiber.HeaderXContentTypeOptions, "nosniff")
-		c.Set(fiber.HeaderReferrerPolicy, "same-origin")
-		c.Set(fiber.HeaderCacheControl, "no-store")
-		err := con.Admission.Browser(c)
-		if err == nil {
-			err = handle(c)
-		}
-		if err != nil {
-			return con.refuse(c, err)
-		}
-		return nil
+	api := downstreams.API{Name: "console", Access: downstreams.LoginCookie, TokenCookie: jwtCookie, Header: map[string]string{
+		"Content-Security-Policy": policy, "X-Content-Type-Options": "nosniff", "Referrer-Policy": "same-origin", "Cache-Control": "no-store",
+	}}
+	api.Routes = []downstreams.Route{
+		{Method: "GET", Path: "/console", Handle: con.page, Access: downstreams.Public, Summary: "Send the console, or its sign-in form"},
+		{Method: "GET", Path: "/console/static/{file...}", Handle: serveStatic, Access: downstreams.Public, Summary: "Send one of the console's files"},
+		{Method: "POST", Path: "/console/login", Handle: con.login, Access: downstreams.Public, Summary: "Sign in, for a cookie"},
+		{Method: "POST", Path: "/console/logout", Handle: con.logout, Access: downstreams.Public, Summary: "Sign out"},
+		{Method: "GET", Path: "/console/api/setup", Handle: con.setup, Summary: "Describe the caller and their upstreams"},
+		{Method: "GET", Path: "/console/api/runs", Handle: con.recent, Summary: "List the caller's last runs"},
+		{Method: "GET", Path: "/console/api/stream", Handle: con.stream, Streams: true, Summary: "Stream a run in four dialects"},
+		{Method: "POST", Path: "/console/api/start", Handle: con.start, Summary: "Start a run"},
+		{Method: "POST", Path: "/console/api/steer", Handle: con.steer, Summary: "Steer a run"},
+		{Method: "POST", Path: "/console/api/cancel", Handle: con.cancel, Summary: "Cancel a run"},
+		{Method: "POST", Path: "/console/api/answer", Handle: con.answer, Summary: "Answer a run's question"},
 	}
-}
-
-func (con *console) private(handle func(*fiber.Ctx, admission.Identity) error) fiber.Handler {
-	return con.public(func(c *fiber.Ctx) error {
-		who, err := con.identify(c)
-		if err != nil {
-			return err
-		}
-		return handle(c, who)
-	})
-}
-
-func (con *console) refuse(c *fiber.Ctx, err error) error {
-	refusal := con.Refusal(err)
-	refusal.SetHeaders(c.Set)
-	var body struct {
-		Error struct {
-			Code    string `json:"code"`
-			Message string `json:"message"`
-		} `json:"error"`
-	}
-	body.Error.Code, body.Error.Message = refusal.Code, refusal.Message
-	return reply(c.Status(refusal.Status), body)
-}
-
-func reply(c *fiber.Ctx, body any) error {
-	data, err := sonic.ConfigStd.Marshal(body)
-	if err != nil {
-		return err
-	}
-	c.Set(fiber.HeaderContentType, fiber.MIMEApplicationJSON)
-	return c.Send(data)
-}
-
-func badRequest(message string) error {
-	return &admission.Refusal{Status: fiber.StatusBadRequest, Code: admission.CodeBadRequest, Message: message}
+	host.Add(api)
 }

@@ -1,55 +1,47 @@
 package console
 
 import (
+	"net/http"
 	"strings"
 
-	"github.com/gofiber/fiber/v2"
-
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/admission"
-	"github.com/dragoman/dragoman/internal/plug"
+	"github.com/dragoman/dragoman/downstreams"
 )
-
-// clientName stands for the dialect of runs that the console starts.
-const clientName = "console"
 
 type upstream struct {
 	Name    string `json:"name"`
 	Dialect string `json:"dialect"`
 }
 
-func (con *console) setup(c *fiber.Ctx, who admission.Identity) error {
+func (con *console) setup(c *downstreams.Call) error {
 	upstreams := []upstream{}
-	for _, route := range con.Engine.Settings().Routes {
+	for _, route := range con.Upstreams(c.Who) {
 		upstreams = append(upstreams, upstream{route.Name, route.Dialect})
 	}
-	return reply(c, struct {
+	return c.JSON(struct {
 		core.Principal
 		Anonymous bool       `json:"anonymous"`
 		Upstreams []upstream `json:"upstreams"`
-	}{who.Principal, who.Anonymous, upstreams})
+	}{c.Who.Principal, c.Who.Anonymous, upstreams})
 }
 
-func (con *console) start(c *fiber.Ctx, who admission.Identity) error {
+func (con *console) start(c *downstreams.Call) error {
 	var body struct {
 		Message  string `json:"message"`
 		Upstream string `json:"upstream"`
 		Session  string `json:"session"`
 	}
-	if err := con.Decode(c, &body); err != nil {
+	if err := c.Decode(&body); err != nil {
 		return err
 	}
 	if strings.TrimSpace(body.Message) == "" {
-		return badRequest("a run needs a message")
+		return downstreams.Refuse(http.StatusBadRequest, "a run needs a message")
 	}
-	if body.Upstream != "" {
-		c.Request().Header.Set(plug.UpstreamHeader, body.Upstream)
-	}
-	info, err := con.Start(c, who, core.Request{Dialect: clientName, Session: body.Session, Prompt: body.Message})
+	info, err := c.Start(core.Request{Upstream: body.Upstream, Session: body.Session, Prompt: body.Message})
 	if err != nil {
 		return err
 	}
-	return reply(c.Status(fiber.StatusCreated), describe(info))
+	return c.Status(http.StatusCreated).JSON(describe(info))
 }
 
 // command is the body of a control call. Each verb reads what it needs.
@@ -61,33 +53,33 @@ type command struct {
 	Choice   string `json:"choice"`
 }
 
-func (con *console) control(c *fiber.Ctx, apply func(command) error) error {
+func (con *console) control(c *downstreams.Call, apply func(command) error) error {
 	var body command
-	if err := con.Decode(c, &body); err != nil {
+	if err := c.Decode(&body); err != nil {
 		return err
 	}
 	if err := apply(body); err != nil {
 		return err
 	}
-	return c.SendStatus(fiber.StatusNoContent)
+	return c.NoContent()
 }
 
-func (con *console) steer(c *fiber.Ctx, who admission.Identity) error {
+func (con *console) steer(c *downstreams.Call) error {
 	return con.control(c, func(body command) error {
-		return con.Engine.Steer(c.UserContext(), who.Principal, body.Run, body.Text, "")
+		return con.Engine.Steer(c.Context(), c.Who.Principal, body.Run, body.Text, "")
 	})
 }
 
-func (con *console) cancel(c *fiber.Ctx, who admission.Identity) error {
+func (con *console) cancel(c *downstreams.Call) error {
 	return con.control(c, func(body command) error {
-		return con.Engine.Cancel(c.UserContext(), who.Principal, body.Run)
+		return con.Engine.Cancel(c.Context(), c.Who.Principal, body.Run)
 	})
 }
 
-func (con *console) answer(c *fiber.Ctx, who admission.Identity) error {
+func (con *console) answer(c *downstreams.Call) error {
 	return con.control(c, func(body command) error {
 		answer := core.Answer{Prompt: body.Prompt, Approved: body.Approved, Text: body.Text, Choice: body.Choice}
-		_, err := con.Engine.Answer(c.UserContext(), who.Principal, body.Run, "", answer)
+		_, err := con.Engine.Answer(c.Context(), c.Who.Principal, body.Run, "", answer)
 		return err
 	})
 }

@@ -3,10 +3,11 @@ package console
 import (
 	"bytes"
 	"embed"
+	"net/http"
 	"path"
 	"strings"
 
-	"github.com/gofiber/fiber/v2"
+	"github.com/dragoman/dragoman/downstreams"
 )
 
 var (
@@ -25,14 +26,14 @@ var contentTypes = map[string]string{
 	".svg": "image/svg+xml",
 }
 
-func (con *console) page(c *fiber.Ctx) error {
+func (con *console) page(c *downstreams.Call) error {
 	page := indexPage
-	if _, err := con.identify(c); err != nil {
+	if err := c.Identify(downstreams.LoginCookie); err != nil {
 		refusal := con.Refusal(err)
-		if refusal.Status != fiber.StatusUnauthorized {
+		if refusal.Status != http.StatusUnauthorized {
 			return refusal
 		}
-		refusal.SetHeaders(c.Set)
+		c.SetHeader("WWW-Authenticate", "Bearer")
 		c.Status(refusal.Status)
 		page = signInPage
 	}
@@ -40,17 +41,15 @@ func (con *console) page(c *fiber.Ctx) error {
 	if !strings.HasSuffix(c.Path(), "/") {
 		page = bytes.ReplaceAll(page, []byte(`="static/`), []byte(`="console/static/`))
 	}
-	c.Set(fiber.HeaderContentType, fiber.MIMETextHTMLCharsetUTF8)
-	return c.Send(page)
+	return c.Send("text/html; charset=utf-8", page)
 }
 
 // serveStatic needs no credential: the files hold no data, and the sign-in page uses them.
-func serveStatic(c *fiber.Ctx) error {
-	name := "static/" + c.Params("*")
+func serveStatic(c *downstreams.Call) error {
+	name := "static/" + c.Param("file")
 	data, err := static.ReadFile(name)
 	if err != nil {
-		return fiber.NewError(fiber.StatusNotFound, "the console has no such file")
+		return downstreams.Refuse(http.StatusNotFound, "the console has no such file")
 	}
-	c.Set(fiber.HeaderContentType, contentTypes[path.Ext(name)])
-	return c.Send(data)
+	return c.Send(contentTypes[path.Ext(name)], data)
 }

@@ -5,11 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/gofiber/fiber/v2"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/admission"
+	"github.com/dragoman/dragoman/downstreams"
 )
 
 const (
@@ -39,21 +37,21 @@ func describe(info core.RunInfo) runSummary {
 }
 
 // recent lists the last runs of the caller's last sessions, newest first.
-func (con *console) recent(c *fiber.Ctx, who admission.Identity) error {
-	page, err := con.Engine.FindSessions(c.UserContext(), who.Principal, core.SessionQuery{SessionFilter: core.SessionFilter{Used: true}, Limit: recentSessions})
+func (con *console) recent(c *downstreams.Call) error {
+	page, err := con.Engine.FindSessions(c.Context(), c.Who.Principal, core.SessionQuery{SessionFilter: core.SessionFilter{Used: true}, Limit: recentSessions})
 	if err != nil {
 		return err
 	}
 	all := []runSummary{}
 	for _, session := range page.Sessions {
-		runs, err := con.runsOf(c.UserContext(), who.Principal, session.ID)
+		runs, err := con.runsOf(c.Context(), c.Who.Principal, session.ID)
 		if err != nil && core.CodeOf(err) != core.CodeNotFound { // deleted meanwhile
 			return err
 		}
 		all = append(all, runs...)
 	}
 	slices.SortStableFunc(all, func(a, b runSummary) int { return b.Created.Compare(a.Created) })
-	return reply(c, all)
+	return c.JSON(all)
 }
 
 func (con *console) runsOf(ctx context.Context, who core.Principal, session string) ([]runSummary, error) {

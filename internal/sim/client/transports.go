@@ -15,7 +15,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials/insecure"
 
-	"github.com/dragoman/dragoman/internal/agentpb"
+	"github.com/dragoman/dragoman/translators/koder/agentpb"
 )
 
 const maxLine = 64 << 20

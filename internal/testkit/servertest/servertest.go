@@ -6,6 +6,7 @@ import (
 	"net"
 	"testing"
 
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/store/memory"
@@ -73,4 +74,12 @@ func Config(t testing.TB, upstreams ...string) *config.Config {
 	}
 	cfg.AddUpstreams(all...)
 	return cfg
+}
+
+// Routes lists the routes that are served.
+func (p *Proxy) Routes() (all []downstreams.Route) {
+	for _, api := range p.Host().APIs() {
+		all = append(all, api.Routes...)
+	}
+	return all
 }

@@ -205,7 +205,7 @@ const file_agent_v1_agent_proto_rawDesc = "" +
 	"\apayload\x18\a \x01(\v2\x17.google.protobuf.StructR\apayloadB\v\n" +
 	"\t_child_id2@\n" +
 	"\bAgentRun\x124\n" +
-	"\x06Stream\x12\x17.agent.v1.StreamRequest\x1a\x0f.agent.v1.Event0\x01B4Z2github.com/dragoman/dragoman/internal/agentpbb\x06proto3"
+	"\x06Stream\x12\x17.agent.v1.StreamRequest\x1a\x0f.agent.v1.Event0\x01B=Z;github.com/dragoman/dragoman/translators/koder/agentpbb\x06proto3"
 
 var (
 	file_agent_v1_agent_proto_rawDescOnce sync.Once

@@ -2,4 +2,4 @@
 // proto/agent/v1/agent.proto, and the conversion of its events from and to JSON.
 package agentpb
 
-//go:generate go run github.com/bufbuild/buf/cmd/buf@v1.75.0 generate --timeout 0 --template ../../proto/buf.gen.yaml ../../proto
+//go:generate go run github.com/bufbuild/buf/cmd/buf@v1.75.0 generate --timeout 0 --template ../../../proto/buf.gen.yaml ../../../proto

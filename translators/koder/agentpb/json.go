@@ -8,7 +8,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/structpb"
 
-	"github.com/dragoman/dragoman/internal/base/jsonscan"
+	"github.com/dragoman/dragoman/translators"
 )
 
 // FromJSON converts an envelope, which must be clean JSON. Unlike protojson it
@@ -16,19 +16,19 @@ import (
 // equal keys wins, and a number that no double can hold becomes a string.
 func FromJSON(envelope []byte) *Event {
 	e := &Event{}
-	for member := jsonscan.Walk(envelope); member.Next(); {
-		switch value := member.Value; string(jsonscan.Inside(member.Key)) {
+	for member := translators.Walk(envelope); member.Next(); {
+		switch value := member.Value; string(translators.Inside(member.Key)) {
 		case "id":
-			e.Id = jsonscan.Text(value)
+			e.Id = translators.Text(value)
 		case "ts":
-			e.Ts = jsonscan.Text(value)
+			e.Ts = translators.Text(value)
 		case "type":
-			e.Type = jsonscan.Text(value)
+			e.Type = translators.Text(value)
 		case "run_id":
-			e.RunId = jsonscan.Text(value)
+			e.RunId = translators.Text(value)
 		case "child_id":
-			if !jsonscan.IsNull(value) {
-				e.ChildId = new(jsonscan.Text(value))
+			if !translators.IsNull(value) {
+				e.ChildId = new(translators.Text(value))
 			}
 		case "seq":
 			e.Seq, _ = strconv.ParseInt(string(value), 10, 64) // 0, as if absent, if it is no integer
@@ -41,19 +41,19 @@ func FromJSON(envelope []byte) *Event {
 
 func valueOf(raw []byte) *structpb.Value {
 	switch {
-	case jsonscan.IsNull(raw):
+	case translators.IsNull(raw):
 		return structpb.NewNullValue()
-	case jsonscan.IsString(raw):
-		return structpb.NewStringValue(jsonscan.Text(raw))
-	case jsonscan.IsObject(raw):
+	case translators.IsString(raw):
+		return structpb.NewStringValue(translators.Text(raw))
+	case translators.IsObject(raw):
 		fields := map[string]*structpb.Value{}
-		for member := jsonscan.Walk(raw); member.Next(); {
-			fields[jsonscan.Text(member.Key)] = valueOf(member.Value)
+		for member := translators.Walk(raw); member.Next(); {
+			fields[translators.Text(member.Key)] = valueOf(member.Value)
 		}
 		return structpb.NewStructValue(&structpb.Struct{Fields: fields})
-	case jsonscan.IsArray(raw):
+	case translators.IsArray(raw):
 		list := &structpb.ListValue{}
-		for item := jsonscan.Walk(raw); item.Next(); {
+		for item := translators.Walk(raw); item.Next(); {
 			list.Values = append(list.Values, valueOf(item.Value))
 		}
 		return structpb.NewListValue(list)
@@ -69,12 +69,12 @@ func valueOf(raw []byte) *structpb.Value {
 // AppendJSON appends the event as a JSON envelope. Members are sorted, so that
 // the same event always gives the same bytes.
 func (x *Event) AppendJSON(dst []byte) []byte {
-	dst = jsonscan.AppendQuoted(append(dst, `{"id":`...), x.GetId())
-	dst = jsonscan.AppendQuoted(append(dst, `,"ts":`...), x.GetTs())
-	dst = jsonscan.AppendQuoted(append(dst, `,"type":`...), x.GetType())
-	dst = jsonscan.AppendQuoted(append(dst, `,"run_id":`...), x.GetRunId())
+	dst = translators.AppendQuoted(append(dst, `{"id":`...), x.GetId())
+	dst = translators.AppendQuoted(append(dst, `,"ts":`...), x.GetTs())
+	dst = translators.AppendQuoted(append(dst, `,"type":`...), x.GetType())
+	dst = translators.AppendQuoted(append(dst, `,"run_id":`...), x.GetRunId())
 	if x.GetChildId() != "" {
-		dst = jsonscan.AppendQuoted(append(dst, `,"child_id":`...), x.GetChildId())
+		dst = translators.AppendQuoted(append(dst, `,"child_id":`...), x.GetChildId())
 	}
 	if x.GetSeq() != 0 {
 		dst = strconv.AppendInt(append(dst, `,"seq":`...), x.GetSeq(), 10)
@@ -88,7 +88,7 @@ func appendStruct(dst []byte, object *structpb.Struct) []byte {
 		if i > 0 {
 			dst = append(dst, ',')
 		}
-		dst = appendValue(append(jsonscan.AppendQuoted(dst, key), ':'), object.GetFields()[key])
+		dst = appendValue(append(translators.AppendQuoted(dst, key), ':'), object.GetFields()[key])
 	}
 	return append(dst, '}')
 }
@@ -96,7 +96,7 @@ func appendStruct(dst []byte, object *structpb.Struct) []byte {
 func appendValue(dst []byte, value *structpb.Value) []byte {
 	switch kind := value.GetKind().(type) {
 	case *structpb.Value_StringValue:
-		return jsonscan.AppendQuoted(dst, kind.StringValue)
+		return translators.AppendQuoted(dst, kind.StringValue)
 	case *structpb.Value_BoolValue:
 		return strconv.AppendBool(dst, kind.BoolValue)
 	case *structpb.Value_StructValue:

@@ -1,16 +1,17 @@
-// Package plug is how a dialect plugs into the server: what it provides, and
-// what its routes are given.
+// Package plug is how a dialect plugs into the proxy. Built-in dialects and
+// those of other programs are the same kind of value.
 package plug
 
 import (
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/mapping"
 	"github.com/dragoman/dragoman/upstreams"
 )
 
-// Dialect is the Go code behind a built-in table. Any part may be missing.
+// Dialect is the Go code of one dialect. Any part but the name may be missing.
 type Dialect struct {
-	// Name is the table's.
+	// Name is also that of the dialect's table, if it has one.
 	Name string
 	// Decoder and Encoder make the translators as they work on a recording.
 	Decoder func(*mapping.Table) event.Decoder
@@ -18,5 +19,5 @@ type Dialect struct {
 	// Upstreams holds the clients of such agents, by their name in a configuration.
 	Upstreams map[string]upstreams.Factory
 	// Mount adds the routes that its clients call.
-	Mount func(*Host)
+	Mount func(*downstreams.Host)
 }
