@@ -33,8 +33,10 @@ type turn struct {
 	agent *agent
 	id    int
 
-	events  []*event.Event
-	cut     error
+	events []*event.Event
+	cut    error
+	// inRead is called by Read, as a decoder would be.
+	inRead  func(core.Sink)
 	changed chan struct{}
 	cancels int
 	steers  []string
@@ -137,8 +139,12 @@ func (l plainLink) Handle() core.Handle {
 func (l plainLink) Read(ctx context.Context, sink core.Sink) error {
 	for next := 0; ; {
 		l.agent.mu.Lock()
-		events, cut, changed := l.events[next:], l.cut, l.changed
+		events, cut, changed, inRead := l.events[next:], l.cut, l.changed, l.inRead
+		l.inRead = nil
 		l.agent.mu.Unlock()
+		if inRead != nil {
+			inRead(sink)
+		}
 		for _, e := range events {
 			sink.Event(e.Clone())
 			if next++; e.Kind.Ends() && !e.Has(event.FieldChild) {
@@ -178,6 +184,9 @@ type steerLink struct{ plainLink }
 
 // Steer refuses text that starts with "!".
 func (l steerLink) Steer(_ context.Context, text string) error {
+	if text == "panic" {
+		panic("in a steer")
+	}
 	if text[0] == '!' {
 		return errors.New("not now")
 	}

@@ -75,7 +75,9 @@ func (r *run) commit() {
 		r.mu.Unlock()
 		return
 	}
-	r.committing, r.scheduled, r.urgent = true, false, false
+	r.committing, r.scheduled = true, false
+	r.saveHandle()
+	r.urgent = false
 	cut, position, events := r.tick(), r.storedPosition, r.uncounted
 	b := batch{offset: r.stored, consumed: r.consumed, records: r.window[r.stored-r.base:]}
 	r.lastCommit, r.uncounted = cut, 0

@@ -1,12 +1,14 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/events/jsonstate"
 	"github.com/dragoman/dragoman/internal/events/normalize"
 )
 
@@ -23,8 +25,9 @@ const (
 
 // linkage is a run's state toward its agent.
 type linkage struct {
-	current *connection
-	handle  Handle
+	current       *connection
+	handle        Handle
+	handleChanged bool
 	// again asks for a new link, with the steers that have been applied.
 	again        bool
 	lastHeard    int64
@@ -135,7 +138,7 @@ func (r *run) prepare(session *sessionDoc, resume bool) (*Turn, error) {
 	if r.closing != nil {
 		return nil, nil
 	}
-	r.normalizer, r.folded = normalize.New(earlier, r.record), &outcome{state: turn.State}
+	r.normalizer, r.folded = normalize.New(earlier, r.record), &outcome{state: jsonstate.Of(turn.State)}
 	// The stored start is the proof, for any later owner, that the agent may have the turn.
 	if !r.awaitStored(r.ctx) || !resume && !r.passGate() || r.closing != nil {
 		return nil, nil
@@ -208,8 +211,10 @@ func (r *run) connect(turn *Turn, resume bool) (heard bool, err error) {
 		return false, err
 	}
 	c := &connection{run: r, link: link, hangUp: hangUp}
-	r.saveHandle(link.Handle())
+	handle := link.Handle()
 	r.mu.Lock()
+	r.setHandle(handle)
+	r.saveHandle()
 	r.current, r.lastHeard = c, r.tick()
 	if r.closing != nil {
 		r.release(c)
@@ -305,27 +310,29 @@ func (r *run) currentHandle() Handle {
 	return r.handle
 }
 
-// saveHandle stores the agent's ids. It waits out a failing store, since
-// without them nobody could take the run over.
-func (r *run) saveHandle(handle Handle) {
-	r.mu.Lock()
-	if handle.Session == "" {
-		handle.Session = r.handle.Session
-	}
-	same := handle == r.handle
-	r.handle = handle
-	r.mu.Unlock()
-	if same {
+func (r *run) setHandle(handle Handle) {
+	handle.Session = cmp.Or(handle.Session, r.handle.Session)
+	r.handle, r.handleChanged = handle, r.handleChanged || handle != r.handle
+}
+
+// saveHandle stores the agent's ids if they have changed. It gives up the lock
+// and waits out a failing store, since without them nobody could take the run over.
+func (r *run) saveHandle() {
+	if !r.handleChanged {
 		return
 	}
+	r.handleChanged = false
+	r.mu.Unlock()
+	defer r.mu.Lock()
 	lost := false
 	change := func(s *sessionDoc) error {
-		active := s.Active == r.doc.ID
+		handle, active := r.currentHandle(), s.Active == r.doc.ID
 		lost = !active || s.Owner != r.engine.self
 		if active {
 			s.Handle = handle
 		}
-		if handle.Session != "" && (active || s.Upstreams[r.route.Name] == "") {
+		unnamed := s.Upstreams[r.route.Name] == "" && !s.Created.After(r.doc.Created) // and not a new session under the same id
+		if handle.Session != "" && (active || unnamed) {
 			s.setUpstream(r.route.Name, handle.Session)
 		} else if !active {
 			return errUnchanged

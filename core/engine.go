@@ -41,12 +41,14 @@ type Engine struct {
 	finished *lru.Cache[scoped, *finishedRun]
 	turns    *lru.Cache[scoped, *history]
 
+	// claims keeps others on this replica from starting or adopting a run, and deletions from deleting a session.
+	claims, deletions locks
+
 	mu        sync.Mutex
 	settings  *Settings
 	live      map[scoped]*run
 	perUser   map[Principal]int // live runs and those being admitted
 	admitted  int
-	claims    map[scoped]chan struct{}
 	followers map[scoped]*feed
 	unwinding map[scoped]chan struct{} // by session: the last run's link, until it has closed
 	doubts    map[scoped]struct{}      // runs that a failed write may have left half made
@@ -75,7 +77,7 @@ func New(o Options) (*Engine, error) {
 		journal: o.Journal, cluster: o.Cluster, self: o.Cluster.Self(), health: o.Health, observe: o.Observe,
 		log: o.Log, noisyLog: o.Log.Sample(&zerolog.BurstSampler{Burst: 5, Period: 5 * time.Second}),
 		settings: o.Settings.withDefaults(),
-		live:     map[scoped]*run{}, perUser: map[Principal]int{}, claims: map[scoped]chan struct{}{},
+		live:     map[scoped]*run{}, perUser: map[Principal]int{},
 		followers: map[scoped]*feed{}, unwinding: map[scoped]chan struct{}{}, doubts: map[scoped]struct{}{},
 		disowned: map[scoped]bool{},
 	}
@@ -175,32 +177,6 @@ func (e *Engine) spawn(task func()) {
 		go task()
 	} else {
 		e.tasks.Go(task)
-	}
-}
-
-// claim keeps others on this replica from starting or adopting a run until release is called.
-func (e *Engine) claim(ctx context.Context, key scoped) (release func(), err error) {
-	for {
-		e.mu.Lock()
-		held, taken := e.claims[key]
-		if !taken {
-			held = make(chan struct{})
-			e.claims[key] = held
-		}
-		e.mu.Unlock()
-		if !taken {
-			return func() {
-				e.mu.Lock()
-				delete(e.claims, key)
-				e.mu.Unlock()
-				close(held)
-			}, nil
-		}
-		select {
-		case <-held:
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		}
 	}
 }
 

@@ -145,7 +145,7 @@ func (r *run) settle(ctx context.Context, done *settlement) error {
 	if err != nil {
 		return err
 	}
-	if err := r.storeFinal(ctx, done, o.aliases); err != nil {
+	if err := r.storeFinal(ctx, done, o); err != nil {
 		return err
 	}
 	_, err = e.updateLoaded(ctx, key, session, func(s *sessionDoc) error {
@@ -163,12 +163,13 @@ func (r *run) settle(ctx context.Context, done *settlement) error {
 // hiddenRetention is how long a side question is kept: enough for its client to resume.
 const hiddenRetention = day
 
-func (r *run) storeFinal(ctx context.Context, done *settlement, aliases []string) error {
+func (r *run) storeFinal(ctx context.Context, done *settlement, o *outcome) error {
 	final := &done.final
-	*final = runDoc{RunInfo: r.doc.RunInfo, Aliases: aliases}
+	*final = runDoc{RunInfo: r.doc.RunInfo, Aliases: o.aliases, Usage: o.usage}
 	final.State, final.Finished = stateOf(r.closing.Kind), time.UnixMilli(r.closing.Time)
 	final.Interrupted = r.closing.Kind == event.Error && r.closing.Is(event.FieldCode, event.CodeInterrupted)
 	if r.closing.Kind == event.Error {
+		final.Code = r.closing.Text(event.FieldCode)
 		r.mu.Lock()
 		final.Reason = cmp.Or(r.report.Reason, shortened(r.closing.Text(event.FieldMessage), maxReason), "the agent gave no reason")
 		r.mu.Unlock()
@@ -190,7 +191,7 @@ func (r *run) storeFinal(ctx context.Context, done *settlement, aliases []string
 
 func (r *run) applyOutcome(s *sessionDoc, done *settlement, o *outcome, h *history) {
 	s.Active, s.Owner, s.Handle, s.Last = "", "", Handle{}, r.doc.ID
-	s.Updated, s.Transcript, s.State = done.final.Finished, h.position, o.state
+	s.Updated, s.Transcript, s.State = done.final.Finished, h.position, o.state.JSON()
 	s.Orphan = done.final.Interrupted
 	s.Messages = len(done.summary.Earlier) + len(done.summary.Turn)
 	if done.final.Expires.After(s.Expires) {
@@ -239,7 +240,7 @@ func (r *run) passOn(ctx context.Context, s *sessionDoc, done *settlement) (err 
 		return nil
 	}
 	s.Active, s.Owner = done.next.ID, e.self
-	if done.released, err = e.claim(ctx, done.next.key()); err != nil {
+	if done.released, err = e.claims.lock(ctx, done.next.key()); err != nil {
 		return err
 	}
 	return e.mark(ctx, done.next.key().ownedKey(e.self))

@@ -114,7 +114,11 @@ func (f *follower) follow() {
 		if errors.Is(err, errQueued) {
 			progress = time.Now()
 		}
-		if errors.Is(err, ErrNotFound) || errors.Is(err, errDamaged) || time.Since(progress) > followPatience ||
+		if errors.Is(err, ErrNotFound) {
+			f.endDeleted()
+			return
+		}
+		if errors.Is(err, errDamaged) || time.Since(progress) > followPatience ||
 			!clock.Sleep(f.ctx, backoff(attempt, 250*time.Millisecond)) {
 			f.fail()
 			return

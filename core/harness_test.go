@@ -1,6 +1,7 @@
 package core_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -27,6 +28,20 @@ type world struct {
 	store    *memory.Store
 	agent    *agent
 	settings core.Settings
+	// onCall, if set, sees each request from one replica to another.
+	onCall func(request []byte)
+}
+
+type tapped struct {
+	core.Cluster
+	w *world
+}
+
+func (t tapped) Call(ctx context.Context, replica string, request []byte) ([]byte, error) {
+	if t.w.onCall != nil {
+		t.w.onCall(request)
+	}
+	return t.Cluster.Call(ctx, replica, request)
 }
 
 type replica struct {
@@ -45,7 +60,7 @@ func inWorld(t *testing.T, test func(*world)) {
 
 func (w *world) replica() *replica {
 	link := w.store.Join()
-	engine, err := core.New(core.Options{Journal: link, Cluster: link, Settings: w.settings})
+	engine, err := core.New(core.Options{Journal: link, Cluster: tapped{link, w}, Settings: w.settings})
 	w.must(err)
 	r := &replica{engine, w, link}
 	w.Cleanup(func() {

@@ -6,9 +6,8 @@ import (
 	"errors"
 	"slices"
 
-	jsonpatch "github.com/evanphx/json-patch/v5"
-
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/events/jsonstate"
 	"github.com/dragoman/dragoman/internal/events/transcript"
 )
 
@@ -17,7 +16,8 @@ import (
 type outcome struct {
 	transcript transcript.Builder
 	title      string
-	state      json.RawMessage
+	state      jsonstate.State
+	usage      event.TokenUsage
 	aliases    []string
 	// requeued holds the leftovers that are to be the session's next turns.
 	requeued   []*event.Event
@@ -32,7 +32,7 @@ const keptOutcome = 128 << 10
 // fold adds the records that are leaving memory to the run's outcome so far.
 func (r *run) fold(records []byte) {
 	o := r.folded
-	if o == nil || o.end != r.base || eachRecord(records, o.add) != nil || o.transcript.Size()+len(o.state) > keptOutcome {
+	if o == nil || o.end != r.base || eachRecord(records, o.add) != nil || o.transcript.Size()+o.state.Size() > keptOutcome {
 		r.folded = nil
 		return
 	}
@@ -52,7 +52,9 @@ func (r *run) finalOutcome(ctx context.Context, session *sessionDoc) (*outcome, 
 }
 
 func (o *outcome) add(e *event.Event) {
-	o.transcript.Add(e)
+	if o.transcript.Add(e); e.Kind == event.Usage {
+		o.usage.Add(e)
+	}
 	if e.Kind <= event.ToolEnd && !e.Kind.Ends() || e.Has(event.FieldChild) {
 		return
 	}
@@ -63,9 +65,9 @@ func (o *outcome) add(e *event.Event) {
 		o.title = e.Text(event.FieldText)
 		o.highlight(e)
 	case event.State:
-		o.state = slices.Clone(e.Get(event.FieldValue))
+		o.state = jsonstate.Of(slices.Clone(e.Get(event.FieldValue)))
 	case event.StatePatch:
-		o.patch(e.Get(event.FieldPatch))
+		o.state.Patch(e.Get(event.FieldPatch))
 	case event.Answer:
 		if alias := e.Text(event.FieldOrigin); alias != "" && !slices.Contains(o.aliases, alias) {
 			o.aliases = append(o.aliases, alias)
@@ -82,28 +84,11 @@ func (o *outcome) highlight(e *event.Event) {
 	o.highlights = append(o.highlights[max(0, len(o.highlights)-maxHighlights):], bare.Clone())
 }
 
-// patch leaves the state as it is if the patch does not apply, as clients do.
-func (o *outcome) patch(operations []byte) {
-	patch, err := jsonpatch.DecodePatch(operations)
-	if err != nil {
-		return
-	}
-	state := o.state
-	if state == nil {
-		state = json.RawMessage("{}")
-	}
-	options := jsonpatch.NewApplyOptions()
-	options.AccumulatedCopySizeLimit, options.EscapeHTML = 16<<20, false
-	if patched, err := patch.ApplyWithOptions(state, options); err == nil {
-		o.state = patched
-	}
-}
-
 // readOutcome folds the log so far: from the journal, then from memory.
 func (r *run) readOutcome(ctx context.Context, session *sessionDoc) (*outcome, error) {
-	o := &outcome{state: r.doc.Request.State}
-	if o.state == nil {
-		o.state = session.State
+	o := &outcome{state: jsonstate.Of(session.State)}
+	if given := r.doc.Request.State; given != nil {
+		o.state = jsonstate.Of(given)
 	}
 	r.mu.Lock()
 	base, window := r.base, slices.Clone(r.window)
@@ -160,5 +145,5 @@ func (r *run) currentState(ctx context.Context) (json.RawMessage, error) {
 	if err != nil {
 		return nil, r.engine.explain(err, "session")
 	}
-	return o.state, nil
+	return o.state.JSON(), nil
 }

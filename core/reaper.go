@@ -142,7 +142,7 @@ func (e *Engine) reapOwn(ctx context.Context) (err error) {
 // reap settles one index entry of a replica that is not driving that run: the
 // run is adopted, or was never admitted, or needs nothing.
 func (e *Engine) reap(ctx context.Context, key scoped, replica string) (settled bool, err error) {
-	release, err := e.claim(ctx, key)
+	release, err := e.claims.lock(ctx, key)
 	if err != nil {
 		return false, err
 	}

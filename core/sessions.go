@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"slices"
 	"time"
 	"unicode/utf8"
 
@@ -162,95 +161,4 @@ func shortened(text string, runes int) string {
 		}
 	}
 	return text
-}
-
-// DeleteSession cancels a session's runs and removes it with its runs, files and hidden sessions.
-func (e *Engine) DeleteSession(ctx context.Context, who Principal, id string) error {
-	ctx, cancel := e.bounded(ctx, time.Minute)
-	defer cancel()
-	return e.explain(e.deleteSession(ctx, scoped{who, id}, func(*sessionDoc) bool { return true }), "session")
-}
-
-// deleteSession marks the session first, so that no run starts in it, and so
-// that whoever meets it after a crash finishes the job.
-func (e *Engine) deleteSession(ctx context.Context, key scoped, due func(*sessionDoc) bool) error {
-	doc, err := e.changeSession(ctx, key, func(doc *sessionDoc) error {
-		if doc.Deleting || !due(doc) {
-			return errUnchanged
-		}
-		doc.Deleting = true
-		return nil
-	})
-	if err != nil || !doc.Deleting {
-		return err
-	}
-	if doc.Active != "" {
-		if _, err := e.call(ctx, command{Verb: verbCancel, Principal: key.Principal, Run: doc.Active}); err != nil && !isVerdict(err) || CodeOf(err) == CodeUnavailable {
-			return err
-		}
-	}
-	h, err := e.loadHistory(ctx, key, doc, false)
-	if err != nil {
-		return err
-	}
-	runs := slices.Concat(doc.Queue, doc.Withdrawn)
-	for _, turn := range h.turns {
-		runs = append(runs, turn.Run)
-	}
-	for _, id := range runs {
-		if err := e.deleteRun(ctx, scoped{key.Principal, id}, func(run *runDoc) bool { return run.Session == key.id }); err != nil {
-			return err
-		}
-	}
-	return e.deleteRemains(ctx, key, doc.Parent)
-}
-
-func (e *Engine) deleteRemains(ctx context.Context, key scoped, parent string) error {
-	for _, space := range []string{spaceHidden, spaceFile} {
-		keys, err := e.journal.List(ctx, key.key(space))
-		if err != nil {
-			return err
-		}
-		for _, entry := range keys {
-			if space == spaceHidden {
-				err = e.deleteSession(ctx, scoped{key.Principal, entry[len(entry)-1]}, func(*sessionDoc) bool { return true })
-			}
-			if err == nil || errors.Is(err, ErrNotFound) {
-				err = e.journal.Delete(ctx, entry)
-			}
-			if err != nil {
-				return err
-			}
-		}
-	}
-	if parent != "" {
-		if err := e.journal.Delete(ctx, scoped{key.Principal, parent}.key(spaceHidden, key.id)); err != nil {
-			return err
-		}
-	}
-	e.turns.Remove(key)
-	if err := e.journal.Drop(ctx, key.key(spaceTranscript)); err != nil {
-		return err
-	}
-	return e.journal.Delete(ctx, key.key(spaceSession))
-}
-
-func (e *Engine) deleteRun(ctx context.Context, key scoped, due func(*runDoc) bool) error {
-	doc, err := e.loadRun(ctx, key)
-	if errors.Is(err, ErrNotFound) || err == nil && !due(doc) {
-		return nil
-	}
-	if err != nil {
-		return err
-	}
-	e.finished.Remove(key)
-	for _, alias := range doc.Aliases {
-		if err := e.deleteRun(ctx, scoped{key.Principal, alias}, func(other *runDoc) bool { return other.AliasOf == key.id }); err != nil {
-			return err
-		}
-	}
-	if err := e.journal.Drop(ctx, key.key(spaceLog)); err != nil {
-		return err
-	}
-	return e.journal.Delete(ctx, key.key(spaceRun))
 }

@@ -49,11 +49,27 @@ func (c *connection) Event(e *event.Event) {
 }
 
 func (c *connection) Flush() {
+	if c.TryFlush() {
+		return
+	}
+	r := c.run
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.await(r.ctx, r.hasRoom)
+	r.lastHeard = r.tick()
+}
+
+func (r *run) hasRoom() bool {
+	return r.end()-r.stored <= unstoredLimit || r.closing != nil || r.broken
+}
+
+// TryFlush is Flush for a goroutine that must not wait. It returns false where Flush would.
+func (c *connection) TryFlush() bool {
 	r := c.run
 	r.mu.Lock()
 	if !c.dirty {
-		r.mu.Unlock()
-		return
+		defer r.mu.Unlock()
+		return r.hasRoom()
 	}
 	c.dirty = false
 	if r.replay.catchingUp && r.replay.remaining == 0 {
@@ -61,21 +77,22 @@ func (c *connection) Flush() {
 		r.broadcast()
 	}
 	r.scheduleCommit()
-	watchers, full := r.watchers, r.end()-r.stored > unstoredLimit
+	watchers, room := r.watchers, r.hasRoom()
 	r.mu.Unlock()
 	for _, w := range watchers {
 		w.wake()
 	}
-	if full {
-		r.mu.Lock()
-		r.await(r.ctx, func() bool { return r.end()-r.stored <= unstoredLimit || r.closing != nil })
-		r.lastHeard = r.tick()
-		r.mu.Unlock()
-	}
+	return room
 }
 
+// Session leaves the write to the next commit, which it asks for.
 func (c *connection) Session(id string) {
-	c.run.saveHandle(Handle{Session: id, Run: c.link.Handle().Run})
+	r, handle := c.run, Handle{Session: id, Run: c.link.Handle().Run}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.setHandle(handle); r.handleChanged {
+		r.commitBy(0)
+	}
 }
 
 func (c *connection) Malformed(err error) {

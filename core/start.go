@@ -24,7 +24,7 @@ func (e *Engine) Start(ctx context.Context, request Request) (RunInfo, error) {
 		return RunInfo{}, err
 	}
 	defer e.count(request.Principal, -1)
-	release, err := e.claim(ctx, scoped{request.Principal, request.Run})
+	release, err := e.claims.lock(ctx, scoped{request.Principal, request.Run})
 	if err != nil {
 		return RunInfo{}, e.explain(err, "run")
 	}

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/bytedance/sonic"
+
+	"github.com/dragoman/dragoman/core/event"
 )
 
 // The first segment of each key. docs/storage.md describes what they hold.
@@ -50,8 +52,11 @@ type sessionDoc struct {
 	State      json.RawMessage `json:"state,omitempty"`
 	Expires    time.Time       `json:"expires,omitzero"`
 	// Orphan is true while the last run is one that was interrupted.
-	Orphan   bool `json:"orphan,omitempty"`
-	Deleting bool `json:"deleting,omitempty"`
+	Orphan bool `json:"orphan,omitempty"`
+	// Deleting keeps runs out. The replica Deleter has the deletion to itself until DeleteBy.
+	Deleting bool      `json:"deleting,omitempty"`
+	Deleter  string    `json:"deleter,omitempty"`
+	DeleteBy time.Time `json:"delete_by,omitzero"`
 	// Withdrawn holds the runs that were cancelled in the queue, and so are in no transcript.
 	Withdrawn []string `json:"withdrawn,omitempty"`
 
@@ -76,6 +81,9 @@ type runDoc struct {
 	AliasOf      string   `json:"alias_of,omitempty"`
 	AfterPrompts int      `json:"after_prompts,omitempty"`
 	Aliases      []string `json:"aliases,omitempty"`
+	// Usage, and the Code of an error, are set at the ending, for the store's own tables.
+	Usage event.TokenUsage `json:"usage,omitzero"`
+	Code  string           `json:"code,omitempty"`
 
 	revision uint64
 }

@@ -60,7 +60,7 @@ func (e *Engine) rescue(ctx context.Context, at location) error {
 
 // adopt makes this replica the owner of a run that from has left.
 func (e *Engine) adopt(ctx context.Context, key scoped, from string) error {
-	release, err := e.claim(ctx, key)
+	release, err := e.claims.lock(ctx, key)
 	if err != nil {
 		return err
 	}

@@ -134,7 +134,7 @@ type Sink interface {
 	Event(e *event.Event)
 	// Flush sends what has been added. Call it just before each wait on the
 	// network, so that a burst is one write and a lone token is not delayed.
-	// It blocks while the store is too far behind.
+	// It blocks while the store is too far behind, which no other method does.
 	Flush()
 	// Session reports that the agent has named, or renamed, the conversation.
 	Session(id string)

@@ -49,7 +49,9 @@ type Pump struct {
 	// These are of the Read in progress.
 	source  Source
 	stopped bool
-	err     error
+	// behind is true when the sink wants the reading to wait for the store.
+	behind bool
+	err    error
 }
 
 // ErrEarlyEnd reports a stream that ended in good order before its run did.
@@ -77,15 +79,23 @@ func (p *Pump) Emit(e *event.Event) { p.emit(e) }
 
 // Read takes frames until the ending, or until Until says so, and leaves the source open.
 func (p *Pump) Read(source Source) error {
-	source.BeforeRead(p.sink.Flush)
+	waiter, _ := source.(Waiter)
+	if sink, ok := p.sink.(interface{ TryFlush() bool }); ok && waiter != nil {
+		source.BeforeRead(func() { p.behind = !sink.TryFlush() }) // the waiter's goroutine may serve other runs
+	} else {
+		source.BeforeRead(p.sink.Flush)
+	}
 	defer p.sink.Flush()
 	p.source, p.stopped, p.err = source, p.ended, nil
 	step := p.step
-	for waiter, _ := source.(Waiter); !p.stopped; {
+	for !p.stopped {
 		if waiter != nil {
 			waiter.WhileReady(step)
 		}
-		if !p.stopped {
+		if p.behind {
+			p.behind = false
+			p.sink.Flush()
+		} else if !p.stopped {
 			p.step()
 		}
 	}
@@ -107,7 +117,7 @@ func (p *Pump) step() (goesOn bool) {
 		}
 	}
 	p.stopped = p.Until != nil && p.Until() || p.ended
-	return !p.stopped
+	return !p.stopped && !p.behind
 }
 
 // End lets the decoder emit what it held back. It returns nil if the run has then ended, and otherwise cause.

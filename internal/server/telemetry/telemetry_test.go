@@ -123,7 +123,7 @@ func traced(t *testing.T, ratio float64, status int, headers map[string]string) 
 	}))
 	telemetry, log := start(t, "json", config.Tracing{Endpoint: server.URL, SampleRatio: ratio})
 	caller := core.Caller{Headers: headers}
-	telemetry.Observe(aRun, &caller)(core.Report{State: core.StateError, Code: "overloaded", FirstToken: time.Second})
+	telemetry.Observe(aRun, &caller)(core.Report{State: core.StateError, Code: "overloaded", Reason: "it answered 529", FirstToken: time.Second})
 	telemetry.Close(t.Context())
 	server.Close()
 	close(received)
