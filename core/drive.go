@@ -38,6 +38,7 @@ type linkage struct {
 // drive is the run's one goroutine. It calls the agent and reads it to the end.
 func (r *run) drive(session *sessionDoc, resume bool) {
 	defer r.driven()
+	defer holdRequest(r.doc.Principal, r.doc.Request).Close()
 	r.failUpstream(guard(func() error { return r.converse(session, resume) }))
 }
 

@@ -31,6 +31,8 @@ type feed struct {
 	// broken means that this replica can serve the run no further.
 	broken  bool
 	summary *event.Summary
+	// largestBatch is a size that no batch before base exceeds.
+	largestBatch int
 
 	// watchers is replaced, not changed, so that it can be read without the lock.
 	watchers []*Watcher
@@ -53,13 +55,15 @@ const (
 	// it, and past spillAt regardless.
 	trimAt  = 8 << 10
 	spillAt = 512 << 10
+	// largestWindow is the most space that a window keeps for reuse.
+	largestWindow = 4 << 20
 )
 
 func newFeed() feed { return feed{endingAt: nowhere} }
 
 // storedFeed serves a finished run from the journal alone.
 func storedFeed() *feed {
-	return &feed{base: nowhere, stored: nowhere, horizon: nowhere, endingAt: nowhere, ended: true}
+	return &feed{base: nowhere, stored: nowhere, horizon: nowhere, endingAt: nowhere, ended: true, largestBatch: unknownBatch}
 }
 
 func (f *feed) end() int64 { return f.base + int64(len(f.window)) }
@@ -103,6 +107,11 @@ func (f *feed) wake() {
 	for _, w := range watchers {
 		w.wake()
 	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.ended && cap(f.window) > largestWindow && f.stored == f.end() {
+		f.dropStored() // stalled watchers would keep it
+	}
 }
 
 // trim lets the stored part of the window go, and reuses its space. leaving, if set, sees that part.
@@ -111,24 +120,31 @@ func (f *feed) trim(leaving func(records []byte)) {
 	if size < trimAt || f.endingAt != nowhere {
 		return
 	}
-	behind := func(w *Watcher) bool { return f.base <= w.offset && w.offset < f.stored }
-	if size < spillAt && slices.ContainsFunc(f.watchers, behind) {
+	if size < spillAt && slices.ContainsFunc(f.watchers, f.isBehind) {
 		return
-	}
-	for _, w := range f.watchers {
-		if behind(w) {
-			w.position = f.basePosition
-		}
 	}
 	if leaving != nil {
 		leaving(f.window[:size])
 	}
-	used := len(f.window)
-	f.window = f.window[:copy(f.window, f.window[size:])]
-	if cap(f.window) > 4*max(used, trimAt) {
-		f.window = slices.Clone(f.window)
+	f.dropStored()
+}
+
+// isBehind reports whether a watcher has yet to read some of the window's stored part.
+func (f *feed) isBehind(w *Watcher) bool { return f.base <= w.offset && w.offset < f.stored }
+
+func (f *feed) dropStored() {
+	for _, w := range f.watchers {
+		if f.isBehind(w) {
+			w.position = f.basePosition
+		}
 	}
-	f.base, f.basePosition = f.stored, f.storedPosition
+	size := int(f.stored - f.base)
+	if rest := f.window[size:]; cap(f.window) > min(4*max(len(f.window), trimAt), largestWindow) {
+		f.window = append([]byte(nil), rest...)
+	} else {
+		f.window = f.window[:copy(f.window, rest)]
+	}
+	f.base, f.basePosition, f.largestBatch = f.stored, f.storedPosition, max(f.largestBatch, size)
 }
 
 // extend adds a stored batch, and reports whether it fits on. A new owner's

@@ -82,8 +82,9 @@ func (r *run) finish() {
 		}
 		r.closingNormalizer().Event(r.closing)
 	}
-	stored := r.awaitStored(r.ctx)
+	stored, size := r.awaitStored(r.ctx), r.end()
 	r.mu.Unlock()
+	defer holdForSettling(r.ctx, size, r.doc.Request).Close()
 	var done settlement
 	err := errLost
 	if stored {

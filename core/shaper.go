@@ -90,5 +90,8 @@ func (s *shaper) flush() {
 		m.text = append(m.text, '"')
 		s.out(m.head.Set(event.FieldText, m.text))
 	}
+	if s.size > 2*shapeBytes {
+		s.held = nil // grown for one huge delta
+	}
 	s.count, s.size = 0, 0
 }

@@ -2,10 +2,13 @@ package core
 
 import (
 	"context"
+	"fmt"
+	"runtime/debug"
 	"sync/atomic"
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/base/scratch"
 )
 
@@ -27,14 +30,20 @@ type Watcher struct {
 	working, stopped bool
 	// void is true if the watcher has read records that were lost with their owner.
 	void bool
+	// stopWaiting, if set, interrupts a wait for memory.
+	stopWaiting context.CancelFunc
 
 	hasSummary bool
+	// backlog holds records from offset on that were read from the journal.
+	backlog []byte
+	// reading covers what was just read from the store, until it is encoded or trimmed to a backlog.
+	reading *budget.Hold
+	output  largeOutput
 	projection
-	engine   *Engine
-	workFunc func()
+	engine *Engine
 }
 
-var spareEvents scratch.Pool[event.Event]
+var eventPool scratch.Pool[event.Event]
 
 // need is what keeps a watcher from going on.
 type need uint8
@@ -44,25 +53,24 @@ const (
 	needFlush
 	needJournal
 	needSummary
+	needMemory
 	needClosing
+	// needAbort follows a panic, or a Stop.
+	needAbort
 )
 
-const (
-	// flushAt bounds what a watcher encodes in one hold of the lock, and so what its client buffers.
-	flushAt = 64 << 10
-	// readAhead bounds what a watcher takes from the journal at once.
-	readAhead = 256 << 10
-)
+// flushAt bounds what a watcher encodes in one hold of the lock, and so what its client buffers.
+const flushAt = 64 << 10
 
 // Watch sends a run to a client, from [Engine.Run] or [Engine.Start]. It does
 // not block. Call [Watcher.Stop] when the client has gone.
 func (e *Engine) Watch(info RunInfo, view View, client Client) *Watcher {
 	w := &Watcher{engine: e, projection: projection{view: view, info: info, client: client}}
-	w.workFunc = w.work
-	w.reset()
+	ready := w.contained(w.reset)
+	w.working = !ready // so that nobody uses the missing encoder
 	w.lastSent.Store(view.After)
 	e.counts.watchers.Add(1)
-	if broken := e.attach(w); broken {
+	if broken := e.attach(w); broken || !ready {
 		go w.abort()
 	} else {
 		w.wake()
@@ -94,7 +102,9 @@ func (w *Watcher) stop() (first bool) {
 	if w.stopped {
 		return false
 	}
-	w.stopped = true
+	if w.stopped = true; w.stopWaiting != nil {
+		w.stopWaiting()
+	}
 	w.feed.remove(w)
 	w.engine.counts.watchers.Add(-1)
 	return true
@@ -103,15 +113,27 @@ func (w *Watcher) stop() (first bool) {
 func (w *Watcher) abort() { w.end(false) }
 
 func (w *Watcher) end(complete bool) {
-	switch {
-	case !w.stop():
-	case w.view.OnEnd != nil:
-		w.view.OnEnd(complete)
-	case complete:
-		w.client.Close()
-	default:
-		w.client.Abort()
+	tell := w.client.Abort
+	if w.view.OnEnd != nil {
+		tell = func() { w.view.OnEnd(complete) }
+	} else if complete {
+		tell = w.client.Close
 	}
+	if w.stop() && !w.contained(tell) {
+		w.contained(w.client.Abort)
+	}
+}
+
+// contained runs code of the client's dialect or connection, and reports false
+// if that panicked. The goroutine may be the run's, or one that all runs share.
+func (w *Watcher) contained(call func()) (returned bool) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			w.engine.log.Error().Str("run", w.info.ID).Str("panic", fmt.Sprint(cause)).Bytes("stack", debug.Stack()).Msg("a client's stream panicked")
+		}
+	}()
+	call()
+	return true
 }
 
 func (w *Watcher) wake() {
@@ -129,7 +151,12 @@ func (w *Watcher) wake() {
 	w.unflushed, w.working = 0, next != needEvents
 	f.mu.Unlock()
 	if next == needEvents {
-		if w.client.TryFlush() {
+		flushed := false
+		if !w.contained(func() { flushed = w.client.TryFlush() }) {
+			go w.abort()
+			return
+		}
+		if flushed {
 			return
 		}
 		f.mu.Lock()
@@ -140,11 +167,17 @@ func (w *Watcher) wake() {
 			return
 		}
 	}
-	go w.workFunc()
+	go w.work(next)
 }
 
 // advance encodes what memory holds. The caller holds the feed's lock.
 func (w *Watcher) advance() need {
+	next := needAbort
+	w.contained(func() { next = w.takeWindow() })
+	return next
+}
+
+func (w *Watcher) takeWindow() need {
 	f := w.feed
 	if w.void { // it resumes, as its client would
 		w.void, w.view.After, w.offset, w.position = false, max(w.sent, w.view.After), 0, 0
@@ -180,155 +213,38 @@ func (w *Watcher) advance() need {
 
 // takeRecords returns the size of those that it has encoded, and why it stopped.
 func (w *Watcher) takeRecords(records []byte) (size int, next need) {
-	e := spareEvents.Take()
-	defer spareEvents.Give(e)
+	e := eventPool.Take()
+	defer func() { eventPool.Give(e.Reset(0)) }() // or the pool would keep the records alive
 	for size < len(records) && next == needEvents {
 		n := readRecord(records[size:], e)
 		if n == 0 {
 			return size, needJournal
 		}
-		if e.Kind.Ends() && w.view.Summary && !w.hasSummary {
+		outputSize, summarized := n, e.Kind.Ends() && w.view.Summary
+		if summarized && !w.hasSummary {
 			next = needSummary
+			break
+		} else if summarized {
+			outputSize += sizeOfMessages(w.run.Summary.Earlier) + sizeOfMessages(w.run.Summary.Turn)
+		}
+		large := outputSize > budget.Small
+		if large && !w.tryReserve(w.offset+int64(size), outputSize) {
+			if next = needMemory; summarized {
+				w.forgetSummary()
+			}
 			break
 		}
 		w.take(e)
 		size += n
+		if summarized && large {
+			w.forgetSummary()
+		}
 		if w.closed {
 			next = needClosing
-		} else if w.unflushed >= flushAt {
+		} else if large || w.unflushed >= flushAt {
 			next = needFlush
 		}
 	}
 	w.lastSent.Store(max(w.sent, w.view.After))
 	return size, next
-}
-
-func (w *Watcher) work() {
-	f := w.feed
-	for w.flush() {
-		f.mu.Lock()
-		if w.stopped {
-			f.mu.Unlock()
-			return
-		}
-		next := w.advance()
-		if next == needEvents && w.unflushed == 0 {
-			w.working, w.blocked = false, 0
-			w.setLag(0, 0)
-			f.mu.Unlock()
-			return
-		}
-		f.mu.Unlock()
-		var err error
-		switch next {
-		case needJournal:
-			err = w.readJournal()
-		case needSummary:
-			err = w.loadSummary()
-		case needClosing:
-			if !w.restartForEnding() {
-				w.engine.counts.dropped.Add(w.dropped)
-				w.end(w.flush())
-				return
-			}
-		}
-		if err != nil {
-			if !isVerdict(err) {
-				w.engine.storeFailed(err)
-			}
-			break
-		}
-	}
-	w.abort()
-}
-
-func (w *Watcher) flush() bool {
-	began := time.Now()
-	err := w.client.Flush()
-	w.blocked += time.Since(began)
-	w.unflushed = 0
-	return err == nil
-}
-
-// restartForEnding encodes the log again for a cursor that proved to be past the ending.
-func (w *Watcher) restartForEnding() bool {
-	if !w.sawEnding || w.renumber || w.run.Seq >= w.view.After {
-		return false
-	}
-	w.feed.mu.Lock()
-	defer w.feed.mu.Unlock()
-	w.renumber, w.offset, w.position = true, 0, 0
-	w.reset()
-	return true
-}
-
-func (w *Watcher) loadSummary() error {
-	w.feed.mu.Lock()
-	known := w.feed.summary
-	w.feed.mu.Unlock()
-	if w.hasSummary = true; known != nil {
-		w.run.Summary = *known
-		return nil
-	}
-	ctx, cancel := context.WithTimeout(w.engine.ctx, storeTimeout)
-	defer cancel()
-	var err error
-	w.run.Summary, err = w.engine.summary(ctx, &w.info)
-	return err
-}
-
-// readJournal encodes some of what lies before the feed's window.
-func (w *Watcher) readJournal() error {
-	f := w.feed
-	f.mu.Lock()
-	offset, position, base, end := w.offset, w.position, f.base, f.end()
-	f.mu.Unlock()
-	var batches []batch
-	ctx, cancel := context.WithTimeout(w.engine.ctx, storeTimeout)
-	defer cancel()
-	err := w.engine.readLog(ctx, w.info.key(), position, func(b batch, at uint64) bool {
-		if b.end() > base {
-			return false
-		}
-		if position = at; b.end() > offset {
-			batches = append(batches, b)
-		}
-		return b.end() < base && b.end()-offset < readAhead
-	})
-	if err == nil && len(batches) == 0 {
-		err = ErrNotFound // deleted meanwhile
-	}
-	for _, b := range batches {
-		if err == nil && !w.closed {
-			offset, err = w.takeBatch(b, offset, end)
-		}
-	}
-	f.mu.Lock()
-	w.offset, w.position = offset, position
-	f.mu.Unlock()
-	return err
-}
-
-func (w *Watcher) takeBatch(b batch, offset, liveEnd int64) (int64, error) {
-	if b.offset > offset {
-		return offset, errDamaged
-	}
-	for offset < b.end() && !w.closed {
-		w.setLag(w.blocked, liveEnd-max(offset, w.joinedAt))
-		size, next := w.takeRecords(b.records[offset-b.offset:])
-		offset += int64(size)
-		switch next {
-		case needJournal:
-			return offset, errDamaged
-		case needSummary:
-			if err := w.loadSummary(); err != nil {
-				return offset, err
-			}
-		case needFlush:
-			if !w.flush() {
-				return offset, refuse(CodeNotRunning, "the client has gone")
-			}
-		}
-	}
-	return offset, nil
 }

@@ -13,6 +13,7 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"strconv"
 	"sync"
 	"time"
 )
@@ -39,9 +40,14 @@ const (
 	Responses
 	// Frames is what is arriving from agents.
 	Frames
-	// Storage is the copies made on the way to and from the store. While holding it, wait for nothing else.
-	Storage
+	// Storing is the copies made on the way to the store, and Replays those on
+	// the way back. While holding either, wait for nothing but the store.
+	Storing
+	Replays
 )
+
+// User is the owner name of a tenant's user.
+func User(tenant, user string) string { return strconv.Quote(tenant) + user }
 
 // Process is the budget of the whole process. It has no limit until one is set.
 var Process = New(math.MaxInt64)
@@ -98,9 +104,9 @@ func (b *Budget) Stats() Stats {
 	return Stats{b.limit, b.used, len(b.waiters)}
 }
 
-// share is a quarter for one owner, and half for an account that serves everyone.
+// share is half for the input of all agents or all nameless callers, and otherwise a quarter.
 func (b *Budget) share(key accountKey) int64 {
-	if key.owner == "" {
+	if key.owner == "" && key.use <= Frames {
 		return b.limit / 2
 	}
 	return b.limit / 4
@@ -126,7 +132,7 @@ func (b *Budget) mayOverdraw(h *Hold, a *account, more int64) bool {
 	switch use := h.account.use; {
 	case a.overdrawing != nil && a.overdrawing != h:
 		return false
-	case use == Frames || use == Storage:
+	case use >= Frames:
 		return true // runs must be able to end, whatever clients hold
 	case a.used-h.size > b.share(h.account):
 		return false // overdrawn by Force
