@@ -40,19 +40,32 @@ type Table struct {
 // Load compiles the built-in tables and the given files. Rules of a later file
 // are tried before those of an earlier one, and built-in rules last. The error
 // lists every mistake as FILE:LINE and a message.
-func Load(files ...string) (*Set, error) {
-	if len(files) == 0 {
+func Load(files ...string) (*Set, error) { return LoadWith(nil, files...) }
+
+// Text is a table that a program holds. Name stands for a file's name in errors.
+type Text struct{ Name, YAML string }
+
+// LoadWith is [Load] with tables that come before the first file.
+func LoadWith(texts []Text, files ...string) (*Set, error) {
+	if len(texts)+len(files) == 0 {
 		return loadBuiltIn()
 	}
 	var sources []*source
 	var problems []error
+	add := func(file string, text []byte) error {
+		s, err := parseSource(file, text)
+		if err == nil {
+			sources = append(sources, s)
+		}
+		return err
+	}
+	for _, text := range texts {
+		problems = append(problems, add(text.Name, []byte(text.YAML)))
+	}
 	for _, file := range files {
 		text, err := textfile.Read(file)
 		if err == nil {
-			var s *source
-			if s, err = parseSource(file, text); err == nil {
-				sources = append(sources, s)
-			}
+			err = add(file, text)
 		}
 		problems = append(problems, err)
 	}

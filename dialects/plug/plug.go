@@ -13,6 +13,9 @@ import (
 type Dialect struct {
 	// Name is also that of the dialect's table, if it has one.
 	Name string
+	// Table is the YAML of a mapping table that comes with the program. Users'
+	// tables are tried before it. It alone is enough to define a dialect.
+	Table string
 	// Decoder and Encoder make the translators as they work on a recording.
 	Decoder func(*mapping.Table) event.Decoder
 	Encoder func(*mapping.Table, *event.Run) event.Encoder

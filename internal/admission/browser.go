@@ -32,7 +32,7 @@ func (p *policy) checkBrowser(c *fiber.Ctx, forgeable bool) error {
 	upgrade := strings.Contains(strings.ToLower(c.Get(fiber.HeaderUpgrade)), "websocket")
 	if (forgeable || upgrade) && !listed && !sameOrigin(c, host) {
 		return refuse(fiber.StatusForbidden, CodeOrigin,
-			"the request comes from a page on another origin; add that origin to cors.origins")
+			"the request comes from a page on another origin; allow that origin with --origin URL, or in cors.origins")
 	}
 	return nil
 }

@@ -76,7 +76,7 @@ func TestCORS(t *testing.T) {
 		}
 	}
 	for request, want := range map[string]string{
-		preflight + foreign:                            "403 this origin is not in cors.origins",
+		preflight + foreign:                            "403 this origin is not allowed; allow it with --origin URL, or in cors.origins",
 		"GET /plain|Authorization: Bearer a" + foreign: "200 acme/alice",
 	} {
 		if got := s.expect(request, want).Get("Access-Control-Allow-Origin"); got != "" {

@@ -16,7 +16,7 @@ func (g *Controller) CORS(c *fiber.Ctx) error {
 		return c.Next()
 	}
 	if !listed {
-		return c.Status(fiber.StatusForbidden).SendString("this origin is not in cors.origins\n")
+		return c.Status(fiber.StatusForbidden).SendString("this origin is not allowed; allow it with --origin URL, or in cors.origins\n")
 	}
 	c.Set(fiber.HeaderAccessControlAllowMethods, allowedMethods)
 	// A listed origin is trusted with credentials, so it may send any header.

@@ -25,8 +25,11 @@ func Load(path string) (*Config, error) {
 			return nil, err
 		}
 	}
-	return parse(path, text, os.LookupEnv)
+	return Parse(path, text)
 }
+
+// Parse is Load for a text that has been read. Relative paths in it start at the folder of file.
+func Parse(file string, text []byte) (*Config, error) { return parse(file, text, os.LookupEnv) }
 
 func parse(file string, text []byte, lookup func(string) (string, bool)) (*Config, error) {
 	c := Default()

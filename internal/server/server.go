@@ -8,6 +8,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"net/http"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -163,6 +164,9 @@ func (s *Server) Drain() { s.admission.Drain() }
 
 // Serve answers on a listener until Shutdown.
 func (s *Server) Serve(listener net.Listener) error { return s.web.Serve(listener) }
+
+// ServeHTTP answers a request of another server.
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.web.ServeHTTP(w, r) }
 
 // flushTime is what clients get to read their endings before the port closes,
 // and then what the collector gets to take the last spans.

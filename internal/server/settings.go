@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/dialects/plug"
 	"github.com/dragoman/dragoman/internal/base/suggest"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/transport/remote"
@@ -24,7 +25,7 @@ func (e *DialectError) Error() string {
 
 // settings compiles the tables and makes the upstreams that a configuration names.
 func (o *Options) settings(cfg *config.Config) (core.Settings, error) {
-	tables, err := loadTables(cfg)
+	tables, err := o.loadTables(cfg)
 	if err != nil {
 		return core.Settings{}, err
 	}
@@ -55,7 +56,7 @@ func (o *Options) settings(cfg *config.Config) (core.Settings, error) {
 }
 
 // loadTables blames a missing file on the line that names it.
-func loadTables(cfg *config.Config) (*mapping.Set, error) {
+func (o *Options) loadTables(cfg *config.Config) (*mapping.Set, error) {
 	var missing []error
 	for i, file := range cfg.Mappings {
 		missing = append(missing, atKey(cfg, fmt.Sprintf("mappings[%d]", i), checkExists(file)))
@@ -63,7 +64,18 @@ func loadTables(cfg *config.Config) (*mapping.Set, error) {
 	if err := errors.Join(missing...); err != nil {
 		return nil, err
 	}
-	return mapping.Load(cfg.Mappings...)
+	return LoadTables(o.Dialects, cfg.Mappings...)
+}
+
+// LoadTables compiles the built-in tables, those that come with dialects, and those in some files.
+func LoadTables(dialects []plug.Dialect, files ...string) (*mapping.Set, error) {
+	var texts []mapping.Text
+	for _, dialect := range dialects {
+		if dialect.Table != "" {
+			texts = append(texts, mapping.Text{Name: dialect.Name + ".yaml", YAML: dialect.Table})
+		}
+	}
+	return mapping.LoadWith(texts, files...)
 }
 
 type upstreamKind struct {

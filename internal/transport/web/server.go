@@ -68,10 +68,7 @@ func (s *Server) Serve(listener net.Listener) error {
 		return nil
 	}
 	defer s.leave()
-	s.start.Do(func() {
-		s.route = s.app.Handler()
-		s.spawn(func() { _ = s.http2.Serve(s.handoff) }) // Ends only on shutdown.
-	})
+	s.start.Do(s.begin)
 	for {
 		conn, err := listener.Accept()
 		switch {
@@ -86,6 +83,11 @@ func (s *Server) Serve(listener net.Listener) error {
 			time.Sleep(acceptPause)
 		}
 	}
+}
+
+func (s *Server) begin() {
+	s.route = s.app.Handler()
+	s.spawn(func() { _ = s.http2.Serve(s.handoff) }) // Ends only on shutdown.
 }
 
 // Shutdown stops accepting, closes idle connections and waits for requests,

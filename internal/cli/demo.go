@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"context"
@@ -46,7 +46,7 @@ func startDemo(ctx context.Context, temporaryStore bool) (*demo, error) {
 
 func (d *demo) startAgent(ctx context.Context, dialect string) error {
 	cfg := config.Default()
-	options, err := mockServer(dialect, cfg, zerolog.Nop())
+	options, err := Program{}.mockServer(dialect, cfg, zerolog.Nop())
 	if err != nil {
 		return err
 	}

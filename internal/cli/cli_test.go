@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"os"
@@ -16,7 +16,7 @@ const asProgram = "TEST_AS_DRAGOMAN"
 
 func TestMain(m *testing.M) {
 	if os.Getenv(asProgram) != "" {
-		main()
+		Program{}.Main()
 	}
 	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"))
 }
@@ -26,9 +26,11 @@ type outcome struct {
 	out, err string
 }
 
-func dragoman(input string, args ...string) outcome {
+func dragoman(input string, args ...string) outcome { return Program{}.outcome(input, args...) }
+
+func (p Program) outcome(input string, args ...string) outcome {
 	var out, err strings.Builder
-	code := run(streams{strings.NewReader(input), &out, &err}, args)
+	code := run(environment{p, strings.NewReader(input), &out, &err}, args)
 	return outcome{code, out.String(), err.String()}
 }
 
@@ -130,9 +132,8 @@ func TestEveryCommandHasHelpAndIsInTheManual(t *testing.T) {
 
 func TestVersionPrefersWhatTheLinkerSet(t *testing.T) {
 	dragoman("", "--version").want(t, 0, "dragoman ", runtime.Version())
-	version, commit = "1.2.3", "0123456789abcdef"
-	defer func() { version, commit = "", "" }()
-	dragoman("", "version").want(t, 0, "dragoman 1.2.3 (commit 0123456789ab, go")
+	release := Program{Version: "1.2.3", Commit: "0123456789abcdef"}
+	release.outcome("", "version").want(t, 0, "dragoman 1.2.3 (commit 0123456789ab, go")
 }
 
 func TestMatrixFollowsTheTables(t *testing.T) {

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"bufio"
@@ -13,7 +13,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/dialects"
 	"github.com/dragoman/dragoman/dialects/plug"
 	"github.com/dragoman/dragoman/internal/base/suggest"
 	"github.com/dragoman/dragoman/internal/events/offline"
@@ -26,7 +25,7 @@ func init() {
 	commands["translate"] = command{
 		usage:   "translate --from DIALECT --to DIALECT [--mapping FILE]... [--format sse|jsonl] [FILE]",
 		summary: "Translate one recorded run (SSE, JSONL, JSON or text), from FILE or standard input",
-		setup: func(flags *pflag.FlagSet) func(streams, []string) error {
+		setup: func(flags *pflag.FlagSet) func(environment, []string) error {
 			var f translateFlags
 			flags.StringVar(&f.from, "from", "", "`DIALECT` of the recording")
 			flags.StringVar(&f.to, "to", "", "`DIALECT` to write")
@@ -47,7 +46,7 @@ type translateFlags struct {
 // recordingBegan stands in for times that a recording lacks, so that the same input always gives the same output.
 var recordingBegan = time.Date(2026, time.January, 1, 0, 0, 0, 0, time.UTC)
 
-func (f *translateFlags) translate(env streams, args []string) error {
+func (f *translateFlags) translate(env environment, args []string) error {
 	appendFrame := map[string]func([]byte, *event.Frame) []byte{"sse": sse.AppendFrame, "jsonl": sse.AppendJSONL}[f.format]
 	switch {
 	case f.from == "" || f.to == "":
@@ -57,12 +56,12 @@ func (f *translateFlags) translate(env streams, args []string) error {
 	case len(args) > 1:
 		return usagef("translate reads one file, but got %d", len(args))
 	}
-	tables, err := mapping.Load(f.mappings...)
+	tables, err := env.loadTables(f.mappings...)
 	if err != nil {
 		return err
 	}
-	from, fromErr := findDialect(tables, f.from, "read", (*mapping.Table).Decodes)
-	to, toErr := findDialect(tables, f.to, "write", (*mapping.Table).Encodes)
+	from, fromErr := env.findDialect(tables, f.from, "read", (*mapping.Table).Decodes)
+	to, toErr := env.findDialect(tables, f.to, "write", (*mapping.Table).Encodes)
 	if err := cmp.Or(fromErr, toErr); err != nil {
 		return err
 	}
@@ -92,9 +91,9 @@ func (f *translateFlags) translate(env streams, args []string) error {
 }
 
 // findDialect takes a table's name, or an upstream's such as kap. A table without Go code translates by itself.
-func findDialect(tables *mapping.Set, name, verb string, can func(*mapping.Table) bool) (plug.Dialect, error) {
+func (p Program) findDialect(tables *mapping.Set, name, verb string, can func(*mapping.Table) bool) (plug.Dialect, error) {
 	found := plug.Dialect{Name: name}
-	for _, dialect := range dialects.All() {
+	for _, dialect := range p.allDialects() {
 		if _, alias := dialect.Upstreams[name]; dialect.Name == name || alias && tables.Table(name) == nil {
 			found = dialect
 		}
@@ -112,7 +111,7 @@ func findDialect(tables *mapping.Set, name, verb string, can func(*mapping.Table
 	return found, nil
 }
 
-func openInput(env streams, args []string) (name string, input io.ReadCloser, err error) {
+func openInput(env environment, args []string) (name string, input io.ReadCloser, err error) {
 	if len(args) == 0 || args[0] == "-" {
 		return "standard input", io.NopCloser(env.in), nil
 	}

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"bytes"
@@ -18,7 +18,7 @@ const (
 
 func runCheck(input string, args ...string) (code int, out, problems string) {
 	var stdout, stderr bytes.Buffer
-	code = run(streams{strings.NewReader(input), &stdout, &stderr}, append([]string{"check"}, args...))
+	code = run(environment{in: strings.NewReader(input), out: &stdout, err: &stderr}, append([]string{"check"}, args...))
 	return code, stdout.String(), stderr.String()
 }
 

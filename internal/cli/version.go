@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"cmp"
@@ -9,22 +9,19 @@ import (
 	"github.com/spf13/pflag"
 )
 
-// A release sets these with -ldflags "-X main.version=... -X main.commit=...".
-var version, commit string
-
 func init() {
 	commands["version"] = command{
 		usage:   "version",
 		summary: "Print the version",
-		setup:   func(*pflag.FlagSet) func(streams, []string) error { return printVersion },
+		setup:   func(*pflag.FlagSet) func(environment, []string) error { return printVersion },
 	}
 }
 
 type buildInfo struct{ version, commit string }
 
-// thisBuild falls back on what the Go tool has recorded.
-func thisBuild() buildInfo {
-	b := buildInfo{version, commit}
+// build falls back on what the Go tool has recorded.
+func (p Program) build() buildInfo {
+	b := buildInfo{p.Version, p.Commit}
 	if info, ok := debug.ReadBuildInfo(); ok {
 		b.version = cmp.Or(b.version, info.Main.Version)
 		for _, setting := range info.Settings {
@@ -39,11 +36,11 @@ func thisBuild() buildInfo {
 	return b
 }
 
-func printVersion(env streams, args []string) error {
+func printVersion(env environment, args []string) error {
 	if len(args) > 0 {
 		return usagef("version takes no argument, but got %q", args[0])
 	}
-	b := thisBuild()
+	b := env.build()
 	details := fmt.Sprintf("%s, %s/%s", runtime.Version(), runtime.GOOS, runtime.GOARCH)
 	if b.commit != "" {
 		details = fmt.Sprintf("commit %.12s, %s", b.commit, details)

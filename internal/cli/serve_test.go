@@ -1,9 +1,10 @@
 //go:build unix
 
-package main
+package cli
 
 import (
 	"bufio"
+	"io"
 	"net"
 	"net/http"
 	"os"
@@ -170,4 +171,22 @@ func TestMockReplaysARecordingOfAnotherDialect(t *testing.T) {
 		readUntil(t, lines, "RUN_FINISHED")
 	}
 	dragoman("", append(args, writeFile(t, folder, "other.sse", "event: token\ndata: {}\n\n"))...).want(t, 1, "other.sse", "no events of that dialect")
+}
+
+func TestOriginFlagLetsAPageIn(t *testing.T) {
+	t.Parallel()
+	const page = "http://localhost:5173"
+	c := startChild(t, "serve", "--demo", "--origin", page)
+	for origin, want := range map[string]string{page: `"run_id"`, "http://localhost:5174": "--origin URL"} {
+		request, _ := http.NewRequestWithContext(t.Context(), http.MethodPost, c.url+"/v1/agent/runs", strings.NewReader(`{"prompt":"hi"}`))
+		request.Header.Set("Origin", origin)
+		response, err := client.Do(request)
+		if err != nil {
+			t.Fatal(err)
+		}
+		body, _ := io.ReadAll(response.Body)
+		response.Body.Close()
+		wantAll(t, string(body), want)
+	}
+	dragoman("", "serve", "--demo", "--origin", "*").want(t, 2, "--origin: * cannot be allowed")
 }

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"context"
@@ -11,19 +11,17 @@ import (
 	"github.com/rs/zerolog"
 	"github.com/spf13/pflag"
 
-	"github.com/dragoman/dragoman/dialects"
 	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/server/telemetry"
-	"github.com/dragoman/dragoman/upstreams/table"
 )
 
 func init() {
 	commands["serve"] = command{
-		usage:   "serve [--config FILE] [--listen ADDR] [--upstream DIALECT=URL]... [--mapping FILE]... [--data DIR] [--cluster NATS_URL] [--demo]",
+		usage:   "serve [--config FILE] [--listen ADDR] [--upstream DIALECT=URL]... [--mapping FILE]... [--data DIR] [--cluster NATS_URL] [--origin URL]... [--demo]",
 		summary: "Run the proxy",
-		setup: func(flags *pflag.FlagSet) func(streams, []string) error {
+		setup: func(flags *pflag.FlagSet) func(environment, []string) error {
 			var f serveFlags
 			flags.StringVar(&f.config, "config", os.Getenv("DRAGOMAN_CONFIG"), "YAML `FILE` of settings")
 			flags.StringVar(&f.listen, "listen", "", "`ADDR` to serve on (default 127.0.0.1:8080)")
@@ -31,6 +29,7 @@ func init() {
 			flags.StringArrayVar(&f.mappings, "mapping", nil, "`FILE` with a mapping table")
 			flags.StringVar(&f.data, "data", "", "`DIR` of the embedded store (default: the user's state folder)")
 			flags.StringVar(&f.cluster, "cluster", "", "`NATS_URL` of a JetStream cluster, in place of the embedded store")
+			flags.StringArrayVar(&f.origins, "origin", nil, "`URL` of a page on another origin that may call the proxy, such as http://localhost:5173")
 			flags.BoolVar(&f.demo, "demo", false, "add a simulated agent of each dialect")
 			return f.serve
 		},
@@ -39,16 +38,8 @@ func init() {
 
 type serveFlags struct {
 	config, listen, data, cluster string
-	upstreams, mappings           []string
+	upstreams, mappings, origins  []string
 	demo                          bool
-}
-
-// proxyOptions gives a configuration the dialects that ship.
-func proxyOptions(cfg *config.Config, log zerolog.Logger) server.Options {
-	return server.Options{
-		Config: cfg, Dialects: dialects.All(), TableUpstream: table.New,
-		Version: thisBuild().version, Log: log,
-	}
 }
 
 // load reads the file and the variables, and lays the flags over them.
@@ -61,6 +52,11 @@ func (f *serveFlags) load() (*config.Config, error) {
 		}
 		added = append(added, upstream)
 	}
+	for _, origin := range f.origins {
+		if _, err := config.ParseOrigin(origin); err != nil {
+			return nil, usagef("--origin: %w", err)
+		}
+	}
 	cfg, err := config.Load(f.config)
 	if err != nil {
 		return nil, err
@@ -71,6 +67,7 @@ func (f *serveFlags) load() (*config.Config, error) {
 		}
 	}
 	cfg.AddUpstreams(added...)
+	cfg.CORS.Origins = append(cfg.CORS.Origins, f.origins...)
 	cfg.Mappings = append(cfg.Mappings, f.mappings...)
 	if err := cfg.Validate(); err != nil {
 		return nil, usageError{err} // Load has passed everything but the flags
@@ -81,7 +78,7 @@ func (f *serveFlags) load() (*config.Config, error) {
 	return cfg, admission.CheckListen(cfg)
 }
 
-func (f *serveFlags) serve(env streams, args []string) (err error) {
+func (f *serveFlags) serve(env environment, args []string) (err error) {
 	if len(args) > 0 {
 		return usagef("serve takes no argument, but got %q", args[0])
 	}
@@ -105,10 +102,10 @@ func (f *serveFlags) serve(env streams, args []string) (err error) {
 		defer func() { err = errors.Join(err, p.demo.stop()) }()
 		p.demo.addTo(cfg)
 	}
-	if p.Server, err = server.New(signals.stopping, proxyOptions(cfg, p.log)); err != nil {
+	if p.Server, err = server.New(signals.stopping, env.ServerOptions(cfg, p.log)); err != nil {
 		return f.blame(err)
 	}
-	p.announce(cfg, listener)
+	p.announce(cfg, listener, env.build().version)
 	if f.demo {
 		printDemoHints(env.out, cfg, baseURL(cfg, listener))
 	}
@@ -147,13 +144,13 @@ type proxy struct {
 	log   zerolog.Logger
 }
 
-func (p *proxy) announce(cfg *config.Config, listener net.Listener) {
+func (p *proxy) announce(cfg *config.Config, listener net.Listener, version string) {
 	store := cfg.Data
 	if cfg.Cluster.URL != "" {
 		store = "NATS cluster" // its URL may hold a password
 	}
 	p.log.Info().Str("url", baseURL(cfg, listener)).Strs("upstreams", upstreamNames(cfg)).Str("store", store).
-		Bool("auth", cfg.Auth.Enabled()).Str("version", thisBuild().version).Msg("listening")
+		Bool("auth", cfg.Auth.Enabled()).Str("version", version).Msg("listening")
 }
 
 func upstreamNames(cfg *config.Config) (names []string) {

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"os"
@@ -7,7 +7,7 @@ import (
 	"runtime/metrics"
 )
 
-// A proxy's heap is mostly open streams, which make no garbage. Go's default,
+// A proxy's heap is mostly open environment, which make no garbage. Go's default,
 // to let the heap double, would waste memory on many streams and collect too
 // often on few.
 const (

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"bytes"
@@ -19,7 +19,7 @@ func init() {
 	commands["matrix"] = command{
 		usage:   "matrix [--format text|markdown] [--dialect DIALECT]... [--mapping FILE]...",
 		summary: "Show the fate of each event kind in each dialect, from the tables",
-		setup: func(flags *pflag.FlagSet) func(streams, []string) error {
+		setup: func(flags *pflag.FlagSet) func(environment, []string) error {
 			var f matrixFlags
 			flags.StringVar(&f.format, "format", "text", "what to write: text or markdown")
 			flags.StringSliceVar(&f.dialects, "dialect", nil, "show only this `DIALECT`")
@@ -46,7 +46,7 @@ type grid struct {
 	rows          [][]string
 }
 
-func (f *matrixFlags) matrix(env streams, args []string) error {
+func (f *matrixFlags) matrix(env environment, args []string) error {
 	write := map[string]func(io.Writer, grid){"text": writeText, "markdown": writeMarkdown}[f.format]
 	switch {
 	case len(args) > 0:
@@ -54,7 +54,7 @@ func (f *matrixFlags) matrix(env streams, args []string) error {
 	case write == nil:
 		return usagef("--format is text or markdown, not %q", f.format)
 	}
-	tables, err := f.tables()
+	tables, err := f.tables(env.Program)
 	if err != nil {
 		return err
 	}
@@ -71,8 +71,8 @@ func (f *matrixFlags) matrix(env streams, args []string) error {
 	return err
 }
 
-func (f *matrixFlags) tables() (tables []*mapping.Table, err error) {
-	set, err := mapping.Load(f.mappings...)
+func (f *matrixFlags) tables(p Program) (tables []*mapping.Table, err error) {
+	set, err := p.loadTables(f.mappings...)
 	if err != nil {
 		return nil, err
 	}

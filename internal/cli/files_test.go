@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"bufio"
@@ -127,7 +127,7 @@ func TestTranslateWritesBeforeItsInputEnds(t *testing.T) {
 	drain, output := io.Pipe()
 	args, code := fromAcme(t, "--to", "agui"), make(chan int)
 	go func() {
-		exit := run(streams{input, output, io.Discard}, args)
+		exit := run(environment{in: input, out: output, err: io.Discard}, args)
 		output.Close()
 		code <- exit
 	}()

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"cmp"
@@ -22,7 +22,7 @@ func init() {
 	commands["check"] = command{
 		usage:   "check --dialect DIALECT [flags] FILE|URL",
 		summary: "Check a recorded stream (- is standard input) or a live server against a dialect's rules",
-		setup: func(flags *pflag.FlagSet) func(streams, []string) error {
+		setup: func(flags *pflag.FlagSet) func(environment, []string) error {
 			var f checkFlags
 			flags.StringVar(&f.Dialect, "dialect", "", "`DIALECT` to check against: agui, kap, hermes, kdcube or koder")
 			flags.StringVar(&f.format, "format", "text", "`FORMAT` of the report: text, json or junit")
@@ -48,7 +48,7 @@ type checkFlags struct {
 	list          bool
 }
 
-func (f *checkFlags) run(env streams, args []string) error {
+func (f *checkFlags) run(env environment, args []string) error {
 	switch {
 	case !slices.Contains([]string{"text", "json", "junit"}, f.format):
 		return usagef("--format is text, json or junit, not %q", f.format)
@@ -76,7 +76,7 @@ func (f *checkFlags) run(env streams, args []string) error {
 	return errFailed
 }
 
-func (f *checkFlags) recording(env streams, path string) (*check.Report, error) {
+func (f *checkFlags) recording(env environment, path string) (*check.Report, error) {
 	name, input, err := openInput(env, []string{path})
 	if err != nil {
 		return nil, err
@@ -89,7 +89,7 @@ func (f *checkFlags) recording(env streams, path string) (*check.Report, error) 
 	return result, nil
 }
 
-func (f *checkFlags) server(_ streams, url string) (*check.Report, error) {
+func (f *checkFlags) server(_ environment, url string) (*check.Report, error) {
 	if scheme, _, _ := strings.Cut(strings.ToLower(url), "://"); scheme != "http" && scheme != "https" {
 		return nil, usagef("check reaches a server over http or https, not %q", scheme)
 	}

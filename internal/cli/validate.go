@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"errors"
@@ -16,18 +16,17 @@ import (
 	"github.com/dragoman/dragoman/internal/base/textfile"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server"
-	"github.com/dragoman/dragoman/mapping"
 )
 
 func init() {
 	commands["validate"] = command{
 		usage:   "validate FILE...",
 		summary: "Check a configuration or a mapping table, and contact no one",
-		setup:   func(*pflag.FlagSet) func(streams, []string) error { return validate },
+		setup:   func(*pflag.FlagSet) func(environment, []string) error { return validate },
 	}
 }
 
-func validate(env streams, files []string) error {
+func validate(env environment, files []string) error {
 	if len(files) == 0 {
 		return usagef("validate needs a file")
 	}
@@ -51,8 +50,8 @@ func validate(env streams, files []string) error {
 }
 
 // validateTables loads the files together, since one may add to another.
-func validateTables(env streams, files []string) error {
-	if _, err := mapping.Load(files...); err != nil {
+func validateTables(env environment, files []string) error {
+	if _, err := env.loadTables(files...); err != nil {
 		return err
 	}
 	for _, file := range files {
@@ -61,12 +60,12 @@ func validateTables(env streams, files []string) error {
 	return nil
 }
 
-func validateConfig(env streams, file string) error {
+func validateConfig(env environment, file string) error {
 	cfg, err := config.Load(file)
 	if err != nil {
 		return err
 	}
-	if err := server.Check(proxyOptions(cfg, zerolog.Nop())); err != nil {
+	if err := server.Check(env.ServerOptions(cfg, zerolog.Nop())); err != nil {
 		return err
 	}
 	upstreams := "no upstreams"

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"cmp"
@@ -27,7 +27,7 @@ func init() {
 	commands["mock"] = command{
 		usage:   "mock --dialect DIALECT [--listen ADDR] [--scenario NAME | --replay FILE [--from DIALECT]] [--pace N] [--origin URL]... [--mapping FILE]...",
 		summary: "Run a simulated agent to build a client against",
-		setup: func(flags *pflag.FlagSet) func(streams, []string) error {
+		setup: func(flags *pflag.FlagSet) func(environment, []string) error {
 			var f mockFlags
 			flags.StringVar(&f.dialect, "dialect", "", "`DIALECT` that the agent speaks")
 			flags.StringVar(&f.listen, "listen", "127.0.0.1:8081", "`ADDR` to serve on")
@@ -71,21 +71,21 @@ func (f *mockFlags) check(args []string) error {
 	return usagef("--pace is from 0 to %d, not %v", slowestPace, f.pace)
 }
 
-func (f *mockFlags) options(env streams) (o mock.Options, err error) {
+func (f *mockFlags) options(env environment) (o mock.Options, err error) {
 	cfg := config.Default()
 	cfg.Listen, cfg.CORS.Origins, cfg.Mappings = f.listen, f.origins, f.mappings
 	if err := cfg.Validate(); err != nil {
 		return o, usageError{err}
 	}
 	o.Scenario = scenario.Options{Name: f.scenario, Pace: f.pace}
-	if o.Server, err = mockServer(f.dialect, cfg, telemetry.NewLogger(env.err, cfg.Log.Format)); err != nil || f.replay == "" {
+	if o.Server, err = env.mockServer(f.dialect, cfg, telemetry.NewLogger(env.err, cfg.Log.Format)); err != nil || f.replay == "" {
 		return o, err
 	}
-	tables, err := mapping.Load(f.mappings...)
+	tables, err := env.loadTables(f.mappings...)
 	if err != nil {
 		return o, err
 	}
-	from, err := findDialect(tables, cmp.Or(f.from, f.dialect), "read", (*mapping.Table).Decodes)
+	from, err := env.findDialect(tables, cmp.Or(f.from, f.dialect), "read", (*mapping.Table).Decodes)
 	if err != nil {
 		return o, err
 	}
@@ -102,7 +102,7 @@ func (f *mockFlags) options(env streams) (o mock.Options, err error) {
 	return o, nil
 }
 
-func (f *mockFlags) mock(env streams, args []string) error {
+func (f *mockFlags) mock(env environment, args []string) error {
 	if err := f.check(args); err != nil {
 		return err
 	}
@@ -141,8 +141,8 @@ func serveUntil(signals *signals, agent *mock.Mock, listener net.Listener) (err 
 }
 
 // mockServer mounts one dialect, by its own name or an upstream's such as kap.
-func mockServer(name string, cfg *config.Config, log zerolog.Logger) (server.Options, error) {
-	options := proxyOptions(cfg, log)
+func (p Program) mockServer(name string, cfg *config.Config, log zerolog.Logger) (server.Options, error) {
+	options := p.ServerOptions(cfg, log)
 	var served []string
 	for _, dialect := range options.Dialects {
 		if dialect.Mount == nil {
