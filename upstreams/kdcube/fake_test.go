@@ -5,13 +5,18 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/gofiber/fiber/v2"
+	"github.com/google/uuid"
+	"github.com/rs/zerolog"
 	"go.uber.org/goleak"
 
 	"github.com/dragoman/dragoman/core"
@@ -19,6 +24,8 @@ import (
 	"github.com/dragoman/dragoman/internal/base/jsonscan"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/transport/remote"
+	"github.com/dragoman/dragoman/internal/transport/socketio"
+	"github.com/dragoman/dragoman/internal/transport/web"
 	"github.com/dragoman/dragoman/mapping"
 	"github.com/dragoman/dragoman/upstreams"
 	"github.com/dragoman/dragoman/upstreams/kdcube"
@@ -48,18 +55,33 @@ type ingress struct {
 	// chat returns the status and the body of the ack, and state the conversation's.
 	chat  func(submission) (int, string)
 	state func() string
+	// closed gets the id of each stream that has ended.
+	closed chan string
 
-	mu      sync.Mutex
-	stream  http.ResponseWriter
-	hangUp  func()
+	mu       sync.Mutex
+	session  string
+	profiles int
+	// open holds the streams by id. Events go to the one that last connected or sent.
+	open    map[string]openStream
+	current string
 	streams []string
 	got     []submission
 }
 
+type openStream struct {
+	http.ResponseWriter
+	hangUp func()
+}
+
 func newIngress(t *testing.T) *ingress {
-	g := new(ingress)
+	g := &ingress{session: "user-session", open: map[string]openStream{}, closed: make(chan string, 1000)}
 	mux := http.NewServeMux()
-	mux.HandleFunc("GET /base/profile", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, `{"session_id":"user-session"}`) })
+	mux.HandleFunc("GET /base/profile", func(w http.ResponseWriter, _ *http.Request) {
+		g.mu.Lock()
+		defer g.mu.Unlock()
+		g.profiles++
+		fmt.Fprintf(w, `{"session_id":%q}`, g.session)
+	})
 	mux.HandleFunc("GET /base/sse/stream", g.serveStream)
 	mux.HandleFunc("POST /base/sse/chat", g.serveChat)
 	mux.HandleFunc("POST /base/sse/conv_status.get", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintf(w, `{"state":%q}`, g.state()) })
@@ -69,23 +91,25 @@ func newIngress(t *testing.T) *ingress {
 }
 
 func (g *ingress) serveStream(w http.ResponseWriter, r *http.Request) {
-	if r.FormValue("user_session_id") != "user-session" {
+	ctx, hangUp := context.WithCancel(r.Context())
+	defer hangUp()
+	id := r.FormValue("stream_id")
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if r.FormValue("user_session_id") != g.session {
 		w.WriteHeader(http.StatusUnauthorized)
 		return
 	}
-	ctx, hangUp := context.WithCancel(r.Context())
-	defer hangUp()
 	w.Header().Set("Content-Type", "text/event-stream")
-	g.mu.Lock()
-	g.stream, g.hangUp, g.streams = w, hangUp, append(g.streams, r.FormValue("stream_id"))
+	g.open[id], g.current, g.streams = openStream{w, hangUp}, id, append(g.streams, id)
 	g.mu.Unlock()
 	g.frame("ready", `{"tenant":"acme","project":"main"}`)
 	<-ctx.Done()
 	g.mu.Lock()
-	defer g.mu.Unlock()
-	if g.stream == w {
-		g.stream = nil
+	if g.open[id].ResponseWriter == w {
+		delete(g.open, id)
 	}
+	g.closed <- id
 }
 
 func (g *ingress) serveChat(w http.ResponseWriter, r *http.Request) {
@@ -101,7 +125,7 @@ func (g *ingress) serveChat(w http.ResponseWriter, r *http.Request) {
 		s.json, _ = io.ReadAll(r.Body)
 	}
 	g.mu.Lock()
-	s.number, g.got = len(g.got), append(g.got, s)
+	s.number, g.got, g.current = len(g.got), append(g.got, s), r.URL.Query().Get("stream_id")
 	g.mu.Unlock()
 	status, body := g.chat(s)
 	w.WriteHeader(status)
@@ -117,16 +141,16 @@ func (g *ingress) seen() (got []submission, streams []string) {
 func (g *ingress) frame(name, data string) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.stream != nil {
-		fmt.Fprintf(g.stream, "event: %s\ndata: %s\n\n", name, data)
-		g.stream.(http.Flusher).Flush()
+	if stream, open := g.open[g.current]; open {
+		fmt.Fprintf(stream, "event: %s\ndata: %s\n\n", name, data)
+		stream.ResponseWriter.(http.Flusher).Flush()
 	}
 }
 
 func (g *ingress) cut() {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.hangUp()
+	g.open[g.current].hangUp()
 }
 
 func envelope(turn, typ, rest string) json.RawMessage {
@@ -158,18 +182,76 @@ func startedAck() (int, string) {
 	return http.StatusOK, `{"status":"processing_started","conversation_id":"c","turn_id":"t"}`
 }
 
+// socketIngress echoes over Socket.IO, and like the later servers takes only external_events.
+type socketIngress struct {
+	url               string
+	sockets, refusals atomic.Int32
+}
+
+// newSocketIngress drops the socket halfway through a turn that has a file. A
+// silent one is as the real one for a socket that names no tenant.
+func newSocketIngress(t *testing.T, silent bool) *socketIngress {
+	g := new(socketIngress)
+	onEvent := func(socket *socketio.Socket, e *socketio.Event) {
+		if jsonscan.Get(e.Args[0], "message") != nil {
+			g.refusals.Add(1)
+			_ = e.Ack(json.RawMessage(`{"ok":false,"status":"400","error_type":"invalid_chat_message_payload"}`))
+			return
+		}
+		turn, text := uuid.NewString(), submission{json: e.Args[0]}.get("external_events.0.payload.event.text")
+		if len(e.Attachments) > 0 {
+			text = string(e.Attachments[0])
+			defer socket.Close()
+		}
+		if !silent {
+			_ = socket.Emit("chat_delta", envelope(turn, "chat.delta", `"delta":{"marker":"answer","index":0,"text":"`+text+`"}`))
+		}
+		_ = e.Ack(json.RawMessage(`{"ok":true,"status":"processing_started","conversation_id":"c","turn_id":"` + turn + `"}`))
+		if !silent && len(e.Attachments) == 0 {
+			_ = socket.Emit("chat_complete", envelope(turn, "chat.complete", `"data":{}`))
+			_ = socket.Emit("conv_status", envelope(turn, "conv.status", `"data":{"state":"idle"}`))
+		}
+	}
+	sockets := socketio.NewServer(socketio.Options{Accept: func(*fiber.Ctx) (socketio.ConnectFunc, error) {
+		return func(socket *socketio.Socket, _ []byte) (socketio.Listener, error) {
+			g.sockets.Add(1)
+			_ = socket.Emit("session_info", json.RawMessage(`{}`))
+			return socketio.Listener{Event: func(e *socketio.Event) { onEvent(socket, e) }}, nil
+		}, nil
+	}})
+	app := web.NewApp(web.Options{})
+	app.All("/socket.io/", sockets.Handle)
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	server := web.NewServer(app, web.Options{})
+	go func() { _ = server.Serve(listener) }()
+	t.Cleanup(func() {
+		sockets.Close(context.Background())
+		_ = server.Close()
+	})
+	g.url = "http://" + listener.Addr().String()
+	return g
+}
+
 func connect(t *testing.T, newUpstream upstreams.Factory, url string) core.Upstream {
+	return connectWithLog(t, newUpstream, url, io.Discard)
+}
+
+func connectWithLog(t *testing.T, newUpstream upstreams.Factory, url string, log io.Writer) core.Upstream {
 	t.Helper()
 	client, err := remote.New(remote.Options{URL: url})
 	if err != nil {
 		t.Fatal(err)
 	}
 	agent, err := newUpstream(upstreams.Options{
-		Client: client, Table: table, Reconnect: time.Minute, Config: config.Upstream{KDCube: config.KDCube{Bundle: "usual"}},
+		Log: zerolog.New(log), Client: client, Table: table, Reconnect: time.Minute, Config: config.Upstream{KDCube: config.KDCube{Bundle: "usual"}},
 	})
 	if err != nil {
 		t.Fatal(err)
 	}
+	t.Cleanup(func() { _ = agent.(io.Closer).Close() })
 	return agent
 }
 
@@ -178,6 +260,7 @@ type run struct {
 	core.Link
 	events chan *event.Event
 	err    error
+	hangUp func()
 }
 
 func (r *run) Event(e *event.Event) { r.events <- e.Clone() }
@@ -188,13 +271,15 @@ func (*run) Reconnecting(error)     {}
 
 func begin(t *testing.T, agent core.Upstream, turn core.Turn) *run {
 	t.Helper()
-	link, err := agent.Start(t.Context(), &turn)
+	ctx, hangUp := context.WithCancel(t.Context())
+	t.Cleanup(hangUp)
+	link, err := agent.Start(ctx, &turn)
 	if err != nil {
 		t.Fatal(err)
 	}
-	r := &run{Link: link, events: make(chan *event.Event, 100)}
+	r := &run{Link: link, hangUp: hangUp, events: make(chan *event.Event, 100)}
 	go func() {
-		r.err = link.Read(t.Context(), r)
+		r.err = link.Read(ctx, r)
 		close(r.events)
 	}()
 	return r

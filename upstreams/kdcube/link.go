@@ -3,19 +3,16 @@ package kdcube
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"github.com/google/uuid"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/translators"
 	translator "github.com/dragoman/dragoman/translators/kdcube"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 // link is one turn. The reader owns the decoder, and shares what the other methods need under mu.
@@ -28,43 +25,39 @@ type link struct {
 	// answered tells the reader that the running turn took an answer.
 	answered atomic.Bool
 	finished chan struct{}
+	steers   pendingSteers
+	// whySilent, until the first event, is a reason to expect that none will come.
+	whySilent error
 
-	mu      sync.Mutex
-	channel channel
-	turn    string
+	mu   sync.Mutex
+	conn *connection
+	turn string
 	// over is true while the agent is known to be running nothing of this link's.
 	over, parked bool
-	// patience closes the channel, so that the reader stops waiting.
+	// patience closes the connection, so that the reader stops waiting.
 	patience *time.Timer
 	expired  bool
 }
 
 func (l *link) Handle() core.Handle { return core.Handle{Session: l.conversation} }
 
-var errOver = errors.New("the turn is over")
-
 // submit sends a further message to the conversation, from outside the reader.
-func (l *link) submit(ctx context.Context, kind, text string) (ack, error) {
-	m := &message{kind: kind, text: text, conversation: l.conversation, turn: "turn_" + uuid.NewString(), bundle: l.bundle}
+func (l *link) submit(ctx context.Context, kind, text string) (_ ack, err error) {
+	m := newMessage(kind, text, l.conversation, l.bundle)
 	l.mu.Lock()
-	ch := l.channel
+	c := l.conn
 	if kind == kindSteer {
 		m.target = l.turn
 	}
 	l.mu.Unlock()
-	select {
-	case <-l.finished:
-		if l.overSocket {
-			fresh, err := l.dialSocket(ctx)
-			if err != nil {
-				return ack{}, err
-			}
-			defer fresh.Close()
-			return fresh.send(ctx, m, true)
+	if l.overSocket && c.life.Err() != nil {
+		if c, err = l.dial(ctx, nil); err != nil {
+			return ack{}, err
 		}
-	default:
+		defer c.Close()
+		c.enter(betweenTurns)
 	}
-	return ch.send(ctx, m, false)
+	return l.send(ctx, c, m)
 }
 
 func (l *link) isOver() bool {
@@ -73,44 +66,10 @@ func (l *link) isOver() bool {
 	return l.over
 }
 
-// Cancel sends an empty steer, and waits for the conversation to be free, so
-// that the next turn does not become a followup.
-func (l *link) Cancel(ctx context.Context) error {
-	if l.isOver() {
-		return nil
-	}
-	reply, err := l.submit(ctx, kindSteer, "")
-	if err != nil || !reply.steers() {
-		return err
-	}
-	select {
-	case <-l.finished:
-	case <-ctx.Done(): // a bundle is free to ignore a stop
-	}
-	return nil
-}
-
-func (a ack) steers() bool {
-	return a.continues() && !strings.HasPrefix(a.Status, "active_turn_control_")
-}
-
-// Steer implements [core.Steerer].
-func (l *link) Steer(ctx context.Context, text string) error {
-	if l.isOver() {
-		return errOver
-	}
-	reply, err := l.submit(ctx, kindSteer, text)
-	if err != nil || reply.steers() {
-		return err
-	}
-	if reply.Status == "processing_started" {
-		// An older server makes a turn of a late steer, which nobody would see.
-		l.mu.Lock()
-		l.turn = reply.Turn
-		l.mu.Unlock()
-		_, err = l.submit(ctx, kindSteer, "")
-	}
-	return errors.Join(errOver, err)
+func (l *link) currentTurn() string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.turn
 }
 
 // Answer sends the answers as the conversation's next message.
@@ -118,7 +77,7 @@ func (l *link) Answer(ctx context.Context, answers []core.Answer) error {
 	for i, answer := range answers {
 		reply, err := l.submit(ctx, kindRegular, wording(answer))
 		if err != nil && i == 0 {
-			return notNow(err)
+			return upstreams.NotNow(err)
 		} else if err != nil {
 			return fmt.Errorf("answer %d: %w", i+1, err)
 		}

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/bytedance/sonic"
+	"github.com/google/uuid"
 
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/translators"
@@ -31,6 +32,10 @@ type message struct {
 	conversation, turn, target, bundle string
 	files                              []event.File
 	extra                              translator.Extra
+}
+
+func newMessage(kind, text, conversation, bundle string) *message {
+	return &message{kind: kind, text: text, conversation: conversation, turn: "turn_" + uuid.NewString(), bundle: bundle}
 }
 
 // address is what both generations of request say about where a message goes.
@@ -149,6 +154,8 @@ type ack struct {
 	Active       string `json:"active_turn_id"`
 	Queued       string `json:"queued_turn_id"`
 	Continuation bool   `json:"is_continuation"`
+	Delivered    bool   `json:"live_owner_detected"`
+	Session      string `json:"session_id"`
 }
 
 // continues reports whether the message met a busy conversation.
@@ -156,8 +163,8 @@ func (a ack) continues() bool {
 	return a.Continuation || a.Status == "followup_accepted" || a.Status == "steer_accepted" || a.Status == "external_event_accepted"
 }
 
-// notNow also finds the waits that KDCube states only in the body.
-func notNow(err error) error {
+// withWait adds to a refusal the wait that KDCube states only in the body.
+func withWait(err error) error {
 	status, ok := errors.AsType[*upstreams.StatusError](err)
 	if ok && status.RetryAfter == 0 && (status.Status == http.StatusTooManyRequests || status.Status == http.StatusServiceUnavailable) {
 		body := translators.Cleaned(bytes.TrimSpace(status.Body))
@@ -170,5 +177,5 @@ func notNow(err error) error {
 		}
 		status.RetryAfter = max(wait, 0)
 	}
-	return upstreams.NotNow(err)
+	return err
 }

@@ -16,6 +16,8 @@ const (
 	settlePatience = time.Second
 	// startPatience is the wait for a followup to start in a free conversation, or for a denied turn to go on.
 	startPatience = 5 * time.Second
+	// wakePatience is the wait for a first event that is in doubt. An ingress may sleep for 10 seconds.
+	wakePatience = 12 * time.Second
 )
 
 var (
@@ -38,17 +40,27 @@ type reader struct {
 }
 
 func (l *link) Read(ctx context.Context, sink core.Sink) error {
-	r := &reader{link: l, pump: upstreams.NewPump(l.decoder, sink, nil)}
+	r := &reader{link: l}
+	r.pump = upstreams.NewPump(l.decoder, sink, func(e *event.Event) {
+		if e.Kind.Ends() && !e.Has(event.FieldChild) {
+			l.steers.giveBack(sink)
+		}
+	})
 	r.lastID = r.idSpace[:0]
 	r.pump.Accept, r.pump.Until = r.before, r.after
-	defer r.close()
+	defer r.finish()
+	defer l.steers.giveBack(sink)
+	if l.whySilent != nil {
+		r.after()
+	}
 	for {
-		err := r.pump.Read(r.channel)
+		err := r.pump.Read(r.conn)
 		if err == nil {
 			r.linger()
 			return nil
 		}
 		if final, cause := r.verdict(err); final || ctx.Err() != nil {
+			_ = r.conn.Close()
 			return r.pump.End(cause)
 		}
 		if r.draining {
@@ -61,11 +73,17 @@ func (l *link) Read(ctx context.Context, sink core.Sink) error {
 	}
 }
 
-func (r *reader) close() {
+// finish keeps the connection only if nothing more of this turn can come on it.
+func (r *reader) finish() {
 	r.mu.Lock()
 	r.expectLocked(0)
+	clean := r.pump.Ended() && r.decoder.Idle() && !r.expired && !r.draining && !r.gone
 	r.mu.Unlock()
-	_ = r.channel.Close()
+	if clean {
+		r.keep(r.conn, r.conversation)
+	} else {
+		_ = r.conn.Close()
+	}
 	close(r.finished)
 }
 
@@ -73,10 +91,14 @@ func (r *reader) before(frame *event.Frame) bool {
 	if r.answered.Load() && r.answered.Swap(false) {
 		r.decoder.Answered()
 	}
+	if r.whySilent != nil && string(frame.Name) != "session_info" {
+		r.whySilent = nil
+	}
+	r.steers.watch(frame)
 	if len(frame.ID) > 0 {
 		r.lastID = append(r.lastID[:0], frame.ID...)
 	}
-	if !r.overSocket && !r.draining && string(frame.Name) == "server_shutdown" {
+	if !r.overSocket && !r.draining && announcesShutdown(frame) {
 		// The replica may still be sending, and usually hangs up by itself.
 		r.draining = true
 		r.mu.Lock()
@@ -98,6 +120,8 @@ func (r *reader) after() (stop bool) {
 		wait = settlePatience
 	case d.Denied():
 		wait = startPatience
+	case r.whySilent != nil:
+		wait = wakePatience
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -126,11 +150,11 @@ func (l *link) expectLocked(wait time.Duration) {
 	var timer *time.Timer
 	timer = time.AfterFunc(wait, func() {
 		l.mu.Lock()
-		due, ch := l.patience == timer, l.channel
+		due, c := l.patience == timer, l.conn
 		l.expired = l.expired || due
 		l.mu.Unlock()
 		if due {
-			_ = ch.Close()
+			_ = c.Close()
 		}
 	})
 	l.patience = timer
@@ -142,7 +166,8 @@ func (r *reader) linger() {
 	r.expectLocked(settlePatience)
 	r.mu.Unlock()
 	var frame event.Frame
-	for !r.decoder.Idle() && r.channel.Next(&frame) == nil {
+	for !r.decoder.Idle() && r.conn.Next(&frame) == nil {
+		r.draining = r.draining || announcesShutdown(&frame)
 		_ = r.decoder.Decode(&frame, nil) // past the ending it only watches the status
 	}
 }
@@ -158,6 +183,9 @@ func (r *reader) verdict(err error) (final bool, cause error) {
 	switch {
 	case r.gone:
 		return true, errMissedEnd
+	case expired && r.whySilent != nil:
+		r.forgetSession()
+		return true, r.whySilent
 	case expired && r.decoder.Awaiting():
 		return true, errFolded
 	case expired, r.decoder.Settling() && !r.decoder.Awaiting():
@@ -171,7 +199,7 @@ func (r *reader) verdict(err error) (final bool, cause error) {
 
 // reconnect opens the stream again under the same id, and asks whether the turn still runs.
 func (r *reader) reconnect(ctx context.Context, cause error) error {
-	_ = r.channel.Close()
+	_ = r.conn.Close()
 	r.decoder.Cut()
 	patience, cancel := context.WithTimeout(ctx, r.Reconnect)
 	defer cancel()
@@ -184,7 +212,7 @@ func (r *reader) reconnect(ctx context.Context, cause error) error {
 			r.after()
 			return nil
 		}
-		if status := upstreams.StatusOf(cause); status/100 == 4 && status != 408 && status != 429 {
+		if !mayPass(cause) {
 			break
 		}
 	}
@@ -192,25 +220,23 @@ func (r *reader) reconnect(ctx context.Context, cause error) error {
 }
 
 func (r *reader) redial(ctx, patience context.Context) error {
-	ctx, hangUp := context.WithCancel(ctx)
-	defer context.AfterFunc(patience, hangUp)()
-	s, _, err := r.dialStream(ctx, r.lastID)
+	c, err := r.dial(patience, r.lastID)
 	if err != nil {
-		hangUp()
 		return err
 	}
 	turn := r.decoder.Turn()
 	if r.decoder.Awaiting() {
 		turn = ""
 	}
-	running, err := r.isRunning(ctx, r.conversation, turn)
+	running, err := r.isRunning(patience, r.conversation, turn)
 	if err != nil {
-		hangUp()
+		_ = c.Close()
 		return err
 	}
+	c.bind(ctx)
 	r.gone = !running && !r.decoder.Parked()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.channel = s
+	r.conn = c
 	return nil
 }

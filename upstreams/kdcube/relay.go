@@ -26,18 +26,15 @@ func (u *upstream) Relay(ctx context.Context, tenant, project, bundle string, re
 // Listen connects a peer that sends nothing, for the events that relayed calls
 // cause. The calls must carry the returned headers. It ends with ctx.
 func (u *upstream) Listen(ctx context.Context, caller *core.Caller) (upstreams.Source, http.Header, error) {
-	p, err := u.introduce(ctx, caller)
+	p, c, err := u.connect(ctx, caller, "")
 	if err != nil {
 		return nil, nil, err
 	}
-	ch, err := p.connect(ctx)
-	if err != nil {
-		return nil, nil, err
-	}
+	c.enter(reading)
 	header := p.header()
 	header.Set("KDC-Stream-ID", p.streamID)
-	if s, ok := ch.(*socket); ok {
+	if s, ok := c.source.(*upstreams.SocketIO); ok {
 		header.Set("KDC-Stream-ID", s.SID())
 	}
-	return ch, header, nil
+	return c, header, nil
 }

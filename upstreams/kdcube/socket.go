@@ -15,12 +15,7 @@ import (
 	"github.com/dragoman/dragoman/upstreams"
 )
 
-type socket struct {
-	*upstreams.SocketIO
-	peer *peer
-}
-
-func (p *peer) dialSocket(ctx context.Context) (channel, error) {
+func (p *peer) dialSocket(ctx context.Context) (upstreams.Source, error) {
 	header := p.Client.Header(p.caller)
 	token, isBearer := strings.CutPrefix(header.Get("Authorization"), "Bearer ")
 	if !isBearer {
@@ -33,28 +28,24 @@ func (p *peer) dialSocket(ctx context.Context) (channel, error) {
 		Token   string `json:"bearer_token,omitempty"`
 		IDToken string `json:"id_token,omitempty"`
 	}{p.session, p.tenant, p.project, token, header.Get("X-ID-Token")}
-	client, err := upstreams.DialSocketIO(ctx, p.Client, upstreams.SocketIOOptions{Auth: auth, Caller: p.caller})
-	if err != nil {
-		return nil, err
-	}
-	return &socket{client, p}, nil
+	return upstreams.DialSocketIO(ctx, p.Client, upstreams.SocketIOOptions{Auth: auth, Caller: p.caller})
 }
 
-// send tries the form that last worked, and then the other. No body suits both
+// sendOnSocket tries the form that last worked, and then the other. No body suits both
 // generations here, but each refuses the other's without starting anything.
-func (s *socket) send(ctx context.Context, m *message, read bool) (ack, error) {
-	asEvents := s.peer.wantsEvents.Load()
-	raw, err := s.emit(ctx, m, asEvents, read)
+func (p *peer) sendOnSocket(ctx context.Context, c *connection, m *message) (ack, error) {
+	asEvents := p.wantsEvents.Load()
+	raw, err := p.emit(ctx, c, m, asEvents)
 	if err == nil && refusesForm(raw, asEvents) {
 		asEvents = !asEvents
-		raw, err = s.emit(ctx, m, asEvents, read)
+		raw, err = p.emit(ctx, c, m, asEvents)
 	}
 	if err != nil {
 		return ack{}, err
 	}
 	reply, err := readAck(raw)
 	if err == nil {
-		s.peer.wantsEvents.Store(asEvents)
+		p.wantsEvents.Store(asEvents)
 	}
 	return reply, err
 }
@@ -70,8 +61,8 @@ func refusesForm(raw []byte, asEvents bool) bool {
 	return translators.Says(cause, "invalid_chat_message_payload") || translators.Says(cause, "missing_external_events")
 }
 
-func (s *socket) emit(ctx context.Context, m *message, asEvents, read bool) ([]byte, error) {
-	wrapped, events := s.peer.forms(m)
+func (p *peer) emit(ctx context.Context, c *connection, m *message, asEvents bool) ([]byte, error) {
+	wrapped, events := p.forms(m)
 	args := []any{wrapped}
 	if asEvents {
 		args[0] = events
@@ -79,16 +70,18 @@ func (s *socket) emit(ctx context.Context, m *message, asEvents, read bool) ([]b
 	for _, file := range m.files {
 		args = append(args, upstreams.SocketIOBinary(file.Data))
 	}
-	if read {
-		return s.Call(ctx, "chat_message", args...)
-	}
 	replies := make(chan []byte, 1)
-	if err := s.Emit("chat_message", func(all [][]byte) { replies <- append(all, nil)[0] }, args...); err != nil {
+	if err := c.source.(*upstreams.SocketIO).Emit("chat_message", func(all [][]byte) { replies <- append(all, nil)[0] }, args...); err != nil {
 		return nil, err
 	}
 	select {
 	case raw := <-replies:
 		return raw, nil
+	case <-c.life.Done():
+		if len(replies) > 0 {
+			return <-replies, nil
+		}
+		return nil, fmt.Errorf("%w before it acknowledged the message", upstreams.ErrCut)
 	case <-ctx.Done():
 		return nil, fmt.Errorf("it did not acknowledge the message: %w", ctx.Err())
 	}

@@ -12,25 +12,9 @@ import (
 	"github.com/dragoman/dragoman/upstreams"
 )
 
-type stream struct {
-	*upstreams.Stream
-	peer *peer
-}
-
-// openStream opens a peer's first stream, and learns from it the tenant and
-// project that messages must name to be answered on it.
-func (p *peer) openStream(ctx context.Context) (channel, error) {
-	s, ready, err := p.dialStream(ctx, nil)
-	if err != nil {
-		return nil, err
-	}
-	p.tenant = cmp.Or(p.tenant, translators.Text(translators.Get(ready, "tenant")))
-	p.project = cmp.Or(p.project, translators.Text(translators.Get(ready, "project")))
-	return s, nil
-}
-
-// dialStream waits for ready, since the agent drops what it sends to a peer before that.
-func (p *peer) dialStream(ctx context.Context, lastID []byte) (s *stream, ready []byte, err error) {
+// dialStream waits for ready, since the agent drops what it sends to a peer
+// before that. It learns from it the tenant and project, where they are not set.
+func (p *peer) dialStream(ctx context.Context, lastID []byte, learned *identity) (upstreams.Source, error) {
 	query := url.Values{"stream_id": {p.streamID}}
 	for name, value := range map[string]string{"user_session_id": p.session, "tenant": p.tenant, "project": p.project} {
 		if value != "" {
@@ -43,16 +27,19 @@ func (p *peer) dialStream(ctx context.Context, lastID []byte) (s *stream, ready 
 	}
 	opened, err := p.Client.StreamAs(ctx, upstreams.Request{Path: "/sse/stream", Query: query, Header: header, Caller: p.caller}, upstreams.OnlySSE)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	var frame event.Frame
 	for string(frame.Name) != "ready" {
 		if err := opened.Next(&frame); err != nil {
 			_ = opened.Close()
-			return nil, nil, fmt.Errorf("its stream ended before it was ready: %w", err)
+			return nil, fmt.Errorf("its stream ended before it was ready: %w", err)
 		}
 	}
-	return &stream{opened, p}, translators.Cleaned(frame.Data), nil
+	ready := translators.Cleaned(frame.Data)
+	learned.tenant = cmp.Or(p.tenant, translators.Text(translators.Get(ready, "tenant")))
+	learned.project = cmp.Or(p.project, translators.Text(translators.Get(ready, "project")))
+	return opened, nil
 }
 
 func (p *peer) header() http.Header {
@@ -63,9 +50,7 @@ func (p *peer) header() http.Header {
 	return header
 }
 
-// send leaves the events that precede the ack in the socket, until the ack has named their turn.
-func (s *stream) send(ctx context.Context, m *message, _ bool) (reply ack, err error) {
-	p := s.peer
+func (p *peer) post(ctx context.Context, m *message) (reply ack, err error) {
 	body, contentType, err := p.body(m)
 	if err != nil {
 		return reply, fmt.Errorf("building the request: %w", err)

@@ -3,20 +3,13 @@ package kdcube_test
 import (
 	"context"
 	"errors"
-	"net"
 	"net/http"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"time"
 
-	"github.com/gofiber/fiber/v2"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/base/jsonscan"
-	"github.com/dragoman/dragoman/internal/transport/socketio"
-	"github.com/dragoman/dragoman/internal/transport/web"
 	"github.com/dragoman/dragoman/upstreams/kdcube"
 )
 
@@ -120,6 +113,65 @@ func TestSteerAndStop(t *testing.T) {
 	}
 }
 
+func TestAStoredSteerIsTakenOrReturned(t *testing.T) {
+	const stored = `{"status":"external_event_accepted","is_continuation":true,"live_owner_detected":false}`
+	for _, c := range []struct{ ack, taken, leftover string }{
+		{stored, "", "one\ntwo"},
+		{stored, "one", "two"},
+		{stored, "two", ""},
+		{`{"status":"external_event_accepted","live_owner_detected":true}`, "", ""},
+	} {
+		g := newIngress(t)
+		r := g.beginHalfway(t)
+		g.chat = func(s submission) (int, string) {
+			if s.get("message.message") == c.taken {
+				g.emit("chat_service", "t", "timeline.external.steer.interrupted", `"data":{"immediate_stop":false,"text":"`+c.taken+`"}`)
+			}
+			return http.StatusOK, c.ack
+		}
+		if steerer := r.Link.(core.Steerer); steerer.Steer(t.Context(), "one") != nil || steerer.Steer(t.Context(), "two") != nil {
+			t.Fatal("a steer was refused")
+		}
+		g.complete("t", "")
+		leftover := ""
+		for e := <-r.events; e.Kind != event.Done; e = <-r.events {
+			if e.Kind == event.Leftover {
+				leftover += e.Text(event.FieldText)
+			}
+		}
+		if leftover != c.leftover {
+			t.Errorf("%+v left %q", c, leftover)
+		}
+	}
+}
+
+func TestARefusedStopIsSentAgain(t *testing.T) {
+	for name, outlastsRun := range map[string]bool{"while the run waits": false, "after it has gone": true} {
+		g, stopped := newIngress(t), make(chan string)
+		r := g.beginHalfway(t)
+		ctx, giveUp := context.WithCancel(t.Context())
+		defer giveUp()
+		g.state = func() string { return "in_progress" }
+		g.chat = func(s submission) (int, string) {
+			if s.number == 2 && outlastsRun {
+				giveUp()
+				r.hangUp()
+			}
+			if s.number < 3 {
+				return http.StatusTooManyRequests, `{"detail":{"error":"slow down","retry_after":0.01}}`
+			}
+			stopped <- s.get("target_turn_id")
+			g.complete("t", "")
+			return http.StatusOK, `{"status":"external_event_accepted","is_continuation":true}`
+		}
+		result := make(chan error, 1)
+		go func() { result <- r.Cancel(ctx) }()
+		if target, err := <-stopped, <-result; target != "t" || (err != nil) != outlastsRun {
+			t.Errorf("%s: the stop was aimed at %q, and Cancel returned %v", name, target, err)
+		}
+	}
+}
+
 func TestAnAnswerIsTheNextMessage(t *testing.T) {
 	for name, inTurn := range map[string]bool{"the turn waits": true, "the turn has completed": false} {
 		g := newIngress(t)
@@ -197,41 +249,15 @@ func TestATurnThatEndedDuringACutFails(t *testing.T) {
 }
 
 func TestSocketIOFindsAndRemembersTheForm(t *testing.T) {
-	var refusals atomic.Int32
-	onEvent := func(socket *socketio.Socket, e *socketio.Event) {
-		if jsonscan.Get(e.Args[0], "message") != nil {
-			refusals.Add(1)
-			_ = e.Ack(map[string]any{"ok": false, "status": "400", "error_type": "invalid_chat_message_payload"})
-			return
-		}
-		_ = socket.Emit("chat_delta", envelope("t", "chat.delta", `"delta":{"marker":"answer","index":0,"text":"`+string(e.Attachments[0])+`"}`))
-		_ = e.Ack(map[string]any{"ok": true, "status": "processing_started", "conversation_id": "c", "turn_id": "t"})
-		socket.Close()
-	}
-	sockets := socketio.NewServer(socketio.Options{Accept: func(*fiber.Ctx) (socketio.ConnectFunc, error) {
-		return func(socket *socketio.Socket, _ []byte) (socketio.Listener, error) {
-			return socketio.Listener{Event: func(e *socketio.Event) { onEvent(socket, e) }}, nil
-		}, nil
-	}})
-	app := web.NewApp(web.Options{})
-	app.All("/socket.io/", sockets.Handle)
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	server := web.NewServer(app, web.Options{})
-	go func() { _ = server.Serve(listener) }()
-	defer server.Close()
-	defer sockets.Close(context.Background())
-
-	agent := connect(t, kdcube.NewSocketIO, "http://"+listener.Addr().String())
+	cube := newSocketIngress(t, false)
+	agent := connect(t, kdcube.NewSocketIO, cube.url)
 	for range 2 {
 		r := begin(t, agent, core.Turn{Prompt: "read", Files: []event.File{{Data: []byte("bytes")}}})
 		if text, cause := r.until(t, event.Text), r.failure(t); text != "bytes" || !strings.Contains(cause, "socket closed") {
 			t.Errorf("text %q, then %s", text, cause)
 		}
 	}
-	if refusals.Load() != 1 {
-		t.Errorf("%d refusals", refusals.Load())
+	if cube.refusals.Load() != 1 {
+		t.Errorf("%d refusals", cube.refusals.Load())
 	}
 }

@@ -1,0 +1,3 @@
+package kdcube
+
+const MaxIdle = maxIdle
