@@ -27,7 +27,9 @@ type ack struct {
 	Active       *string `json:"active_turn_id"`
 	Target       *string `json:"target_turn_id"`
 	Queued       *string `json:"queued_turn_id"`
-	Message      string  `json:"message"`
+	// Delivered says that a steer has reached its turn, and is not merely stored.
+	Delivered bool   `json:"live_owner_detected"`
+	Message   string `json:"message"`
 }
 
 // outcome is what became of a message.
@@ -45,7 +47,7 @@ var (
 
 func (m *message) ack(o outcome, active string) *ack {
 	a := &ack{
-		Status: o.status, Kind: o.kind, Message: o.wording, Continuation: o.kind != "regular", Task: uuid.NewString(),
+		Status: o.status, Kind: o.kind, Message: o.wording, Continuation: o.kind != "regular", Delivered: o == steered, Task: uuid.NewString(),
 		Conversation: m.Conversation, Turn: cmp.Or(m.Turn, "turn_"+uuid.NewString()), Active: orNull(active), Target: orNull(m.Target),
 	}
 	if m.form == formEvents {

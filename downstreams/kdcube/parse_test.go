@@ -57,11 +57,11 @@ func TestSweepRemovesOnlyOldNotes(t *testing.T) {
 	s := &server{Host: &downstreams.Host{Journal: journal}, ctx: t.Context()}
 	old := now.Add(-2 * noteLife)
 	for id, stored := range map[string]storedNote{
-		"old": {Written: old, Place: place{Sheet: "old"}}, "new": {Written: now}, "streaming": {Written: old, Place: place{Sheet: "new"}},
+		"old": {Written: old, Place: place{Checkpoint: "old"}}, "new": {Written: now}, "streaming": {Written: old, Place: place{Checkpoint: "new"}},
 	} {
 		_, noteErr := journal.Put(t.Context(), (&peer{id: id}).noteKey(), marshal(stored), 0)
-		_, sheetErr := journal.Put(t.Context(), sheetKey(id), marshal(storedSheet{Written: stored.Written}), 0)
-		if err := errors.Join(noteErr, sheetErr); err != nil {
+		_, checkpointErr := journal.Put(t.Context(), checkpointKey(id), marshal(storedCheckpoint{Written: stored.Written}), 0)
+		if err := errors.Join(noteErr, checkpointErr); err != nil {
 			t.Fatal(err)
 		}
 	}

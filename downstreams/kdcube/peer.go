@@ -47,6 +47,8 @@ type peer struct {
 	born     time.Time
 	audience translator.Audience
 	shaped   bool
+	// mayUse is the grant of this connection's credential. Another of the same user may have a wider one.
+	mayUse func(tenant string) bool
 	// note is nil for a peer that cannot come back under the same id.
 	note    *note
 	leaving sync.Once
@@ -76,7 +78,9 @@ func keyOf(run *core.RunInfo) turnKey { return turnKey{run.Principal.Tenant, run
 const remembered = 64
 
 func (s *server) newPeer(who caller, id, project, detail string) *peer {
-	return &peer{server: s, home: who.home, id: id, born: time.Now(), audience: who.audience(project), shaped: s.Shaped(dialect, detail)}
+	return &peer{
+		server: s, home: who.home, id: id, born: time.Now(), audience: who.audience(project), shaped: s.Shaped(dialect, detail), mayUse: who.mayUse,
+	}
 }
 
 // open greets the client, and sends what has been waiting for it.
@@ -139,7 +143,7 @@ func (p *peer) tell(f *frame, conversation string, about turnKey, busy bool) {
 	defer p.mu.Unlock()
 	stale := busy && slices.Contains(p.finished, about) ||
 		!busy && slices.ContainsFunc(p.turns, func(t *turn) bool { return t.run.Session == conversation })
-	if f.Name != "conv_status" || !stale {
+	if (f.Name != "conv_status" || !stale) && (about.tenant == "" || p.mayUse(about.tenant)) {
 		p.sendLocked(f)
 	}
 }
@@ -169,7 +173,7 @@ func (p *peer) isWatching() bool {
 func (p *peer) follow(run core.RunInfo) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if !p.left && !p.knowsLocked(keyOf(&run)) {
+	if !p.left && p.mayUse(run.Principal.Tenant) && !p.knowsLocked(keyOf(&run)) {
 		p.turns = append(p.turns, &turn{run: run})
 		p.watchLocked()
 	}

@@ -6,8 +6,10 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
+	"github.com/dragoman/dragoman/internal/testkit/servertest"
 	"github.com/dragoman/dragoman/store/memory"
 )
 
@@ -48,6 +50,24 @@ func TestOtherPeersGetOnlySessionWideEvents(t *testing.T) {
 	}
 	sender.until("idle")
 	expect(t, "the events of another dialect's run", strings.Join(sender.types, " "), shared)
+}
+
+func TestAPeerGetsNothingOfATenantThatItsCredentialLacks(t *testing.T) {
+	cfg, proceed := withUsers(servertest.Config(t)), make(chan struct{})
+	cfg.Auth.Tokens = append(cfg.Auth.Tokens, config.Token{Token: "narrow-0123456789abcdef", Tenant: "acme", User: "alice"})
+	proxy := serve(t, server.Options{Config: cfg}, halves(proceed))
+	wide, narrow := as(t, proxy, bearer("alice")...), as(t, proxy, bearer("narrow")...)
+	old := wide.listen("p")
+	wide.send("p", `"message":"secret","tenant":"beta"`)
+	old.until("chat.delta")
+	back := narrow.listen("p")
+	wide.call(200, "/sse/conv_status.get", `{"conversation_id":"c","tenant":"beta","stream_id":"p"}`)
+	close(proceed)
+	narrow.send("p", `"message":"own"`)
+	back.until("idle")
+	proxy.Drain()
+	back.until("server_shutdown")
+	expect(t, "the text", back.text, "own!")
 }
 
 func TestAReconnectLosesAndRepeatsNothing(t *testing.T) {

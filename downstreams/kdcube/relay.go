@@ -2,6 +2,7 @@ package kdcube
 
 import (
 	"context"
+	"errors"
 	"io"
 	"net/http"
 	"net/url"
@@ -20,6 +21,8 @@ const integrations = "/api/integrations/bundles/"
 type integrator interface {
 	// Relay passes a call on. The request's path is what follows the bundle.
 	Relay(ctx context.Context, tenant, project, bundle string, request upstreams.Request) (*upstreams.Response, error)
+	// FixesTenant reports whether a configured tenant replaces that of a call.
+	FixesTenant() bool
 	// Listen connects a peer, whose events are those of the calls that carry the returned headers.
 	Listen(ctx context.Context, caller *core.Caller) (upstreams.Source, http.Header, error)
 }
@@ -58,6 +61,10 @@ func (s *server) relay(c *downstreams.Call, who caller) error {
 	if err != nil {
 		return err
 	}
+	agent := route.Upstream.(integrator)
+	if !agent.FixesTenant() && !who.mayUse(segments[0]) {
+		return downstreams.Refuse(http.StatusForbidden, "the credential does not grant the tenant %q", segments[0])
+	}
 	request, err := relayed(c, segments[3:], &who.Caller)
 	if err != nil {
 		return err
@@ -68,15 +75,21 @@ func (s *server) relay(c *downstreams.Call, who caller) error {
 	ctx, cancel := context.WithCancel(s.ctx)
 	c.OnDone(cancel)
 	unhook := context.AfterFunc(c.ClientContext(), cancel)
-	response, err := route.Upstream.(integrator).Relay(ctx, segments[0], segments[1], segments[2], request)
+	response, err := agent.Relay(ctx, segments[0], segments[1], segments[2], request)
 	if unhook(); err != nil {
-		return badGateway(route, err)
+		return s.badGateway(route, err)
 	}
 	return respond(c, response)
 }
 
-func badGateway(route core.Route, err error) error {
-	return downstreams.Refuse(http.StatusBadGateway, "upstream %s: %v", route.Name, err)
+// badGateway keeps the cause, which may name addresses, for the log.
+func (s *server) badGateway(route core.Route, err error) error {
+	s.Log.Warn().Str("upstream", route.Name).Err(err).Msg("a relayed call failed")
+	message := "the call failed"
+	if failure, ok := errors.AsType[*core.Failure](err); ok {
+		message = failure.Message
+	}
+	return downstreams.Refuse(http.StatusBadGateway, "upstream %s: %s", route.Name, message)
 }
 
 // splitPath decodes what follows the prefix. It is unsafe if any server on the

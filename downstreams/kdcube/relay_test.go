@@ -13,12 +13,14 @@ import (
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
 )
 
-const bundle = "/api/integrations/bundles/t/p/b@1"
+const bundle = "/api/integrations/bundles/beta/p/b@1"
 
 func relayTo(t *testing.T, mux *http.ServeMux) *servertest.Proxy {
 	agent := httptest.NewServer(mux)
 	t.Cleanup(agent.Close)
-	return serve(t, server.Options{Config: withUsers(servertest.Config(t, "kdcube="+agent.URL))}, nil)
+	cfg := withUsers(servertest.Config(t, "kdcube="+agent.URL))
+	cfg.Auth.Tokens[1].Tenants = []string{"beta"}
+	return serve(t, server.Options{Config: cfg}, nil)
 }
 
 func TestRelayPassesOnlyWhatIsSafe(t *testing.T) {
@@ -39,6 +41,7 @@ func TestRelayPassesOnlyWhatIsSafe(t *testing.T) {
 	expect(t, "the headers", response.Header.Get("Set-Cookie")+response.Header.Get("Mcp-Session-Id"), "m")
 	u.call(404, bundle+"/widgets/disabled", "")
 	u.call(404, bundle+"/admin/x", "")
+	u.call(403, "/api/integrations/bundles/zeta/p/b@1/operations/echo", "{}")
 	u.call(401, bundle+"/mcp/tools", "{}")
 	for _, segment := range []string{"..", "%2e%2e", "%252e%252e", "a%2fb", "a%5cb", "..;x", "", "%00"} {
 		plain := http.Client{Transport: &http.Transport{DisableKeepAlives: true}}
@@ -48,6 +51,15 @@ func TestRelayPassesOnlyWhatIsSafe(t *testing.T) {
 		}
 		_ = refused.Body.Close()
 		expect(t, "the status for "+segment, refused.StatusCode, http.StatusBadRequest)
+	}
+}
+
+func TestAFailedRelayNamesNoAddress(t *testing.T) {
+	agent := httptest.NewServer(nil)
+	agent.Close()
+	u := as(t, serve(t, server.Options{Config: servertest.Config(t, "kdcube="+agent.URL)}, nil))
+	if reply := string(u.call(502, bundle+"/operations/x", "{}")); strings.Contains(reply, "127.0.0.1") {
+		t.Error(reply)
 	}
 }
 

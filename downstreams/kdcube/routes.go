@@ -35,12 +35,12 @@ type server struct {
 	// ctx ends when the server stops.
 	ctx context.Context
 
-	mu     sync.Mutex
-	rooms  map[core.Principal]*room
-	sides  map[sideKey]*side
-	sheets []*sheet
-	seats  int // taken so far
-	closed bool
+	mu          sync.Mutex
+	rooms       map[core.Principal]*room
+	sides       map[sideKey]*side
+	checkpoints []*checkpoint
+	slots       int // taken so far
+	closed      bool
 }
 
 // Mount adds KDCube's routes.
@@ -84,6 +84,9 @@ func (who caller) inTenant(tenant string) caller {
 	}
 	return who
 }
+
+// mayUse reports whether the caller's credential grants a tenant. Without auth there is nothing to check.
+func (who caller) mayUse(tenant string) bool { return who.Anonymous || who.AllowsTenant(tenant) }
 
 func (who caller) audience(project string) translator.Audience {
 	return translator.Audience{

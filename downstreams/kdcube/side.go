@@ -51,7 +51,7 @@ func (s *server) addressPeer(c *downstreams.Call, who caller, route core.Route, 
 	}
 	c.OnDone(func() { s.touchSide(stream, -1) })
 	if <-stream.ready; stream.err != nil {
-		return badGateway(route, stream.err)
+		return s.badGateway(route, stream.err)
 	}
 	maps.Copy(header, stream.header)
 	return nil

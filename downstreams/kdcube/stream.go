@@ -90,14 +90,14 @@ func (s *server) housekeep() {
 	}
 }
 
-// lastWords is how long the endings of the last runs may take to reach their peers.
-const lastWords = time.Second
+// closeWait is how long the endings of the last runs may take to reach their peers.
+const closeWait = time.Second
 
 func (s *server) close() {
 	s.mu.Lock()
 	s.closed = true
 	s.mu.Unlock()
-	giveUpAt := time.Now().Add(lastWords)
+	giveUpAt := time.Now().Add(closeWait)
 	for _, p := range s.allPeers() {
 		p.warn()
 		for p.isWatching() && p.conn.Context().Err() == nil && time.Now().Before(giveUpAt) {

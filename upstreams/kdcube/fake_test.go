@@ -229,7 +229,7 @@ func newSocketIngress(t *testing.T, silent bool) *socketIngress {
 	go func() { _ = server.Serve(listener) }()
 	t.Cleanup(func() {
 		sockets.Close(context.Background())
-		_ = server.Close()
+		server.Close()
 	})
 	g.url = "http://" + listener.Addr().String()
 	return g

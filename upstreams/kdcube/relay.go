@@ -23,6 +23,9 @@ func (u *upstream) Relay(ctx context.Context, tenant, project, bundle string, re
 	return u.Client.Open(ctx, request)
 }
 
+// FixesTenant reports whether Relay ignores the tenant that it is given.
+func (u *upstream) FixesTenant() bool { return u.Config.KDCube.Tenant != "" }
+
 // Listen connects a peer that sends nothing, for the events that relayed calls
 // cause. The calls must carry the returned headers. It ends with ctx.
 func (u *upstream) Listen(ctx context.Context, caller *core.Caller) (upstreams.Source, http.Header, error) {
