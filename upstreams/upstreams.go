@@ -14,7 +14,8 @@ import (
 )
 
 // Factory makes the client of one configured agent. It contacts no one. If
-// the result is an io.Closer, it is closed when the server stops.
+// the result is an io.Closer, it is closed when the server stops, or after a
+// reload once its runs have ended.
 type Factory func(Options) (core.Upstream, error)
 
 // Config is an entry of "upstreams" in the configuration file.

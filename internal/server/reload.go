@@ -29,9 +29,14 @@ func (s *Server) Reload(cfg *config.Config) error {
 	if err != nil {
 		return errors.Join(err, closeAll(s.options.closers(settings)))
 	}
-	// The upstreams that were replaced stay open for the runs that use them.
-	s.upstreams = append(s.upstreams, s.options.closers(settings)...)
+	old, replaced := s.host.Engine.Settings(), s.upstreams
+	s.upstreams = s.options.closers(settings)
 	s.host.Engine.Configure(settings)
+	s.host.Engine.Retire(old, func() {
+		if err := closeAll(replaced); err != nil {
+			s.options.Log.Warn().Err(err).Msg("an upstream that a reload replaced did not close")
+		}
+	})
 	serveTableRoutes()
 	s.config.Store(cfg)
 	if certificate != nil {

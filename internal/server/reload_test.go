@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -76,29 +77,35 @@ func TestReloadReplacesTheCertificateOrNothing(t *testing.T) {
 
 type countedUpstream struct {
 	*scripted.Agent
-	open *int
+	open *atomic.Int32
 }
 
 func (u countedUpstream) Close() error {
-	*u.open--
+	u.open.Add(-1)
 	return nil
 }
 
 func TestEveryUpstreamIsClosedOnce(t *testing.T) {
-	open := 0
+	var open atomic.Int32
+	proceed := make(chan struct{})
+	script := func(s *scripted.Stage) {
+		if s.Await(proceed) {
+			s.Done()
+		}
+	}
 	good, bad := servertest.Config(t, "agui=http://127.0.0.1:9"), servertest.Config(t, "agui=http://127.0.0.1:9", "smoke=http://127.0.0.1:9")
 	options := func(cfg *config.Config) server.Options {
 		return server.Options{Config: cfg, Dialects: []plug.Dialect{{Name: "agui", Upstreams: map[string]upstreams.Factory{
 			"agui": func(upstreams.Options) (core.Upstream, error) {
-				open++
-				return countedUpstream{scripted.New(nil), &open}, nil
+				open.Add(1)
+				return countedUpstream{scripted.New(script), &open}, nil
 			},
 		}}}}
 	}
-	want := func(after string, fails bool, err error, count int) {
+	want := func(after string, fails bool, err error, count int32) {
 		t.Helper()
-		if (err != nil) != fails || open != count {
-			t.Errorf("after %s, %d are open, want %d (%v)", after, open, count, err)
+		if (err != nil) != fails || open.Load() != count {
+			t.Errorf("after %s, %d are open, want %d (%v)", after, open.Load(), count, err)
 		}
 	}
 	want("a check", false, server.Check(options(good)), 0)
@@ -106,7 +113,20 @@ func TestEveryUpstreamIsClosedOnce(t *testing.T) {
 	want("a failed start", true, err, 0)
 	proxy := servertest.Start(t, options(good))
 	want("a failed reload", true, proxy.Reload(bad), 1)
-	want("a reload", false, proxy.Reload(good), 2)
+	_, err = proxy.Host().Engine.Start(t.Context(), core.Request{Prompt: "wait"})
+	want("a run's start", false, err, 1)
+	fallsTo := func(count int32) {
+		for giveUpAt := time.Now().Add(time.Minute); open.Load() > count && time.Now().Before(giveUpAt); {
+			time.Sleep(5 * time.Millisecond)
+		}
+	}
+	err = errors.Join(proxy.Reload(good), proxy.Reload(good))
+	fallsTo(2)
+	want("two reloads during the run", false, err, 2)
+	close(proceed)
+	fallsTo(1)
+	want("the run's end", false, nil, 1)
+	err = proxy.Reload(good)
 	proxy.Stop()
-	want("the shutdown", false, nil, 0)
+	want("a reload and the shutdown", false, err, 0)
 }
