@@ -35,7 +35,7 @@ type outputKey struct {
 	copier      *Watcher
 }
 
-// copier is a [Client] that does not share the frames that wait in it, and says how often it copies each.
+// copier is a [Client] that does not share the frames that wait in it.
 type copier interface{ FrameCopies() int }
 
 func (o *largeOutput) release() {

@@ -28,6 +28,8 @@ type View struct {
 }
 
 // Client is the connection that a watcher writes to. Its methods are goroutine-safe.
+// The built-in ones share the bytes of a large frame that waits. One that keeps
+// copies of its own says how many, with the method FrameCopies() int.
 type Client interface {
 	// Send copies a frame and never blocks.
 	Send(frame *event.Frame)

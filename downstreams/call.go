@@ -44,7 +44,8 @@ func (c *Call) Header(name string) string { return c.fiber.Get(name) }
 // Detail is the client's wish for [Host.Shaped], from the query parameter or the header of that name.
 func (c *Call) Detail() string { return c.fiber.Query("detail", c.Header("Detail")) }
 
-// Body reads the request's body, unpacked and within limits.body_size.
+// Body reads the request's body, unpacked and within limits.body_size. With
+// auth configured, a caller who has not been identified may send only 1 MiB.
 func (c *Call) Body() ([]byte, error) { return web.Body(c.fiber) }
 
 // Decode reads the request's body as [Host.Decode] does.

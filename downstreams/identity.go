@@ -6,6 +6,7 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/dragoman/dragoman/internal/admission"
+	"github.com/dragoman/dragoman/internal/transport/web"
 )
 
 type (
@@ -53,6 +54,9 @@ func (c *Call) Identify(access Access) (err error) {
 	if c.route.api.TokenCookie != "" { // a browser sends it unasked, so it excuses no foreign origin
 		if err = admit.Browser(c.fiber); err == nil {
 			c.Who, err = admit.Verify(c.credentials(access))
+		}
+		if err == nil {
+			web.SetOwner(c.fiber, c.Who.Owner())
 		}
 		return err
 	}

@@ -29,6 +29,7 @@ type (
 	// SocketIOEvent is what a client emitted: its Name, Args and Attachments. Ack answers it.
 	SocketIOEvent = socketio.Event
 	// SocketIOListener has the callbacks of a socket, Event and Disconnect, which run one at a time.
+	// Its Owner, from [Identity.Owner], is whose share of limits.memory pays for what the client sends.
 	SocketIOListener = socketio.Listener
 )
 

@@ -63,7 +63,7 @@ func (c *client) connect(socket *downstreams.SocketIO, payload []byte) (downstre
 		return downstreams.SocketIOListener{}, err
 	}
 	p.open(socket, "session_info", "ready")
-	return downstreams.SocketIOListener{Event: c.event, Disconnect: func() { p.leave(); release() }}, nil
+	return downstreams.SocketIOListener{Owner: who.Owner(), Event: c.event, Disconnect: func() { p.leave(); release() }}, nil
 }
 
 // identify is asked again for each event, since a socket can outlive its token.

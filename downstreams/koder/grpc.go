@@ -107,6 +107,9 @@ func (c *rpcClient) Send(frame *event.Frame) {
 	c.queue = append(c.queue, bytes.Clone(frame.Data))
 }
 
+// FrameCopies counts the queue's, the message's and gRPC's, for limits.memory.
+func (*rpcClient) FrameCopies() int { return 3 }
+
 func (c *rpcClient) TryFlush() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -41,34 +41,34 @@ type policy struct {
 
 // New returns a Controller for a configuration. It contacts no one and starts no goroutine.
 func New(cfg *config.Config, log zerolog.Logger) (*Controller, error) {
-	g := &Controller{log: log, listen: cfg.Listen, users: newUsers(), logins: auth.NewThrottle(), draining: make(chan struct{})}
-	p, err := g.compile(cfg, nil)
+	a := &Controller{log: log, listen: cfg.Listen, users: newUsers(), logins: auth.NewThrottle(), draining: make(chan struct{})}
+	p, err := a.compile(cfg, nil)
 	if err != nil {
 		return nil, err
 	}
-	g.policy.Store(p)
-	return g, nil
+	a.policy.Store(p)
+	return a, nil
 }
 
 // Reload switches to a new configuration in one step, or returns an error and changes nothing. It refuses to remove
 // all credentials from a server that listens beyond loopback.
-func (g *Controller) Reload(cfg *config.Config) error {
-	previous := g.policy.Load().auth
+func (a *Controller) Reload(cfg *config.Config) error {
+	previous := a.policy.Load().auth
 	if previous != nil {
 		// A reload does not move the listener, whatever the new file says.
-		if err := checkListen(g.listen, cfg.Auth); err != nil {
+		if err := checkListen(a.listen, cfg.Auth); err != nil {
 			return err
 		}
 	}
-	p, err := g.compile(cfg, previous)
+	p, err := a.compile(cfg, previous)
 	if err != nil {
 		return err
 	}
-	g.policy.Store(p)
+	a.policy.Store(p)
 	return nil
 }
 
-func (g *Controller) compile(cfg *config.Config, previous *auth.Authenticator) (*policy, error) {
+func (a *Controller) compile(cfg *config.Config, previous *auth.Authenticator) (*policy, error) {
 	p := &policy{limits: cfg.Limits, origins: map[string]bool{}}
 	for _, text := range cfg.CORS.Origins {
 		origin, err := config.ParseOrigin(text)
@@ -89,27 +89,27 @@ func (g *Controller) compile(cfg *config.Config, previous *auth.Authenticator) (
 	}
 	var err error
 	if cfg.Auth.Enabled() {
-		p.auth, err = auth.New(cfg.Auth, previous, g.log)
+		p.auth, err = auth.New(cfg.Auth, previous, a.log)
 	}
 	return p, err
 }
 
 // Limits returns the limits in force.
-func (g *Controller) Limits() config.Limits { return g.policy.Load().limits }
+func (a *Controller) Limits() config.Limits { return a.policy.Load().limits }
 
 // AuthEnabled reports whether callers must present a credential.
-func (g *Controller) AuthEnabled() bool { return g.policy.Load().auth != nil }
+func (a *Controller) AuthEnabled() bool { return a.policy.Load().auth != nil }
 
 // Drain makes AllowStart refuse from now on.
-func (g *Controller) Drain() { g.drain.Do(func() { close(g.draining) }) }
+func (a *Controller) Drain() { a.drain.Do(func() { close(a.draining) }) }
 
 // DrainStarted returns a channel that Drain closes.
-func (g *Controller) DrainStarted() <-chan struct{} { return g.draining }
+func (a *Controller) DrainStarted() <-chan struct{} { return a.draining }
 
 // Draining reports whether Drain was called.
-func (g *Controller) Draining() bool {
+func (a *Controller) Draining() bool {
 	select {
-	case <-g.draining:
+	case <-a.draining:
 		return true
 	default:
 		return false

@@ -42,13 +42,13 @@ func guarded() *config.Config {
 	return cfg
 }
 
-func newGate(t testing.TB, cfg *config.Config) *Controller {
+func newController(t testing.TB, cfg *config.Config) *Controller {
 	t.Helper()
-	g, err := New(cfg, zerolog.Nop())
+	a, err := New(cfg, zerolog.Nop())
 	if err != nil {
 		t.Fatal(err)
 	}
-	return g
+	return a
 }
 
 // site is a dialect in miniature: each route answers with the caller's name, or with the code of the refusal.
@@ -59,7 +59,7 @@ type site struct {
 }
 
 func serve(t *testing.T, cfg *config.Config) site {
-	g := newGate(t, cfg)
+	a := newController(t, cfg)
 	app := fiber.New(fiber.Config{DisableStartupMessage: true, ErrorHandler: func(c *fiber.Ctx, err error) error {
 		refusal, ok := errors.AsType[*Refusal](err)
 		if !ok {
@@ -68,12 +68,12 @@ func serve(t *testing.T, cfg *config.Config) site {
 		refusal.SetHeaders(c.Set)
 		return c.Status(refusal.Status).SendString(refusal.Code)
 	}})
-	app.Use(g.CORS)
+	app.Use(a.CORS)
 	for path, from := range map[string]Sources{
 		"/plain": Headers, "/any": Query | KDCubeCookies | HermesCookie, "/cancel": HermesCookie | Write,
 	} {
 		app.All(path, func(c *fiber.Ctx) error {
-			id, err := g.Identify(c, from)
+			id, err := a.Identify(c, from)
 			if err != nil {
 				return err
 			}
@@ -81,16 +81,16 @@ func serve(t *testing.T, cfg *config.Config) site {
 			return c.SendString(id.Tenant + "/" + id.User)
 		})
 	}
-	app.All("/public", g.Browser)
-	app.Post("/login", func(c *fiber.Ctx) error { return g.Login(c, c.Query("password")) })
-	app.Post("/logout", g.Logout)
+	app.All("/public", a.Browser)
+	app.Post("/login", func(c *fiber.Ctx) error { return a.Login(c, c.Query("password")) })
+	app.Post("/logout", a.Logout)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}
 	go func() { _ = app.Listener(listener) }()
 	t.Cleanup(func() { _ = app.Shutdown(); _ = listener.Close() })
-	return site{g, t, listener.Addr().String()}
+	return site{a, t, listener.Addr().String()}
 }
 
 // expect sends "METHOD PATH|Header: value|...", compares "STATUS BODY", and returns the response's headers.
@@ -134,7 +134,7 @@ func TestCheckListen(t *testing.T) {
 
 func TestReload(t *testing.T) {
 	exposed := guarded()
-	exposed.Listen = ":8080" // Only the gate sees this; the test serves on loopback.
+	exposed.Listen = ":8080" // Only the controller sees this; the test serves on loopback.
 	s := serve(t, exposed)
 	broken := guarded()
 	broken.Auth.Tokens, broken.CORS.Origins = broken.Auth.Tokens[1:], []string{"*"}

@@ -8,12 +8,14 @@ import (
 	"strings"
 
 	"github.com/gofiber/fiber/v2"
+
+	"github.com/dragoman/dragoman/internal/transport/web"
 )
 
 // Browser guards a route that needs no credential, or checks one later. It sets the CORS headers, refuses an unknown
 // Host when there is no auth, and refuses WebSocket upgrades and writes from pages on foreign origins.
-func (g *Controller) Browser(c *fiber.Ctx) error {
-	return g.policy.Load().checkBrowser(c, changesState(c))
+func (a *Controller) Browser(c *fiber.Ctx) error {
+	return a.policy.Load().checkBrowser(c, changesState(c))
 }
 
 func changesState(c *fiber.Ctx) bool {
@@ -22,6 +24,9 @@ func changesState(c *fiber.Ctx) bool {
 }
 
 func (p *policy) checkBrowser(c *fiber.Ctx, forgeable bool) error {
+	if p.auth != nil {
+		web.MarkStranger(c)
+	}
 	listed := p.allowOrigin(c)
 	// Fiber's Hostname would believe X-Forwarded-Host, which a page can set.
 	host := string(c.Request().Host())

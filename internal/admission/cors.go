@@ -10,8 +10,8 @@ const (
 
 // CORS is middleware for the whole app. It answers preflight requests, which carry no credentials, and lets listed
 // origins read every other response, errors included.
-func (g *Controller) CORS(c *fiber.Ctx) error {
-	listed := g.policy.Load().allowOrigin(c)
+func (a *Controller) CORS(c *fiber.Ctx) error {
+	listed := a.policy.Load().allowOrigin(c)
 	if c.Method() != fiber.MethodOptions || c.Get(fiber.HeaderAccessControlRequestMethod) == "" {
 		return c.Next()
 	}

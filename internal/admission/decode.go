@@ -20,8 +20,8 @@ var (
 
 // Decode reads a JSON request body into a pointer. The result shares no memory with body, and its raw messages are
 // valid JSON in valid UTF-8. An empty body reads as {}; unknown fields are ignored.
-func (g *Controller) Decode(body []byte, into any) error {
-	limits := g.Limits()
+func (a *Controller) Decode(body []byte, into any) error {
+	limits := a.Limits()
 	if int64(len(body)) > int64(limits.BodySize) {
 		return refuse(fiber.StatusRequestEntityTooLarge, CodeTooLarge, "the body is too large: limits.body_size is %v", limits.BodySize)
 	}

@@ -20,7 +20,7 @@ type message struct {
 func smallGate(t testing.TB) *Controller {
 	cfg := open()
 	cfg.Limits.JSONDepth, cfg.Limits.BodySize = 3, config.KiB
-	return newGate(t, cfg)
+	return newController(t, cfg)
 }
 
 func TestDecodeCopies(t *testing.T) {
@@ -52,13 +52,13 @@ var badBodies = map[string]string{
 }
 
 func TestDecodeNamesTheCause(t *testing.T) {
-	g := smallGate(t)
+	a := smallGate(t)
 	for body, want := range badBodies {
 		status := 400
 		if len(body) > 1024 {
 			status = 413
 		}
-		got := refusalOf(g.Decode([]byte(body), &message{}))
+		got := refusalOf(a.Decode([]byte(body), &message{}))
 		if got.Status != status || !strings.Contains(got.Message, want) || strings.Contains(got.Message, "secret") {
 			t.Errorf("%.40q gave %+v, want %d %q", body, got, status, want)
 		}
@@ -70,10 +70,10 @@ func FuzzDecode(f *testing.F) {
 		f.Add([]byte(body))
 	}
 	f.Add([]byte(`{"prompt":"\ud800","state":{"a":"\u00e9"}}`))
-	g := smallGate(f)
+	a := smallGate(f)
 	f.Fuzz(func(t *testing.T, body []byte) {
 		var got message
-		if err := g.Decode(body, &got); err != nil {
+		if err := a.Decode(body, &got); err != nil {
 			if refusalOf(err).Status/100 != 4 {
 				t.Errorf("not a refusal: %v", err)
 			}

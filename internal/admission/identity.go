@@ -10,6 +10,8 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/internal/admission/auth"
+	"github.com/dragoman/dragoman/internal/base/budget"
+	"github.com/dragoman/dragoman/internal/transport/web"
 )
 
 // anonymous is everyone, when no auth is configured.
@@ -24,6 +26,14 @@ type Identity struct {
 	Anonymous bool
 
 	grant auth.Grant
+}
+
+// Owner names the caller's share of the memory budget. With no auth it is empty, and all have one larger share.
+func (id Identity) Owner() string {
+	if id.Anonymous {
+		return ""
+	}
+	return budget.User(id.grant.Principal.Tenant, id.grant.Principal.User)
 }
 
 // AllowsTenant reports whether the credential lets its holder act in a tenant.
@@ -42,20 +52,24 @@ func (id Identity) InTenant(tenant string) Identity {
 }
 
 // Identify makes the checks of Browser and says who is calling.
-func (g *Controller) Identify(c *fiber.Ctx, from Sources) (Identity, error) {
-	p, creds := g.policy.Load(), FromRequest(c, from)
+func (a *Controller) Identify(c *fiber.Ctx, from Sources) (Identity, error) {
+	p, creds := a.policy.Load(), FromRequest(c, from)
 	// A browser adds cookies by itself; only a page that knows a token can send one.
 	deliberate := p.auth != nil && (creds.header.access != "" || creds.payload.access != "")
 	if err := p.checkBrowser(c, !deliberate && (from&Write != 0 || changesState(c))); err != nil {
 		return Identity{}, err
 	}
-	return p.verify(creds)
+	id, err := p.verify(creds)
+	if err == nil {
+		web.SetOwner(c, id.Owner())
+	}
+	return id, err
 }
 
 // Verify says who presented the credentials. It makes no browser checks: a handshake over HTTP must have passed
 // Browser. A long-lived connection may call it again to notice that a credential has expired or was removed.
-func (g *Controller) Verify(creds Credentials) (Identity, error) {
-	return g.policy.Load().verify(creds)
+func (a *Controller) Verify(creds Credentials) (Identity, error) {
+	return a.policy.Load().verify(creds)
 }
 
 func (p *policy) verify(creds Credentials) (Identity, error) {

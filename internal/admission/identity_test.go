@@ -46,13 +46,13 @@ func TestCallerHoldsOnlyWhatMayTravel(t *testing.T) {
 	header.Set("Tracestate", strings.Repeat("x", 513))
 	header.Set("X-User-UTC-Offset", "60\r\nX: y")
 	header.Set("X-Other", "private")
-	id, err := newGate(t, open()).Verify(FromHeaders(header.Get).WithPayload("token", "id"))
+	id, err := newController(t, open()).Verify(FromHeaders(header.Get).WithPayload("token", "id"))
 	want := core.Caller{Principal: id.Principal, Token: "token", IDToken: "id", Headers: map[string]string{"X-User-Timezone": "Europe/Paris", "traceparent": "00-1-2-01"}}
 	if err != nil || !id.Anonymous || !reflect.DeepEqual(id.Caller, want) {
 		t.Errorf("got %+v, %v", id, err)
 	}
 	header.Set("Authorization", "Bearer a")
-	id, err = newGate(t, guarded()).Verify(FromHeaders(header.Get).WithPayload("b", "bob's"))
+	id, err = newController(t, guarded()).Verify(FromHeaders(header.Get).WithPayload("b", "bob's"))
 	if err != nil || id.Anonymous || id.User != "alice" || id.Caller.Token != "a" || id.Caller.IDToken != "" {
 		t.Errorf("got %+v, %v", id, err)
 	}

@@ -15,8 +15,8 @@ import (
 
 // Login makes the checks of Browser, and sets the Hermes cookie if the password is right. With no auth configured,
 // any password succeeds and no cookie is needed.
-func (g *Controller) Login(c *fiber.Ctx, password string) error {
-	p := g.policy.Load()
+func (a *Controller) Login(c *fiber.Ctx, password string) error {
+	p := a.policy.Load()
 	if err := p.checkBrowser(c, true); err != nil || p.auth == nil {
 		return err
 	}
@@ -25,7 +25,7 @@ func (g *Controller) Login(c *fiber.Ctx, password string) error {
 		err    error
 	)
 	client := p.clientAddress(c)
-	wait := g.logins.Try(client, func() bool {
+	wait := a.logins.Try(client, func() bool {
 		cookie, err = p.auth.Login(password)
 		return err == nil
 	})
@@ -33,7 +33,7 @@ func (g *Controller) Login(c *fiber.Ctx, password string) error {
 	case wait > 0:
 		return refuse(fiber.StatusTooManyRequests, CodeRateLimit, "too many failed logins; try again in a minute").retryAfter(wait)
 	case errors.Is(err, auth.ErrWrongPassword):
-		g.log.Warn().Stringer("client", client).Msg("login failed")
+		a.log.Warn().Stringer("client", client).Msg("login failed")
 		return refuse(fiber.StatusUnauthorized, CodeUnauthorized, "%v", err)
 	case err != nil:
 		return err
@@ -43,8 +43,8 @@ func (g *Controller) Login(c *fiber.Ctx, password string) error {
 }
 
 // Logout makes the checks of Browser, and tells the client to forget its cookie.
-func (g *Controller) Logout(c *fiber.Ctx) error {
-	if err := g.policy.Load().checkBrowser(c, true); err != nil {
+func (a *Controller) Logout(c *fiber.Ctx) error {
+	if err := a.policy.Load().checkBrowser(c, true); err != nil {
 		return err
 	}
 	setLoginCookie(c, &fiber.Cookie{Expires: time.Unix(1, 0)})

@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// The codes of the gate's refusals, each with its status.
+// The codes of refusals, each with its status.
 const (
 	CodeBadRequest   = "bad_request"          // 400
 	CodeTooDeep      = "too_deep"             // 400

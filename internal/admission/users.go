@@ -28,8 +28,8 @@ func newUsers() *users {
 }
 
 // OpenStream counts a stream against its user's limit until release is called. Calling release again does nothing.
-func (g *Controller) OpenStream(who core.Principal) (release func(), err error) {
-	limit, u := g.Limits().StreamsPerUser, g.users
+func (a *Controller) OpenStream(who core.Principal) (release func(), err error) {
+	limit, u := a.Limits().StreamsPerUser, a.users
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	if limit > 0 && u.streams[who] >= limit {
@@ -47,16 +47,16 @@ func (g *Controller) OpenStream(who core.Principal) (release func(), err error) 
 }
 
 // AllowStart says whether a user may start a run now. A second's worth of starts may come at once.
-func (g *Controller) AllowStart(who core.Principal) error {
-	if g.Draining() {
+func (a *Controller) AllowStart(who core.Principal) error {
+	if a.Draining() {
 		return refuse(fiber.StatusServiceUnavailable, CodeDraining,
 			"the server is shutting down and starts no new runs").retryAfter(time.Second)
 	}
-	perSecond := g.Limits().StartsPerSecond
+	perSecond := a.Limits().StartsPerSecond
 	if perSecond <= 0 {
 		return nil
 	}
-	if wait := g.users.pace(who, perSecond); wait > 0 {
+	if wait := a.users.pace(who, perSecond); wait > 0 {
 		return refuse(fiber.StatusTooManyRequests, CodeRateLimit,
 			"runs are started too fast: limits.starts_per_second is %v", perSecond).retryAfter(wait)
 	}

@@ -21,11 +21,11 @@ func refusalOf(err error) Refusal {
 func TestStreamsPerUser(t *testing.T) {
 	cfg := guarded()
 	cfg.Limits.StreamsPerUser = 2
-	g := newGate(t, cfg)
+	a := newController(t, cfg)
 	var releases []func()
 	openStream := func(who core.Principal, status int) {
 		t.Helper()
-		release, err := g.OpenStream(who)
+		release, err := a.OpenStream(who)
 		if refusalOf(err).Status != status {
 			t.Fatalf("got %v, want status %d", err, status)
 		}
@@ -36,7 +36,7 @@ func TestStreamsPerUser(t *testing.T) {
 	openStream(alice, 0)
 	openStream(alice, 0)
 	openStream(namesake, 0)
-	if err := g.Reload(cfg); err != nil {
+	if err := a.Reload(cfg); err != nil {
 		t.Fatal(err)
 	}
 	openStream(alice, 429)
@@ -47,8 +47,8 @@ func TestStreamsPerUser(t *testing.T) {
 	for _, release := range releases {
 		release()
 	}
-	if len(g.users.streams) != 0 {
-		t.Errorf("left over: %v", g.users.streams)
+	if len(a.users.streams) != 0 {
+		t.Errorf("left over: %v", a.users.streams)
 	}
 }
 
@@ -56,35 +56,35 @@ func TestStartsPerSecond(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		cfg := guarded()
 		cfg.Limits.StartsPerSecond = 2
-		g := newGate(t, cfg)
-		if err := errors.Join(g.AllowStart(alice), g.AllowStart(alice), g.AllowStart(namesake)); err != nil {
+		a := newController(t, cfg)
+		if err := errors.Join(a.AllowStart(alice), a.AllowStart(alice), a.AllowStart(namesake)); err != nil {
 			t.Fatal(err)
 		}
-		refusal := refusalOf(g.AllowStart(alice))
+		refusal := refusalOf(a.AllowStart(alice))
 		if refusal.Status != 429 || refusal.RetryAfter != time.Second/2 || refusal.RetrySeconds() != 1 {
 			t.Fatalf("got %+v", refusal)
 		}
 		time.Sleep(refusal.RetryAfter)
-		if err := g.AllowStart(alice); err != nil {
+		if err := a.AllowStart(alice); err != nil {
 			t.Errorf("after the wait: %v", err)
 		}
 	})
 }
 
 func TestAnonymousUserIsUnlimitedUntilDrain(t *testing.T) {
-	g := newGate(t, open())
+	a := newController(t, open())
 	for range 10_000 {
-		if _, err := g.OpenStream(anonymous); err != nil || g.AllowStart(anonymous) != nil {
+		if _, err := a.OpenStream(anonymous); err != nil || a.AllowStart(anonymous) != nil {
 			t.Fatal("the anonymous user was limited")
 		}
 	}
-	g.Drain()
-	g.Drain()
-	<-g.DrainStarted()
-	if refusal := refusalOf(g.AllowStart(anonymous)); refusal.Status != 503 || refusal.Code != CodeDraining {
+	a.Drain()
+	a.Drain()
+	<-a.DrainStarted()
+	if refusal := refusalOf(a.AllowStart(anonymous)); refusal.Status != 503 || refusal.Code != CodeDraining {
 		t.Errorf("got %+v", refusal)
 	}
-	if _, err := g.OpenStream(anonymous); err != nil {
+	if _, err := a.OpenStream(anonymous); err != nil {
 		t.Errorf("a live run cannot be watched during the drain: %v", err)
 	}
 }

@@ -141,8 +141,9 @@ func (b *Budget) mayOverdraw(h *Hold, a *account, more int64) bool {
 }
 
 func (b *Budget) resize(h *Hold, a *account, size int64) {
+	shrinks := size < h.size
 	b.used, a.used, h.size = b.used+size-h.size, a.used+size-h.size, size
-	if size == 0 && a.overdrawing == h {
+	if a.overdrawing == h && shrinks && (size == 0 || a.used <= b.share(h.account) && b.used <= b.limit) {
 		a.overdrawing = nil
 	}
 	if a.used == 0 {

@@ -127,7 +127,7 @@ var ErrTooLarge = errors.New("the input is larger than its limit")
 // grows only as bytes arrive, so a slow sender holds little. At the end it is
 // set to copies times their number, for what the caller makes of them.
 func (h *Hold) ReadAll(ctx context.Context, r io.Reader, limit, copies int) ([]byte, error) {
-	const first = 2 << 10
+	const first = 512
 	var data []byte
 	for {
 		if len(data) == cap(data) {

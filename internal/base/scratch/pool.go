@@ -4,7 +4,7 @@ package scratch
 
 import "sync"
 
-// Pool holds spare values. The zero value is ready.
+// Pool holds unused values. The zero value is ready.
 type Pool[T any] struct{ pool sync.Pool }
 
 // Take returns a value that was given back, or a new zero one.

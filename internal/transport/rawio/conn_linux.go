@@ -32,11 +32,11 @@ type readMode uint8
 
 const (
 	waiting readMode = iota // outside Serve
-	untilDry
+	untilEmpty
 	once
 	// After these two, Read gives ErrLater: the socket is empty, or this turn has had its share.
-	dry
-	spent
+	emptied
+	usedUp
 )
 
 // call is the state of the one read or write in progress.
@@ -96,7 +96,7 @@ func (c *tcpConn) Read(p []byte) (int, error) {
 
 // readInTurn takes a short read for an empty socket: more input brings another turn.
 func (c *tcpConn) readInTurn(p []byte) (n int, err error) {
-	if c.reading >= dry {
+	if c.reading >= emptied {
 		return 0, ErrLater
 	}
 	var errno syscall.Errno
@@ -107,9 +107,9 @@ func (c *tcpConn) readInTurn(p []byte) (n int, err error) {
 	}
 	c.open.RUnlock()
 	if n < len(p) {
-		c.reading = dry
+		c.reading = emptied
 	} else if c.reading == once {
-		c.reading = spent
+		c.reading = usedUp
 	}
 	switch {
 	case closed:

@@ -14,11 +14,11 @@ import (
 // short turns of all. Whatever is more than that goes to the goroutine that
 // called Serve, and so to the other cores.
 const (
-	// stint is how long the loop works before it hands out the turns that are
+	// timeSlice is how long the loop works before it hands out the turns that are
 	// waiting. A connection whose last turn was that long takes the next itself.
-	stint = time.Millisecond
-	// crowd is the most turns that the loop takes at once. It hands a larger batch out whole.
-	crowd = 32
+	timeSlice = time.Millisecond
+	// largestBatch is the most turns that the loop takes at once. It hands a larger batch out whole.
+	largestBatch = 32
 	// watchEvery is how often a loop in use is checked for a turn that is stuck.
 	watchEvery = 50 * time.Millisecond
 )
@@ -34,8 +34,8 @@ type member struct {
 	slow     bool
 	panicked string
 
-	// These belong to the loop's lock. stirred means input that no turn has seen.
-	resting, stirred, hungUp bool
+	// These belong to the loop's lock. hasInput means input that no turn has seen.
+	idle, hasInput, hungUp bool
 }
 
 // loop exists while it has members.
@@ -49,8 +49,8 @@ type loop struct {
 	// queue holds, from head on, the members that are owed a turn.
 	queue []*member
 	head  int
-	// shift counts the goroutines that have run the loop. Only the last one does.
-	shift int
+	// generation counts the goroutines that have run the loop. Only the last one does.
+	generation int
 	// turnBegan is the start of the turn in progress, or 0.
 	turnBegan time.Duration
 	watchdog  *time.Timer
@@ -73,13 +73,13 @@ func (c *tcpConn) serve(turn func() bool) bool {
 	for {
 		began := l.now()
 		again := m.take(false)
-		if m.slow = l.now()-began > stint; !again {
+		if m.slow = l.now()-began > timeSlice; !again {
 			return true
 		}
 		loopLock.Lock()
-		rests := m.rest()
+		idle := m.goIdle()
 		loopLock.Unlock()
-		if rests && !<-m.wake {
+		if idle && !<-m.wake {
 			break
 		}
 	}
@@ -139,28 +139,28 @@ func (l *loop) closeIfEmpty() {
 func (c *tcpConn) wakeReader() {
 	loopLock.Lock()
 	defer loopLock.Unlock()
-	if m := &c.member; m.stir(true) {
+	if m := &c.member; m.notify(true) {
 		m.wake <- true
 	}
 }
 
-// stir notes input, and reports whether the caller now has the turn to give.
-func (m *member) stir(hungUp bool) bool {
-	rested := m.resting
-	m.resting, m.stirred, m.hungUp = false, !rested, m.hungUp || hungUp
-	return rested
+// notify notes input, and reports whether the caller now has the turn to give.
+func (m *member) notify(hungUp bool) bool {
+	wasIdle := m.idle
+	m.idle, m.hasInput, m.hungUp = false, !wasIdle, m.hungUp || hungUp
+	return wasIdle
 }
 
-// rest follows a turn, and reports false if another is due at once. The end of
+// goIdle follows a turn, and reports false if another is due at once. The end of
 // the input is announced only once, and perhaps together with the last bytes.
-func (m *member) rest() bool {
-	m.resting = !m.stirred && !m.hungUp && m.conn.reading != spent
-	m.stirred = false
-	return m.resting
+func (m *member) goIdle() bool {
+	m.idle = !m.hasInput && !m.hungUp && m.conn.reading != usedUp
+	m.hasInput = false
+	return m.idle
 }
 
 func (m *member) take(onLoop bool) (again bool) {
-	if m.conn.reading = untilDry; onLoop {
+	if m.conn.reading = untilEmpty; onLoop {
 		m.conn.reading = once
 	}
 	return m.turn()
@@ -177,19 +177,19 @@ func (m *member) takeOnLoop() (again bool) {
 
 func (l *loop) now() time.Duration { return time.Since(l.born) }
 
-func (l *loop) run(shift int) {
-	for began := l.now(); l.work(shift, &began); {
-		events, rested, err := l.poller.wait()
+func (l *loop) run(generation int) {
+	for began := l.now(); l.work(generation, &began); {
+		events, wasIdle, err := l.poller.wait()
 		if err != nil {
 			return // the last member has left
 		}
-		if rested {
+		if wasIdle {
 			began = l.now()
 		}
 		loopLock.Lock()
 		l.queue, l.head = l.queue[:0], 0
 		for _, event := range events {
-			if m := l.members[event.Fd]; m != nil && m.stir(hasHungUp(event)) {
+			if m := l.members[event.Fd]; m != nil && m.notify(hasHungUp(event)) {
 				l.queue = append(l.queue, m)
 			}
 		}
@@ -198,14 +198,14 @@ func (l *loop) run(shift int) {
 }
 
 // work empties the queue, and reports whether this goroutine still runs the loop.
-func (l *loop) work(shift int, stintBegan *time.Duration) bool {
+func (l *loop) work(generation int, sliceBegan *time.Duration) bool {
 	now, handedOut := l.now(), false
 	loopLock.Lock()
-	for l.shift == shift && l.head < len(l.queue) {
+	for l.generation == generation && l.head < len(l.queue) {
 		m := l.queue[l.head]
 		l.queue[l.head] = nil
 		l.head++
-		if m.slow || m.hungUp || len(l.queue) > crowd || now-*stintBegan > stint {
+		if m.slow || m.hungUp || len(l.queue) > largestBatch || now-*sliceBegan > timeSlice {
 			m.wake <- true
 			handedOut = true
 			continue
@@ -214,21 +214,21 @@ func (l *loop) work(shift int, stintBegan *time.Duration) bool {
 		loopLock.Unlock()
 		again, began := m.takeOnLoop(), now
 		now = l.now()
-		m.slow = now-began > stint
+		m.slow = now-began > timeSlice
 		loopLock.Lock()
-		if l.shift == shift {
+		if l.generation == generation {
 			l.turnBegan = 0
 		}
-		if !again || !m.rest() {
+		if !again || !m.goIdle() {
 			m.wake <- again
 			handedOut = true
 		}
 	}
-	current := l.shift == shift
+	current := l.generation == generation
 	loopLock.Unlock()
 	if handedOut {
 		runtime.Gosched() // there may be no other core
-		*stintBegan = l.now()
+		*sliceBegan = l.now()
 	}
 	return current
 }
@@ -249,9 +249,9 @@ func (l *loop) beginTurn(now time.Duration) {
 func (l *loop) watch() {
 	loopLock.Lock()
 	defer loopLock.Unlock()
-	if l.turnBegan > 0 && l.now()-l.turnBegan > stint {
-		l.shift, l.turnBegan = l.shift+1, 0
-		go l.run(l.shift)
+	if l.turnBegan > 0 && l.now()-l.turnBegan > timeSlice {
+		l.generation, l.turnBegan = l.generation+1, 0
+		go l.run(l.generation)
 	}
 	if l.watched, l.used = l.used || l.turnBegan > 0, false; l.watched {
 		l.watchdog.Reset(watchEvery)

@@ -49,7 +49,7 @@ func (p *poller) add(fd int) error {
 func (p *poller) remove(fd int) error { return unix.EpollCtl(p.fd, unix.EPOLL_CTL_DEL, fd, nil) }
 
 // wait returns the connections that have new input, and whether it had to wait for any.
-func (p *poller) wait() (events []unix.EpollEvent, rested bool, err error) {
+func (p *poller) wait() (events []unix.EpollEvent, wasIdle bool, err error) {
 	p.polls = 0
 	if err := p.raw.Read(p.onReadable); err != nil {
 		return nil, false, err

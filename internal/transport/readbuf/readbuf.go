@@ -21,7 +21,7 @@ const (
 	maxEmptyReads = 100
 )
 
-// pools holds spare buffers by the bit length of their size.
+// pools holds unused buffers by the bit length of their size.
 var pools [maxPooledBits + 1]scratch.Pool[[]byte]
 
 // Backlogger is a source that knows whether more input is probably waiting. A

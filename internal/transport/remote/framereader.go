@@ -114,7 +114,7 @@ func (f *frameReader) wholeMessage(limit int) (data []byte, isBinary, ok bool) {
 
 func (f *frameReader) need(n int) error {
 	for len(f.input.Bytes()) < n {
-		if err := f.input.Fill(f.link); err != nil {
+		if err := f.input.Fill(&f.meter); err != nil {
 			return err
 		}
 	}

@@ -7,7 +7,9 @@ import (
 	"net"
 	"net/url"
 
+	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/transport/rawio"
+	"github.com/dragoman/dragoman/internal/transport/readbuf"
 )
 
 // link is one connection to the agent, which ends with its context.
@@ -16,6 +18,7 @@ type link struct {
 	socket   socket
 	// A link has one response. Its parts lie here, to be found in the cache together.
 	body    body
+	meter   readbuf.Meter
 	stream  Stream
 	ctx     context.Context
 	unwatch func() bool
@@ -45,7 +48,7 @@ func (c *Client) dial(ctx context.Context, target *url.URL, tunnel bool) (*link,
 		return nil, unreachable(ctx, err)
 	}
 	l := &link{socket: socket{Conn: rawio.Wrap(conn)}, ctx: ctx, forwarder: forwarder}
-	l.Conn = &l.socket
+	l.Conn, l.meter.Hold = &l.socket, budget.Process.Hold(budget.Frames, "")
 	if target.Scheme == "https" {
 		secure := tls.Client(&l.socket, c.tls)
 		if err := secure.HandshakeContext(connecting); err != nil {
@@ -54,7 +57,7 @@ func (c *Client) dial(ctx context.Context, target *url.URL, tunnel bool) (*link,
 		}
 		l.Conn = secure
 	}
-	l.unwatch = context.AfterFunc(ctx, func() { _ = l.socket.Close() })
+	l.unwatch = context.AfterFunc(ctx, l.release)
 	return l, nil
 }
 
@@ -68,8 +71,19 @@ func unreachable(ctx context.Context, err error) error {
 // Close is goroutine-safe and never blocks, which a TLS farewell could.
 func (l *link) Close() error {
 	l.unwatch()
-	_ = l.socket.Close()
+	l.release()
 	return nil
+}
+
+func (l *link) release() {
+	_ = l.socket.Close()
+	l.meter.Hold.Close()
+}
+
+// Metered returns a response's body for a reader of frames, counted against the memory budget until it is closed.
+func Metered(r *Response) *readbuf.Meter {
+	r.link.meter.Source = r.Body
+	return &r.link.meter
 }
 
 // explain prefers the context's error to the failure that it caused.

@@ -15,6 +15,8 @@ import (
 
 	"github.com/bytedance/sonic"
 	"github.com/valyala/fasthttp"
+
+	"github.com/dragoman/dragoman/internal/base/budget"
 )
 
 const (
@@ -72,12 +74,13 @@ func (c *Client) Call(ctx context.Context, request Request, reply any) error {
 	if err := response.Err(); err != nil || reply == nil || response.Status == http.StatusNoContent {
 		return err
 	}
-	body, err := io.ReadAll(io.LimitReader(response.Body, int64(c.eventSize)+1))
-	if err != nil {
-		return response.request.wrap(err)
+	const copies = 3 // the reply, the decoder's, and what it becomes
+	body, err := response.link.meter.Hold.ReadAll(ctx, response.Body, c.eventSize, copies)
+	if errors.Is(err, budget.ErrTooLarge) {
+		err = fmt.Errorf("the reply is too large: the size limit is %d bytes", c.eventSize)
 	}
-	if len(body) > c.eventSize {
-		return response.request.wrap(fmt.Errorf("the reply is too large: the size limit is %d bytes", c.eventSize))
+	if err != nil {
+		return response.request.wrap(response.link.explain(err))
 	}
 	// The decoder's message would quote the reply.
 	if sonic.Unmarshal(bytes.TrimPrefix(body, []byte("\uFEFF")), reply) != nil {

@@ -2,11 +2,13 @@ package remote
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"strings"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/transport/framing"
 	"github.com/dragoman/dragoman/internal/transport/rawio"
 )
@@ -46,7 +48,7 @@ func (c *Client) StreamAs(ctx context.Context, request Request, expected framing
 	}
 	_, gzipped := response.Body.(*gzipBody)
 	l, mediaType := response.link, response.contentType()
-	l.stream = Stream{link: l, events: *framing.NewReader(response.Body, mediaType, expected, c.eventSize), mediaType: mediaType, gzipped: gzipped}
+	l.stream = Stream{link: l, events: *framing.NewReader(Metered(response), mediaType, expected, c.eventSize), mediaType: mediaType, gzipped: gzipped}
 	if err := response.checkFrames(&l.stream.events); err != nil {
 		_ = response.Close()
 		return nil, err
@@ -60,20 +62,29 @@ func (s *Stream) MediaType() string { return s.mediaType }
 // Next reads one frame, which is valid until the next call. It returns io.EOF
 // only after an orderly end; otherwise ErrCut, sse.ErrCut, a *sse.TooLargeError
 // or the context's error.
-func (s *Stream) Next(frame *event.Frame) error { return s.events.Next(frame) }
+func (s *Stream) Next(frame *event.Frame) error {
+	err := s.events.Next(frame)
+	s.link.meter.EndFrame()
+	if err != nil && errors.Is(err, budget.ErrClosed) {
+		return s.link.explain(fmt.Errorf("%w: %w", ErrCut, err))
+	}
+	return err
+}
 
 // WhileReady calls step each time that Next has a frame to return without
 // waiting, until step returns false or Next has an error. It is the cheap way
-// to wait: step runs as a turn of [rawio.Serve], and must call Next once.
+// to wait: step runs as a turn of [rawio.Serve], and must call Next once. It also
+// returns at a large frame, which may have to wait for memory: call Next for that.
 func (s *Stream) WhileReady(step func() bool) {
-	conn, events := s.link.socket.Conn, &s.events
-	if s.gzipped {
+	conn, events, meter := s.link.socket.Conn, &s.events, &s.link.meter
+	if meter.NoWait = !s.gzipped; s.gzipped {
 		conn = &s.link.socket // which only waits
 	}
+	defer func() { meter.NoWait = false }()
 	rawio.Serve(conn, func() bool {
 		for {
 			if err := events.Await(); err != nil {
-				return rawio.IsLater(err)
+				return rawio.IsLater(err) && !meter.Large()
 			}
 			if !step() {
 				return false

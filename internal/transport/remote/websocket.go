@@ -48,6 +48,7 @@ func (c *Client) WebSocket(ctx context.Context, request Request, subprotocols ..
 	if err != nil {
 		return nil, out.wrap(err)
 	}
+	l.meter.Source = l
 	frames := &frameReader{link: l}
 	conn, err := handshake(frames, out, subprotocols)
 	if err != nil {
@@ -108,6 +109,7 @@ func (w *WebSocket) Read() (data []byte, binary bool, err error) {
 	if w.err != nil {
 		return nil, false, w.err
 	}
+	w.frames.meter.EndFrame()
 	if w.message.Cap() > readbuf.IdleSize/2 {
 		w.message = bytes.Buffer{}
 	}

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/base/jsonscan"
 )
 
@@ -24,13 +25,14 @@ type inbox struct {
 	busy atomic.Bool // a packet is being handled
 	left atomic.Bool // the client said goodbye
 
-	mu       sync.Mutex // held during callbacks; taken before the session's
-	connect  ConnectFunc
-	packets  assembler
-	socket   *Socket
-	listener Listener
-	refusals int
-	settled  bool // no longer counted as pending
+	mu          sync.Mutex // held during callbacks; taken before the session's
+	connect     ConnectFunc
+	packets     assembler
+	attachments *budget.Hold // covers those of a packet that is not complete
+	socket      *Socket
+	listener    Listener
+	refusals    int
+	settled     bool // no longer counted as pending
 }
 
 // receive handles one Engine.IO packet, and may keep data.
@@ -62,10 +64,27 @@ func (s *session) receive(data []byte, binary bool) (err error) {
 	case data[0] != enginePong && data[0] != engineNoop:
 		return errMalformed
 	}
+	if err == nil && in.packets.waiting.attachments > 0 {
+		return s.holdAttachments()
+	}
 	if !complete {
 		return err
 	}
+	defer in.attachments.TrySet(0)
 	return s.dispatch(p, in.packets.takeAttachments())
+}
+
+func (s *session) holdAttachments() error {
+	in := &s.inbox
+	switch {
+	case in.socket == nil:
+		return errNotConnected
+	case in.packets.size <= budget.Small:
+		return nil
+	case in.attachments == nil:
+		in.attachments = budget.Process.Hold(budget.Requests, in.listener.Owner)
+	}
+	return in.attachments.Set(s.ctx, in.packets.size)
 }
 
 func (s *session) leave() {
@@ -116,6 +135,7 @@ func (s *session) admit(auth []byte) {
 		return
 	}
 	s.inbox.socket, s.inbox.listener = socket, listener
+	s.owner.Store(&listener.Owner)
 	s.stopPending()
 	s.setConnected(true)
 	s.send(message{text: fmt.Appendf(nil, `%c%c{"sid":"%s"}`, engineMessage, kindConnect, socket.id)})

@@ -25,6 +25,8 @@ type poller struct {
 	beforeRead func()
 
 	response *remote.Response // the poll being read, or nil
+	ended    bool
+	meter    *readbuf.Meter
 	input    readbuf.Buffer
 
 	posting sync.Mutex // servers end a session whose POSTs overlap
@@ -40,6 +42,10 @@ func (p *poller) wait() {
 
 // Read returns the next packet. A response may hold many, so the size limit applies to each.
 func (p *poller) Read() (data []byte, binary bool, err error) {
+	if p.ended { // only now, since its last packet counted against the budget
+		_ = p.response.Close()
+		p.response, p.ended, p.input = nil, false, readbuf.Buffer{}
+	}
 	if p.response == nil {
 		if err := p.poll(); err != nil {
 			return nil, false, err
@@ -56,12 +62,12 @@ func (p *poller) Read() (data []byte, binary bool, err error) {
 		}
 		if size < len(held) {
 			p.input.Discard(size + 1)
+			p.meter.EndFrame()
 			return fromPolling(held[:size])
 		}
 		searched = size
-		if err := p.input.Fill(p.response.Body); errors.Is(err, io.EOF) {
-			_ = p.response.Close()
-			p.response = nil
+		if err := p.input.Fill(p.meter); errors.Is(err, io.EOF) {
+			p.ended = true
 			return fromPolling(p.input.Bytes())
 		} else if err != nil {
 			return nil, false, err
@@ -81,7 +87,7 @@ func (p *poller) poll() error {
 		return p.cut(err)
 	}
 	response.BeforeRead(p.wait)
-	p.response, p.input = response, readbuf.Buffer{}
+	p.response, p.meter = response, remote.Metered(response)
 	return nil
 }
 

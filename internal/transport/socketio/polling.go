@@ -3,10 +3,12 @@ package socketio
 import (
 	"bytes"
 	"errors"
+	"io"
 	"time"
 
 	"github.com/gofiber/fiber/v2"
 
+	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/transport/web"
 	"github.com/dragoman/dragoman/internal/transport/wire"
 )
@@ -18,7 +20,7 @@ const pollWindow = 256 << 10
 
 // polling is a session's output until it has a WebSocket. The session's lock guards it.
 type polling struct {
-	queue   []byte
+	payload               // the queue
 	flushed int           // how much of the queue counts as sent
 	changed chan struct{} // closed to wake whoever waits
 	polled  bool          // a GET is waiting
@@ -26,33 +28,50 @@ type polling struct {
 	probed  bool          // and has shown that it works
 }
 
+func (p *payload) size() int { return p.shared.Len() + len(p.tail) }
+
 // add queues one packet, unless the client is too far behind.
 func (p *polling) add(parts ...[]byte) bool {
-	if len(p.queue) > wire.DefaultBacklog {
+	if p.size() > wire.DefaultBacklog {
 		return false
 	}
-	if len(p.queue) > 0 {
-		p.queue = append(p.queue, separator)
+	if p.size() > 0 {
+		p.tail = append(p.tail, separator)
 	}
 	for _, part := range parts {
-		p.queue = append(p.queue, part...)
+		if len(part) <= budget.Small {
+			p.tail = append(p.tail, part...)
+			continue
+		}
+		p.shared.Add(p.tail)
+		p.shared.Add(part)
+		p.tail = nil
 	}
 	return true
 }
 
 // flush offers the queue to a waiting GET, and reports whether it all counts as sent.
 func (p *polling) flush() bool {
-	p.flushed = min(len(p.queue), pollWindow)
-	if p.polled && len(p.queue) > 0 {
+	p.flushed = min(p.size(), pollWindow)
+	if p.polled && p.size() > 0 {
 		p.wake()
 	}
-	return p.flushed == len(p.queue)
+	return p.flushed == p.size()
 }
 
-func (p *polling) take() (queue []byte) {
-	queue, p.queue, p.flushed = p.queue, nil, 0
+// payload is the body of a poll's answer. Large packets, and all before them, are in shared.
+type payload struct {
+	shared wire.Pieces
+	tail   []byte
+}
+
+func (p *payload) reader() io.Reader { return io.MultiReader(&p.shared, bytes.NewReader(p.tail)) }
+
+func (p *polling) take() *payload {
+	taken := p.payload
+	p.payload, p.flushed = payload{}, 0
 	p.wake()
-	return queue
+	return &taken
 }
 
 func (p *polling) nextChange() <-chan struct{} {
@@ -133,19 +152,19 @@ func (s *session) setPolled(polled bool) (was bool) {
 
 // nextPoll returns the body of a poll's answer, or else what to wait for. The
 // close packet travels alone: clients drop events that arrive together with it.
-func (s *session) nextPoll() (body []byte, changed <-chan struct{}) {
+func (s *session) nextPoll() (body *payload, changed <-chan struct{}) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch {
 	case s.ws != nil, s.polling.probed, s.inbox.left.Load():
-		return []byte{engineNoop}, nil
+		return &payload{tail: []byte{engineNoop}}, nil
 	case s.ctx.Err() != nil:
-		return []byte{engineClose}, nil
-	case len(s.polling.queue) > 0:
+		return &payload{tail: []byte{engineClose}}, nil
+	case s.polling.size() > 0:
 		return s.polling.take(), nil
 	case s.closing:
 		s.cancel()
-		return []byte{engineClose}, nil
+		return &payload{tail: []byte{engineClose}}, nil
 	}
 	return nil, s.polling.nextChange()
 }
@@ -160,6 +179,11 @@ func (s *session) post(c *fiber.Ctx) error {
 		return badRequest.send(c)
 	}
 	defer s.posting.Store(false)
+	if owner := s.owner.Load(); owner != nil {
+		web.SetOwner(c, *owner)
+	} else {
+		web.MarkStranger(c)
+	}
 	body, err := web.Body(c)
 	if err != nil {
 		s.abort()
@@ -170,10 +194,12 @@ func (s *session) post(c *fiber.Ctx) error {
 		status := fiber.StatusBadRequest
 		if errors.Is(err, errTooLarge) {
 			status = fiber.StatusRequestEntityTooLarge
+		} else if errors.Is(err, budget.ErrFull) {
+			status = fiber.StatusServiceUnavailable
 		}
 		return c.Status(status).JSON(refusal{badRequest.Code, err.Error()})
 	}
-	return sendText(c, []byte("ok"))
+	return sendText(c, &payload{tail: []byte("ok")})
 }
 
 func (s *session) receiveBody(body []byte) error {
@@ -192,8 +218,11 @@ func (s *session) receiveBody(body []byte) error {
 	return nil
 }
 
-func sendText(c *fiber.Ctx, body []byte) error {
+func sendText(c *fiber.Ctx, body *payload) error {
 	c.Set(fiber.HeaderContentType, "text/plain; charset=UTF-8")
 	c.Set(fiber.HeaderXContentTypeOptions, "nosniff")
-	return c.Send(body)
+	if body.shared.Len() > 0 {
+		return c.SendStream(body.reader(), body.size())
+	}
+	return c.Send(body.tail)
 }

@@ -44,6 +44,8 @@ type ConnectFunc func(socket *Socket, auth []byte) (Listener, error)
 // Listener holds the callbacks of an admitted socket. They run one at a time,
 // in order; either may be nil. While one runs, the client's input waits.
 type Listener struct {
+	// Owner is the user whose share of the memory budget pays for what the client sends.
+	Owner string
 	Event func(event *Event)
 	// Disconnect is called once, last, however the socket ended.
 	Disconnect func()

@@ -11,6 +11,7 @@ import (
 	"github.com/bytedance/sonic"
 	"github.com/gorilla/websocket"
 
+	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/transport/web"
 )
 
@@ -27,6 +28,8 @@ type session struct {
 	posting    atomic.Bool
 	flushing   atomic.Bool
 	inbox      inbox
+	// owner pays for what the client sends. It is nil until a socket has been admitted.
+	owner atomic.Pointer[string]
 
 	mu      sync.Mutex
 	ws      *web.Socket
@@ -191,6 +194,8 @@ func (s *session) fail(err error) {
 		s.abort()
 	case errors.Is(err, errTooLarge):
 		s.closeWith(websocket.CloseMessageTooBig, err.Error())
+	case errors.Is(err, budget.ErrFull):
+		s.closeWith(websocket.CloseTryAgainLater, err.Error())
 	case errors.Is(err, errPanicked):
 		s.closeWith(websocket.CloseInternalServerErr, err.Error())
 	default:
@@ -217,11 +222,12 @@ func (s *session) cleanUp() {
 	s.closing = true
 	s.heartbeat.Stop()
 	s.deadline.Stop()
-	s.polling.queue = nil
+	s.polling.payload = payload{}
 	s.mu.Unlock()
 	s.inbox.mu.Lock()
 	defer s.inbox.mu.Unlock()
 	s.stopPending()
+	s.inbox.attachments.Close()
 	defer s.contain(new(error))
 	s.disconnect()
 }

@@ -73,7 +73,7 @@ func (s *Socket) Buffered() int {
 	if session.ws != nil {
 		return session.ws.Buffered()
 	}
-	return max(len(session.polling.queue)-session.polling.flushed, 0)
+	return max(session.polling.size()-session.polling.flushed, 0)
 }
 
 // TryFlush implements wire.Conn.

@@ -3,6 +3,7 @@ package socketio
 import (
 	"bytes"
 	"context"
+	"io"
 	"time"
 
 	"github.com/dragoman/dragoman/internal/transport/web"
@@ -14,6 +15,11 @@ const upgradeTimeout = 10 * time.Second
 func (s *session) readFrom(ws *web.Socket) {
 	context.AfterFunc(ws.Context(), s.cancel)
 	for {
+		if owner := s.owner.Load(); owner != nil {
+			ws.SetOwner(*owner, false)
+		} else {
+			ws.SetOwner("", true)
+		}
 		binary, data, err := ws.Read()
 		if err != nil {
 			return
@@ -80,7 +86,8 @@ func (s *session) endUpgrade(ws *web.Socket, agreed bool) bool {
 		return false
 	}
 	s.ws = ws
-	for text := range bytes.SplitSeq(s.polling.take(), []byte{separator}) {
+	queued, _ := io.ReadAll(s.polling.take().reader()) // It is in memory.
+	for text := range bytes.SplitSeq(queued, []byte{separator}) {
 		if data, binary, _ := fromPolling(text); binary {
 			ws.Binary(data)
 		} else if len(data) > 0 {

@@ -21,6 +21,7 @@ import (
 	"github.com/gofiber/fiber/v2"
 	"github.com/rs/zerolog"
 
+	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/transport/wire"
 )
 
@@ -34,10 +35,12 @@ type Options struct {
 	// TLS, if set, makes the port speak TLS only. ALPN is added to a copy.
 	TLS *tls.Config
 	// GRPC, if set, gets the HTTP/2 requests of type application/grpc*,
-	// without the app's middleware, body limit or body timeout.
+	// without the app's middleware or body timeout. Its requests must be small.
 	GRPC http.Handler
 	// BodyLimit is the largest request body in bytes. Default 16 MiB.
 	BodyLimit int
+	// Budget bounds all large bodies and WebSocket messages together. Default budget.Process.
+	Budget *budget.Budget
 	// HeaderTimeout bounds the TLS handshake, and a request's headers. Default 10 s.
 	HeaderTimeout time.Duration
 	// BodyTimeout bounds the reading of a request's body. Default 60 s.
@@ -55,6 +58,7 @@ type Options struct {
 
 func (o Options) withDefaults() *Options {
 	o.BodyLimit = cmp.Or(o.BodyLimit, defaultBodyLimit)
+	o.Budget = cmp.Or(o.Budget, budget.Process)
 	o.HeaderTimeout = cmp.Or(o.HeaderTimeout, 10*time.Second)
 	o.BodyTimeout = cmp.Or(o.BodyTimeout, time.Minute)
 	o.IdleTimeout = cmp.Or(o.IdleTimeout, 2*time.Minute)
@@ -74,6 +78,7 @@ func NewApp(options Options) *fiber.App {
 		CaseSensitive:                true,
 		DisableStartupMessage:        true,
 		DisablePreParseMultipartForm: true,
+		StreamRequestBody:            true,
 		ReduceMemoryUsage:            true,
 		BodyLimit:                    o.BodyLimit,
 		ReadBufferSize:               headerLimit,

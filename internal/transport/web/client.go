@@ -91,8 +91,8 @@ func (c *client) handshake() (http2 net.Conn, unread []byte, err error) {
 	return nil, nil, nil
 }
 
-// rest marks the connection as idle, which during a shutdown closes it.
-func (c *client) rest() {
+// markIdle notes that no request is under way, which during a shutdown closes it.
+func (c *client) markIdle() {
 	c.busy.Store(false)
 	if c.server.closing.Load() {
 		c.Close()

@@ -11,6 +11,7 @@ import (
 	"github.com/rs/zerolog"
 	"github.com/valyala/fasthttp"
 
+	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/transport/wire"
 )
 
@@ -18,7 +19,7 @@ var errNoServer = errors.New("web: streams need an app that is served by a web.S
 
 // transport is what a request's net.Conn offers when a Server accepted it.
 type transport interface {
-	logger() *zerolog.Logger
+	settings() *Options
 	// watch calls gone if the client leaves before stop is called.
 	watch(gone func()) (stop func())
 	// stream sends the response's headers and returns its body. It calls
@@ -33,6 +34,7 @@ type exchange struct {
 	ctx       context.Context
 	cancel    context.CancelFunc
 	stopWatch func()
+	body      body
 
 	mu    sync.Mutex
 	holds int
@@ -45,9 +47,9 @@ func exchangeOf(ctx *fasthttp.RequestCtx) *exchange {
 	if e, ok := ctx.UserValue(exchangeKey{}).(*exchange); ok {
 		return e
 	}
-	e := &exchange{holds: 1, log: &zerolog.Logger{}}
+	e := &exchange{holds: 1, log: &zerolog.Logger{}, body: body{budget: budget.Process}}
 	if t, ok := ctx.Conn().(transport); ok {
-		e.log = t.logger()
+		e.log, e.body.budget = &t.settings().Logger, t.settings().Budget
 	}
 	ctx.SetUserValue(exchangeKey{}, e)
 	return e
@@ -63,6 +65,10 @@ func OnDone(c *fiber.Ctx, fn func()) {
 // is done when the client has left or the request has been answered. A stream
 // has a context of its own.
 func Context(c *fiber.Ctx) context.Context {
+	b := &exchangeOf(c.Context()).body
+	if len(b.data) > budget.Small {
+		b.hold.TrySet(cap(b.data)) // By now its copies have been passed on.
+	}
 	return requestContext(c.Context())
 }
 
@@ -71,17 +77,25 @@ func requestContext(ctx *fasthttp.RequestCtx) context.Context {
 	if e.ctx == nil {
 		e.ctx, e.cancel = context.WithCancel(context.Background())
 		e.onDone(e.cancel)
-		if t, ok := ctx.Conn().(transport); ok {
-			e.stopWatch = t.watch(e.cancel)
-		}
 	}
+	e.watchClient(ctx)
 	return e.ctx
+}
+
+// watchClient ends the context when the client leaves. On HTTP/1.1 that takes
+// a read of the connection, which has to wait until the body is out of the way.
+func (e *exchange) watchClient(ctx *fasthttp.RequestCtx) {
+	t, served := ctx.Conn().(transport)
+	if served && e.ctx != nil && e.stopWatch == nil && (http1Of(ctx.Conn()) == nil || !e.body.pending(ctx)) {
+		e.stopWatch = t.watch(e.cancel)
+	}
 }
 
 // interruptBodyStream closes the response's body stream when the client
 // leaves, because a Read that waits for a quiet upstream would never notice.
 func interruptBodyStream(ctx *fasthttp.RequestCtx) {
 	e, body := exchangeOf(ctx), ctx.Response.BodyStream()
+	e.body.discard(ctx)
 	stop := context.AfterFunc(requestContext(ctx), func() {
 		defer contain(e.log)
 		switch body := body.(type) {
@@ -112,13 +126,14 @@ func (e *exchange) hold() {
 func (e *exchange) unwatch() {
 	if e.stopWatch != nil {
 		e.stopWatch()
-		e.stopWatch = nil
+		e.stopWatch = func() {}
 	}
 }
 
 // Close is called by fasthttp when it is done with the request.
 func (e *exchange) Close() error {
 	e.unwatch()
+	e.body.release()
 	e.release()
 	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/transport/wire"
 )
 
@@ -12,6 +13,7 @@ import (
 func (s *Server) serveGRPC(w http.ResponseWriter, r *http.Request) {
 	link := wire.NewResponseLink(w)
 	defer link.Release()
+	r.Body = http.MaxBytesReader(w, r.Body, budget.Small) // gRPC buffers all that comes, before any credential is checked
 	s.options.GRPC.ServeHTTP(&stallWriter{w, link, s.options.Stall}, r)
 }
 

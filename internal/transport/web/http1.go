@@ -2,6 +2,7 @@ package web
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/tls"
 	"errors"
 	"io"
@@ -9,7 +10,6 @@ import (
 	"os"
 	"time"
 
-	"github.com/rs/zerolog"
 	"github.com/valyala/fasthttp"
 
 	"github.com/dragoman/dragoman/internal/transport/wire"
@@ -18,22 +18,22 @@ import (
 // maxReadAhead bounds what a client may send while it waits for a response.
 const maxReadAhead = headerLimit
 
+// tooLargeMark is the header by which the handler learns that the announced body is past the limit.
+const tooLargeMark = "Dragoman-Too-Large"
+
 func (s *Server) newHTTP1() *fasthttp.Server {
 	server := s.app.Server()
 	server.Logger = libraryLog{&s.options.Logger}
 	server.SecureErrorLogMessage = true
-	server.Handler = func(ctx *fasthttp.RequestCtx) {
-		s.handle(ctx)
-		if ctx.Response.IsBodyStream() && !ctx.Hijacked() {
-			ctx.Response.ImmediateHeaderFlush = true
-			interruptBodyStream(ctx)
-		}
-	}
+	server.Handler = s.serveHTTP1
 	server.HeaderReceived = func(header *fasthttp.RequestHeader) fasthttp.RequestConfig {
-		if header.ContentLength() > s.options.BodyLimit {
-			header.Del(fasthttp.HeaderExpect) // Refuse without inviting the body first.
+		if header.ContentLength() > s.options.BodyLimit { // Refuse without inviting or awaiting the body.
+			header.Del(fasthttp.HeaderExpect)
+			header.SetContentLength(0)
+			header.Set(tooLargeMark, "1")
 		}
-		return fasthttp.RequestConfig{ReadTimeout: s.options.BodyTimeout}
+		// For a streamed body, the size is how much fasthttp reads before it calls the handler.
+		return fasthttp.RequestConfig{ReadTimeout: s.options.BodyTimeout, MaxRequestBodySize: 1}
 	}
 	refuse := server.ErrorHandler
 	server.ErrorHandler = func(ctx *fasthttp.RequestCtx, err error) {
@@ -47,14 +47,34 @@ func (s *Server) newHTTP1() *fasthttp.Server {
 	return server
 }
 
+func (s *Server) serveHTTP1(ctx *fasthttp.RequestCtx) {
+	conn := cmp.Or(http1Of(ctx.Conn()), &http1Conn{}) // none in app.Test
+	if len(ctx.Request.Header.Peek(tooLargeMark)) > 0 {
+		s.refuse(ctx, bodyTooLarge(s.options.BodyLimit))
+		ctx.SetConnectionClose()
+		conn.refused = true
+		return
+	}
+	s.handle(ctx)
+	if ctx.Hijacked() {
+		return
+	}
+	if ctx.Response.IsBodyStream() {
+		ctx.Response.ImmediateHeaderFlush = true
+		interruptBodyStream(ctx)
+	}
+	// fasthttp skips what is left of a small body, and hangs up on a large one.
+	conn.refused = exchangeOf(ctx).body.pending(ctx)
+}
+
 func trackHTTP1(conn net.Conn, state fasthttp.ConnState) {
 	switch c := http1Of(conn); {
 	case c == nil:
 	case state == fasthttp.StateActive:
 		c.client.busy.Store(true)
 	case state == fasthttp.StateIdle:
-		c.opened = 0
-		c.client.rest()
+		c.opened, c.refused = 0, false
+		c.client.markIdle()
 	}
 }
 
@@ -62,7 +82,8 @@ func trackHTTP1(conn net.Conn, state fasthttp.ConnState) {
 // that fasthttp does reaches the socket.
 type http1Conn struct {
 	replayConn
-	client   *client
+	client *client
+	// refused is true if the client may still be sending a request that has been answered.
 	refused  bool
 	detached bool
 	// opening holds the first bytes of the current request.
@@ -141,7 +162,7 @@ func (c *http1Conn) Close() error {
 	return nil
 }
 
-func (c *http1Conn) logger() *zerolog.Logger { return &c.client.server.options.Logger }
+func (c *http1Conn) settings() *Options { return c.client.server.options }
 
 func (c *http1Conn) watch(gone func()) (stop func()) {
 	if c.detached {
@@ -186,13 +207,14 @@ func (c *http1Conn) detach(ctx *fasthttp.RequestCtx) <-chan []byte {
 	ctx.HijackSetNoResponse(true)
 	ctx.Hijack(func(buffered net.Conn) {
 		input, _ := io.ReadAll(buffered)
-		leftover <- append([]byte(nil), input...) // Drops ReadAll's spare room.
+		leftover <- append([]byte(nil), input...) // Drops ReadAll's unused room.
 	})
 	return leftover
 }
 
 func (c *http1Conn) stream(ctx *fasthttp.RequestCtx, options wire.Options, ended func()) *wire.Outbox {
 	client, chunked := c.client, ctx.Request.Header.IsHTTP11()
+	exchangeOf(ctx).body.discard(ctx)
 	reusable := chunked && !ctx.Request.Header.ConnectionClose() && !ctx.Response.ConnectionClose()
 	leftover := c.detach(ctx)
 	if _, err := client.send(streamHeader(&ctx.Response.Header, chunked, reusable)); err != nil {
@@ -228,7 +250,7 @@ func (c *http1Conn) stream(ctx *fasthttp.RequestCtx, options wire.Options, ended
 
 // resume lends the connection to fasthttp again after a stream, once the next request begins.
 func (c *client) resume(unread []byte) {
-	c.rest()
+	c.markIdle()
 	if len(unread) == 0 {
 		_ = c.SetReadDeadline(time.Now().Add(c.server.options.IdleTimeout))
 		unread = make([]byte, 1)

@@ -13,7 +13,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/rs/zerolog"
 	"github.com/valyala/fasthttp"
 
 	"github.com/dragoman/dragoman/internal/transport/wire"
@@ -60,11 +59,10 @@ func (s *Server) answerHTTP2(w http.ResponseWriter, r *http.Request) (whole bool
 	ctx := h.newRequestCtx()
 	defer ctx.ResetUserValues()
 	defer ctx.Response.CloseBodyStream() //nolint:errcheck // Nobody is left to tell.
-	if body, err := h.readBody(); err != nil {
-		s.refuse(ctx, err)
+	if r.ContentLength > int64(s.options.BodyLimit) {
+		s.refuse(ctx, bodyTooLarge(s.options.BodyLimit))
 	} else {
-		ctx.Request.SetBodyRaw(body)
-		ctx.Request.Header.SetContentLength(len(body))
+		h.attachBody(ctx)
 		s.handle(ctx)
 	}
 	if h.outbox != nil {
@@ -72,14 +70,6 @@ func (s *Server) answerHTTP2(w http.ResponseWriter, r *http.Request) (whole bool
 		return h.outbox.Wait() == nil
 	}
 	return h.respond(ctx) == nil
-}
-
-func (s *Server) refuse(ctx *fasthttp.RequestCtx, err error) {
-	c := s.app.AcquireCtx(ctx)
-	defer s.app.ReleaseCtx(c)
-	if s.app.ErrorHandler(c, err) != nil {
-		ctx.SetStatusCode(http.StatusInternalServerError)
-	}
 }
 
 // http2Stream is one HTTP/2 request. It poses as the net.Conn of a fasthttp
@@ -110,7 +100,7 @@ func (h *http2Stream) RemoteAddr() net.Addr {
 	return net.TCPAddrFromAddrPort(addr)
 }
 
-func (h *http2Stream) logger() *zerolog.Logger { return &h.options.Logger }
+func (h *http2Stream) settings() *Options { return h.options }
 
 func (h *http2Stream) watch(gone func()) (stop func()) {
 	cancel := context.AfterFunc(h.request.Context(), gone)
@@ -124,7 +114,7 @@ func (h *http2Stream) newRequestCtx() *fasthttp.RequestCtx {
 		conn = &secureHTTP2Stream{h, tlsState(*r.TLS)}
 	}
 	ctx := new(fasthttp.RequestCtx)
-	ctx.Init2(conn, libraryLog{h.logger()}, true)
+	ctx.Init2(conn, libraryLog{&h.options.Logger}, true)
 	header := &ctx.Request.Header
 	header.SetMethod(r.Method)
 	header.SetRequestURI(r.RequestURI)
@@ -138,16 +128,12 @@ func (h *http2Stream) newRequestCtx() *fasthttp.RequestCtx {
 	return ctx
 }
 
-func (h *http2Stream) readBody() ([]byte, error) {
-	switch size := h.request.ContentLength; {
-	case size == 0:
-		return nil, nil
-	case size > int64(h.options.BodyLimit):
-		return nil, bodyTooLarge(h.options.BodyLimit)
+func (h *http2Stream) attachBody(ctx *fasthttp.RequestCtx) {
+	if length := int(h.request.ContentLength); length != 0 {
+		// The deadline applies to the request's body alone.
+		_ = http.NewResponseController(h.writer).SetReadDeadline(time.Now().Add(h.options.BodyTimeout))
+		ctx.Request.SetBodyStream(h.request.Body, length)
 	}
-	// The deadline applies to the request's body alone.
-	_ = http.NewResponseController(h.writer).SetReadDeadline(time.Now().Add(h.options.BodyTimeout))
-	return readBody(h.request.Body, h.options.BodyLimit)
 }
 
 // writeHeader passes the headers on. A negative length is unknown.

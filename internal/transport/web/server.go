@@ -133,7 +133,17 @@ func (s *Server) handle(ctx *fasthttp.RequestCtx) {
 			ctx.Error(http.StatusText(http.StatusInternalServerError), http.StatusInternalServerError)
 		}
 	}()
+	defer exchangeOf(ctx).body.release()
 	s.route(ctx)
+}
+
+// refuse answers a request that does not get as far as the middleware.
+func (s *Server) refuse(ctx *fasthttp.RequestCtx, err error) {
+	c := s.app.AcquireCtx(ctx)
+	defer s.app.ReleaseCtx(c)
+	if s.app.ErrorHandler(c, err) != nil {
+		ctx.SetStatusCode(http.StatusInternalServerError)
+	}
 }
 
 func (s *Server) listen(listener net.Listener) bool {

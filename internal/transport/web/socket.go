@@ -12,6 +12,7 @@ import (
 	"github.com/gorilla/websocket"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/transport/wire"
 )
 
@@ -33,6 +34,12 @@ type Socket struct {
 	link   socketLink
 	ws     *websocket.Conn
 	ping   time.Duration
+
+	// These belong to the goroutine that reads.
+	readLimit int
+	owner     string
+	stranger  bool
+	message   *budget.Hold
 
 	mu     sync.Mutex // gorilla allows one writer at a time
 	joined []byte
@@ -103,11 +110,31 @@ func (s *Socket) CloseWith(code int, reason string) {
 	s.outbox.Close()
 }
 
-// Read returns the next message, which the caller may keep. Any error ends the
-// socket; a client's close is a *websocket.CloseError. A message past the
-// limit is refused with code 1009, and text that is not UTF-8 with 1007.
+// SetOwner is [SetOwner] and [MarkStranger] for the messages that are read from now on. Only the reader may call it.
+func (s *Socket) SetOwner(owner string, stranger bool) { s.owner, s.stranger = owner, stranger }
+
+func (s *Socket) readMessage() (kind int, data []byte, err error) {
+	s.message.Close()
+	limit := s.readLimit
+	if s.stranger {
+		limit = min(limit, StrangerLimit)
+	}
+	s.ws.SetReadLimit(int64(limit))
+	kind, reader, err := s.ws.NextReader()
+	if err != nil {
+		return kind, nil, err
+	}
+	s.message = s.client.server.options.Budget.Hold(budget.Requests, s.owner)
+	data, err = s.message.ReadAll(s.Context(), reader, limit, bodyCopies)
+	return kind, data, err
+}
+
+// Read returns the next message, which the caller may keep. It counts against
+// the memory budget until the next call. Any error ends the socket; a client's
+// close is a *websocket.CloseError. A message past the limit is refused with
+// code 1009, one without room with 1013, and text that is not UTF-8 with 1007.
 func (s *Socket) Read() (binary bool, data []byte, err error) {
-	kind, data, err := s.ws.ReadMessage()
+	kind, data, err := s.readMessage()
 	switch {
 	case err == nil && kind == websocket.TextMessage && !utf8.Valid(data):
 		s.CloseWith(websocket.CloseInvalidFramePayloadData, errNotUTF8.Error())
@@ -118,6 +145,8 @@ func (s *Socket) Read() (binary bool, data []byte, err error) {
 		s.Abort()
 	case errors.Is(err, websocket.ErrReadLimit):
 		s.CloseWith(websocket.CloseMessageTooBig, "")
+	case errors.Is(err, budget.ErrFull):
+		s.CloseWith(websocket.CloseTryAgainLater, err.Error())
 	default:
 		s.outbox.Close() // gorilla has queued the close frame that is due.
 	}
@@ -138,6 +167,7 @@ func (s *Socket) run(serve func(*Socket)) {
 	s.mu.Unlock()
 	_ = s.Flush() // The handshake. If it fails, serve finds the socket ended.
 	s.serveSafely(serve)
+	s.message.Close()
 	_ = s.outbox.Wait()
 	s.mu.Lock()
 	defer s.mu.Unlock()

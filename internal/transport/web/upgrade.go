@@ -46,6 +46,8 @@ func WebSocket(c *fiber.Ctx, o WebSocketOptions, serve func(*Socket)) error {
 		return err
 	}
 	e := exchangeOf(c.Context())
+	e.body.discard(c.Context())
+	socket.SetOwner(e.body.owner, e.body.stranger)
 	e.hold()
 	leftover := conn.detach(c.Context())
 	c.Status(fiber.StatusSwitchingProtocols) // For middleware to see.
@@ -82,7 +84,7 @@ func (s *Socket) upgrade(c *fiber.Ctx, o WebSocketOptions) (err error) {
 		c.Set(fiber.HeaderSecWebSocketVersion, "13")
 		return fiber.NewError(status, err.Error())
 	}
-	s.ws.SetReadLimit(cmp.Or(o.ReadLimit, int64(s.client.server.options.BodyLimit)))
+	s.readLimit = cmp.Or(int(o.ReadLimit), s.client.server.options.BodyLimit)
 	return nil
 }
 

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/transport/rawio"
 )
 
@@ -93,35 +94,41 @@ func NewOutbox(options Options) *Outbox {
 
 // Send implements Conn.
 func (o *Outbox) Send(frame *event.Frame) {
-	if buf := o.lockBuffer(); buf != nil {
-		defer o.mu.Unlock()
+	if !o.lockIfOpen() {
+		return
+	}
+	defer o.mu.Unlock()
+	if size := len(frame.Data); size > budget.Small {
+		o.queue.append(o.options.Frame(make([]byte, 0, size+newBufferSize), frame))
+	} else {
+		buf := o.queue.back()
 		buf.bytes = o.options.Frame(buf.bytes, frame)
 	}
 }
 
 // Append is Send for bytes that are framed already. The parts stay together.
 func (o *Outbox) Append(parts ...[]byte) {
-	if buf := o.lockBuffer(); buf != nil {
-		defer o.mu.Unlock()
-		for _, part := range parts {
-			buf.bytes = append(buf.bytes, part...)
-		}
+	if !o.lockIfOpen() {
+		return
+	}
+	defer o.mu.Unlock()
+	for _, part := range parts {
+		o.queue.append(part)
 	}
 }
 
-// lockBuffer returns the buffer to append to with mu held, or nil if the
-// stream takes no more.
-func (o *Outbox) lockBuffer() *buffer {
+// lockIfOpen takes mu, unless the stream takes no more.
+func (o *Outbox) lockIfOpen() bool {
 	o.mu.Lock()
 	closing := o.closing
 	if !closing && o.queue.size() <= o.options.Backlog {
-		return o.queue.back()
+		return true
 	}
 	o.mu.Unlock()
 	if !closing {
 		o.end(ErrBacklog)
 	}
-	return nil
+	return false
 }
 
 // Buffered implements Conn.
@@ -158,10 +165,20 @@ func (o *Outbox) Flush() error {
 		if len(burst) == 0 {
 			return err
 		}
-		if o.wrote(Write(o.options.Link, burst, o.options.Stall)) {
+		if o.wrote(o.write(burst)) {
 			return nil
 		}
 	}
+}
+
+// write turns a panic of the link into an error, since Flush also runs on timers.
+func (o *Outbox) write(burst []byte) (n int, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v", cause)
+		}
+	}()
+	return Write(o.options.Link, burst, o.options.Stall)
 }
 
 // nextBurst returns the bytes to write next, or why the stream has ended.

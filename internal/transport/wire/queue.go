@@ -3,6 +3,7 @@ package wire
 import (
 	"slices"
 
+	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/base/scratch"
 )
 
@@ -26,13 +27,15 @@ func (b *buffer) release() {
 	}
 }
 
-// queue is a double buffer: appends never move the bytes that are being written.
+// queue is a double buffer: appends never move the bytes that are being
+// written. Large frames wait between the two, as shared pieces.
 type queue struct {
 	chunked bool
 	last    bool // the filling buffer ends the body
 	filling *buffer
-	sending *buffer
-	unsent  []byte // the tail of sending
+	shared  Pieces
+	sending *buffer // nil while the first shared piece is being sent
+	unsent  []byte  // the tail of sending
 }
 
 func (q *queue) headroom() int {
@@ -44,7 +47,7 @@ func (q *queue) headroom() int {
 
 // size is the number of bytes that wait.
 func (q *queue) size() int {
-	n := len(q.unsent)
+	n := len(q.unsent) + q.shared.Len()
 	if q.filling != nil {
 		n += len(q.filling.bytes) - q.headroom()
 	}
@@ -63,6 +66,36 @@ func (q *queue) back() *buffer {
 	return q.filling
 }
 
+func (q *queue) append(p []byte) {
+	if len(p) <= budget.Small {
+		q.back().bytes = append(q.back().bytes, p...)
+		return
+	}
+	q.shareFilling() // so that the pieces start where every other client's do
+	for piece := range slices.Chunk(p, pieceSize) {
+		q.append(piece)
+		q.shareFilling()
+	}
+}
+
+func (q *queue) shareFilling() {
+	if q.filling != nil {
+		b, content := q.seal()
+		q.shared.Add(content)
+		b.release()
+	}
+}
+
+// seal takes the filling buffer, and returns it with what is to be written of it.
+func (q *queue) seal() (b *buffer, content []byte) {
+	b, content = q.filling, q.filling.bytes
+	if q.chunked {
+		content = sealChunk(b, q.last)
+	}
+	q.filling, q.last = nil, false
+	return b, content
+}
+
 // finish marks the end of the body. Nothing may be appended after it.
 func (q *queue) finish() {
 	if q.chunked {
@@ -73,12 +106,12 @@ func (q *queue) finish() {
 
 // front returns the bytes to write next. They stay valid until advance.
 func (q *queue) front() []byte {
-	if q.sending == nil && q.filling != nil {
-		q.sending, q.filling = q.filling, nil
-		q.unsent = q.sending.bytes
-		if q.chunked {
-			q.unsent, q.last = sealChunk(q.sending, q.last), false
-		}
+	switch {
+	case q.sending != nil:
+	case q.shared.Len() > 0:
+		return q.shared.front()
+	case q.filling != nil:
+		q.sending, q.unsent = q.seal()
 		q.advance(0)
 	}
 	return q.unsent
@@ -86,7 +119,9 @@ func (q *queue) front() []byte {
 
 // advance drops n written bytes.
 func (q *queue) advance(n int) {
-	if q.unsent = q.unsent[n:]; len(q.unsent) == 0 {
+	if q.sending == nil {
+		q.shared.advance(n)
+	} else if q.unsent = q.unsent[n:]; len(q.unsent) == 0 {
 		q.sending.release()
 		q.sending, q.unsent = nil, nil
 	}
