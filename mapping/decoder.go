@@ -51,7 +51,10 @@ func (d *Decoder) Scan(frame *event.Frame) error {
 		}
 	}
 	d.scan.sawText = d.sawText
-	return d.scan.read(frame)
+	if err := d.scan.read(frame); err != nil {
+		return d.scan.unreadable(frame.Data, err)
+	}
+	return nil
 }
 
 // Peek returns the raw JSON at a path of the scanned frame, or nil.

@@ -97,7 +97,7 @@ func (s *scan) emit(emit func(*event.Event)) error {
 		}
 	}
 	if s.isText || s.table.builtIn && jsonscan.IsString(s.picker.Value(0)) {
-		return jsonscan.ErrSyntax
+		return s.unreadable(s.cleaned, jsonscan.ErrSyntax)
 	}
 	name := s.picker.Value(s.table.typeSlot)
 	if len(s.name) > 0 || !jsonscan.IsString(name) {

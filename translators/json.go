@@ -1,13 +1,19 @@
 // Package translators is the kit for turning frames into events and back. An
 // event's values are raw JSON, and these functions read and splice such values
-// without decoding them. Only [Text], [Cleaned] and [DigestOf] may allocate.
+// without decoding them. Only [Text], [Cleaned], [Items], [Array] and
+// [DigestOf] may allocate.
 //
 // A value is clean when it is valid JSON on one line, valid UTF-8, and free of
 // raw U+0085, U+2028 and U+2029, which some SSE parsers take for line breaks.
 // Events hold only clean values. Pass JSON from elsewhere through [Cleaned].
 package translators
 
-import "github.com/dragoman/dragoman/internal/base/jsonscan"
+import (
+	"bytes"
+	"slices"
+
+	"github.com/dragoman/dragoman/internal/base/jsonscan"
+)
 
 // ErrDepth reports JSON that is nested too deeply.
 var ErrDepth = jsonscan.ErrDepth
@@ -43,6 +49,27 @@ func Inside(value []byte) []byte { return jsonscan.Inside(value) }
 
 // Number returns a clean value if it is a number, the number that it holds if it is a string, and otherwise nil.
 func Number(value []byte) []byte { return jsonscan.Number(value) }
+
+// Filled returns a clean value if it is a string that is not empty, and otherwise nil.
+func Filled(value []byte) []byte {
+	if len(Inside(value)) == 0 {
+		return nil
+	}
+	return value
+}
+
+// Items returns the items of a clean array. Any other value has none.
+func Items(array []byte) (items [][]byte) {
+	for c := Walk(array); IsArray(array) && c.Next(); {
+		items = append(items, c.Value)
+	}
+	return items
+}
+
+// Array returns an array of clean values.
+func Array(items [][]byte) []byte {
+	return slices.Concat([]byte("["), bytes.Join(items, []byte(",")), []byte("]"))
+}
 
 // IsString reports whether a clean value is a string.
 func IsString(value []byte) bool { return jsonscan.IsString(value) }

@@ -112,7 +112,7 @@ func (p *Pump) step() (goesOn bool) {
 	}
 	if p.Accept == nil || p.Accept(&p.frame) {
 		err := p.decoder.Decode(&p.frame, p.emit)
-		if p.tally.Frame(err); err != nil {
+		if p.tally.Frame(&p.frame, err); err != nil {
 			p.sink.Malformed(err)
 		}
 	}

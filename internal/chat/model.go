@@ -15,6 +15,7 @@ import (
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/base/jsonscan"
 	"github.com/dragoman/dragoman/internal/transport/remote"
+	"github.com/dragoman/dragoman/translators"
 	"github.com/dragoman/dragoman/upstreams"
 )
 
@@ -43,6 +44,11 @@ func Body(o *upstreams.Options, turn *core.Turn, own any, defaults string) ([]by
 		values := event.New(event.Signal).SetString(event.FieldAgent, cmp.Or(turn.Agent, o.Config.Model)).AppendJSON(nil)
 		configured = o.Table.Request(values)
 	}
+	// A page's tools join those that the table gives the model.
+	if offered, standing := jsonscan.Get(body, "tools"), translators.Items(jsonscan.Get(configured, "tools")); offered != nil && standing != nil {
+		all := translators.Array(append(standing, translators.Items(offered)...))
+		body = jsonscan.AppendMerged(nil, slices.Concat([]byte(`{"tools":`), all, []byte("}")), body)
+	}
 	for _, more := range [][]byte{jsonscan.Cleaned(turn.Extra), configured, []byte(defaults)} {
 		if jsonscan.IsObject(more) {
 			body = jsonscan.AppendMerged(nil, body, more)
@@ -51,20 +57,23 @@ func Body(o *upstreams.Options, turn *core.Turn, own any, defaults string) ([]by
 	return body, nil
 }
 
-// Stream sends a request whose response is the run, and reads that to its end.
-func Stream(ctx context.Context, client *remote.Client, request remote.Request, decoder event.Decoder, sink core.Sink) error {
+// Stream sends a request, and passes its response to the pump. It returns nil if that ended the run, or as the pump's Until asked.
+func Stream(ctx context.Context, client *remote.Client, request remote.Request, p *upstreams.Pump) error {
 	stream, err := client.Stream(ctx, request)
 	if err != nil {
 		return upstreams.NotNow(err)
 	}
 	defer stream.Close()
-	p := upstreams.NewPump(decoder, sink, nil)
-	return p.End(p.Read(stream))
+	if err := p.Read(stream); err != nil {
+		return p.End(err)
+	}
+	return nil
 }
 
 // Paired returns a conversation as model servers demand it: each call has one
 // result right behind its message, and there is no other result.
 func Paired(messages []event.Message) []event.Message {
+	messages = withCallsTogether(messages)
 	paired := make([]event.Message, 0, len(messages))
 	for i, message := range messages {
 		if message.Role == event.RoleTool {
@@ -76,6 +85,21 @@ func Paired(messages []event.Message) []event.Message {
 		}
 	}
 	return paired
+}
+
+// withCallsTogether joins the messages into which a page has split calls that were made at once.
+func withCallsTogether(messages []event.Message) []event.Message {
+	joined := make([]event.Message, 0, len(messages))
+	for _, m := range messages {
+		last := len(joined) - 1
+		if last < 0 || len(joined[last].Calls) == 0 || len(m.Calls) == 0 || m.Text != "" {
+			joined = append(joined, m)
+			continue
+		}
+		first := &joined[last]
+		first.Calls, first.Provider, first.Raw = slices.Concat(first.Calls, m.Calls), slices.Concat(first.Provider, m.Provider), nil
+	}
+	return joined
 }
 
 func resultOf(call event.Call, later []event.Message) event.Message {

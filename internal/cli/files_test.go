@@ -112,7 +112,8 @@ func TestTranslateOfDamagedInput(t *testing.T) {
 	first, _, _ := strings.Cut(acmeRecording, "event: bye")
 	dragoman(first, args...).want(t, 0, "Günaydın", "RUN_ERROR")
 	dragoman(first+"event: chunk\ndata: {\"bo", args...).want(t, 0, "Günaydın", "RUN_ERROR", "standard input")
-	dragoman("event: chunk\ndata: {\"body\":\n\n"+acmeRecording, args...).want(t, 0, "RUN_FINISHED", "malformed frame: line 1")
+	dragoman("event: noise\ndata: {\"body\":\n\n"+acmeRecording, args...).want(t, 0, "RUN_FINISHED", "malformed frame: line 1")
+	dragoman("event: chunk\ndata: {\"body\":\n\n"+acmeRecording, args...).want(t, 0, "RUN_ERROR", "part of the answer could not be read")
 	for input, want := range map[string]string{"": "no events", "Dear diary,\n": "neither SSE"} {
 		got := dragoman(input, args...)
 		if got.want(t, 1, want); got.out != "" {

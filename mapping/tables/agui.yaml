@@ -107,6 +107,8 @@ decode:
   - {when: {type: RUN_FINISHED, outcome: interrupt}, emit: signal, set: {name: interrupted, items: [$interrupt]}}
   - {when: {type: RUN_FINISHED, outcome.type: cancelled}, emit: cancelled, set: {message: $metadata.dragoman.message}, ignore: &run [$threadId, $runId, $usage]}
   - {when: {type: RUN_FINISHED, result.cancelled: true, outcome.type: {not: success}}, emit: cancelled, set: {message: $metadata.dragoman.message}, ignore: *run}
+  - {when: {type: RUN_FINISHED, outcome.type: {not: [null, success]}}, emit: done, set: {result: $result, status: $outcome.type}, ignore: *run}
+  - {when: {type: RUN_FINISHED, outcome: {prefix: "", not: success}}, emit: done, set: {result: $result, status: $outcome}, ignore: *run}
   - {when: {type: RUN_FINISHED}, emit: done, set: {result: $result, status: $metadata.dragoman.status, message: $metadata.dragoman.message}, ignore: *run}
   - {when: {type: RUN_ERROR, error: {prefix: ""}}, emit: error, set: {message: {$or: [$message, $error]}, code: $code}, ignore: *run}
   - when: {type: RUN_ERROR}

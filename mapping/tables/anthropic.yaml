@@ -1,9 +1,9 @@
-# Anthropic Messages, streamed. The decoder gives calls their ids by the block's index, and adds up the usage.
+# Anthropic Messages. The decoder gives calls their ids by the block's index, and adds up the usage.
 dialect: anthropic
 
 ignore: [$type, $index, $delta.type, $content_block.type]
 private: [encrypted_content, encrypted_index]
-peek: {index: $index, input: $content_block.input}
+peek: {whole: $, type: $type, index: $index, block: $content_block, input: $content_block.input, citation: $delta.citation}
 
 decode:
   - {when: {delta.type: text_delta}, emit: text, set: {text: $delta.text}}
@@ -17,9 +17,9 @@ decode:
           title: {$or: [$delta.citation.title, $delta.citation.document_title, ""]}
           text: $delta.citation.cited_text
     ignore: [$delta]
-  # Only the model that wrote these can read them.
-  - {when: {delta.type: signature_delta}, emit: drop}
-  - {when: {content_block.type: redacted_thinking}, emit: drop}
+  # Only the model that wrote these can read them. The decoder keeps them for it.
+  - {when: {delta.type: signature_delta}, emit: signal, set: {blob: $delta.signature}}
+  - {when: {content_block.type: redacted_thinking}, emit: signal}
 
   # Citations cut one paragraph into several text blocks, so a block is no new message.
   - {when: {content_block.type: text}, emit: text, set: {text: {$or: [$content_block.text, ""]}}, ignore: [$content_block]}
@@ -46,12 +46,12 @@ decode:
   - when: {type: message_delta, delta.stop_reason: refusal}
     emit: signal
     set: {status: content_filter, data: $usage}
-    also: [{emit: notice, set: {status: warning, code: refusal, message: The model declined to go on.}}]
-  - when: {type: message_delta, delta.stop_reason: pause_turn}
-    emit: signal
-    set: {data: $usage}
-    also: [{emit: notice, set: {status: warning, code: pause_turn, message: The model paused a long turn. Send a message to go on.}}]
-  - {when: {type: message_delta}, emit: signal, set: {data: $usage}, ignore: [$delta]}
+    also:
+      - {when: {delta.stop_details.explanation: {prefix: ""}}, emit: text, set: {text: $delta.stop_details.explanation, fresh: true}}
+      - {emit: notice, set: {status: warning, code: refusal, message: The model declined to go on., data: $delta.stop_details}}
+  - {when: {type: message_delta, delta.stop_reason: pause_turn}, emit: signal, set: {status: paused, data: $usage}}
+  - {when: {type: message_delta, delta.stop_reason: [null, end_turn, stop_sequence, tool_use]}, emit: signal, set: {data: $usage}, ignore: [$delta]}
+  - {when: {type: message_delta}, emit: signal, set: {status: $delta.stop_reason, data: $usage}}
   - {when: {type: message_stop}, emit: done}
-  - {when: {type: error}, emit: error, set: {code: $error.type, message: $error.message}}
+  - {when: {type: error}, emit: error, set: {code: $error.type, message: {$or: [$error.message, $message, $error]}}}
   - {when: {type: ping}, emit: signal}

@@ -1,4 +1,4 @@
-# OpenAI Chat Completions, streamed. What it has no word for rides the member "dragoman" of an otherwise empty chunk.
+# OpenAI Chat Completions. What it has no word for rides the member "dragoman" of an otherwise empty chunk.
 dialect: openai
 
 # Defaults for the request's body. The client's own parameters win.
@@ -7,6 +7,14 @@ request:
 
 ignore: [$id, $object, $created, $model, $choices, $usage, $system_fingerprint, $service_tier, $obfuscation]
 peek:
+  choices: $choices
+  delta: $choices.0.delta
+  message: $choices.0.message
+  content: $choices.0.delta.content
+  refusal: $choices.0.delta.refusal
+  reasoning: $choices.0.delta.reasoning_content
+  details: $choices.0.delta.reasoning_details
+  extra: $choices.0.delta.extra_content
   calls: $choices.0.delta.tool_calls
   annotations: $choices.0.delta.annotations
   finish: $choices.0.finish_reason
@@ -23,6 +31,11 @@ decode:
     also:
       - {when: {function.arguments: *said}, emit: tool.args, set: &arguments {delta: $function.arguments}}
   - {frame: chunk.call, when: {function.arguments: *said}, emit: tool.args, set: *arguments, ignore: [$index, $type, $function]}
+  - {frame: chunk.content, when: {$: &string {prefix: ""}}, emit: text, set: {text: $}}
+  - {frame: chunk.content, when: {text: *string, type: {not: [reasoning, reasoning_text, thinking]}}, emit: text, set: {text: $text}, ignore: $}
+  - {frame: chunk.content, when: {refusal: *string}, emit: text, set: {text: $refusal}, ignore: $}
+  - {frame: chunk.thinking, when: {$: *string}, emit: reasoning, set: {text: $}}
+  - {frame: [chunk.content, chunk.thinking], when: {text: *string}, emit: reasoning, set: {text: $text}, ignore: $}
   - frame: chunk.annotation
     when: {type: url_citation}
     emit: citations
@@ -32,19 +45,23 @@ decode:
   - frame: chunk.usage
     emit: usage
     set: {input: $usage.prompt_tokens, output: $usage.completion_tokens, total: $usage.total_tokens, cost: $usage.cost, model: $model, data: $usage}
+  # The reason is in lower case. A server that makes one up does so to report a fault.
   - frame: chunk.finish
-    when: {reason: length}
-    emit: notice
-    set: {status: warning, code: length, message: The answer was cut off at the token limit.}
-    also: [{emit: done, set: {status: length}}]
+    when: {reason: [null, stop, tool_calls, tool_call, tool_use, function_call, end_turn, stop_sequence, eos, eos_token, end, complete, completed, "null", none]}
+    emit: done
+    ignore: $
+  - {frame: chunk.finish, when: {reason: [length, max_tokens, max_output_tokens, model_length, model_context_window_exceeded]}, emit: done, set: {status: length}, ignore: $}
+  - {frame: chunk.finish, when: {reason: pause_turn}, emit: done, set: {status: paused}, ignore: $}
+  - {frame: chunk.finish, when: {reason: content_filter}, emit: done, set: {status: content_filter}, ignore: $}
+  - {frame: chunk.finish, when: {reason: refusal}, emit: done, set: {status: content_filter, message: The model declined to go on.}, ignore: $}
   - frame: chunk.finish
-    when: {reason: content_filter}
-    emit: notice
-    set: {status: warning, code: content_filter, message: The answer was stopped by a content filter.}
-    also: [{emit: done, set: {status: content_filter}}]
-  - {frame: chunk.finish, when: {reason: error}, emit: error, set: {code: upstream_error, message: The model stopped with an error.}}
-  - {frame: chunk.finish, emit: done, ignore: [$reason]}
+    when: {reason: {prefix: [content_filter, safety, sensitive, recitation, prohibited_content, blocklist, spii, guardrail]}}
+    emit: done
+    set: {status: content_filter, message: {$concat: ["The answer was stopped by a content filter (", $given, ")."]}}
+    ignore: $
+  - {frame: chunk.finish, emit: error, set: {code: upstream_error, message: {$concat: ["The model stopped before it had finished: ", $given]}}, ignore: $}
 
+  - {frame: error, when: {$: {prefix: "", not: ""}}, emit: error, set: {message: $}}
   - when: {error.message: {exists: true}}
     emit: error
     set: {code: {$or: [$error.code, $error.type]}, message: $error.message}
@@ -58,10 +75,9 @@ decode:
       - {when: {choices.0.delta.content: *said}, emit: text, set: {text: $choices.0.delta.content}}
   - {when: {choices.0.delta.reasoning_content: *said}, emit: reasoning, set: {text: $choices.0.delta.reasoning_content}, also: *text}
   - {when: {choices.0.delta.reasoning: *said}, emit: reasoning, set: {text: $choices.0.delta.reasoning}, also: *text}
-  - {when: {choices.0.delta.content.0.type: thinking}, emit: reasoning, set: {text: {$or: [$choices.0.delta.content.0.thinking.0.text, ""]}}}
-  - {when: {choices.0.delta.content.0.type: text}, emit: text, set: {text: $choices.0.delta.content.0.text}}
   - {when: {choices.0.delta.content: *said}, emit: text, set: {text: $choices.0.delta.content}}
   - {when: {choices.0.delta.refusal: *said}, emit: text, set: {text: $choices.0.delta.refusal}}
+  - {when: {choices.0.text: *said, choices.0.delta: null}, emit: text, set: {text: $choices.0.text}}
   - {when: {choices: {exists: true}}, emit: signal}
   - {when: {usage: {exists: true}}, emit: signal}
 
@@ -105,8 +121,10 @@ encode:
           finish_reason: null
       dragoman: *extension
 
-  - {kind: done, when: {run.call: {exists: true}}, json: {choices: [{index: 0, delta: {}, finish_reason: tool_calls}]}}
   - {kind: done, when: {status: [length, content_filter]}, json: {choices: [{index: 0, delta: {}, finish_reason: $status}]}}
+  # length is the one reason that every client knows for an answer that is not whole.
+  - {kind: done, when: {partial: true}, json: {choices: [{index: 0, delta: {}, finish_reason: length}], dragoman: *extension}}
+  - {kind: done, when: {run.call: {exists: true}}, json: {choices: [{index: 0, delta: {}, finish_reason: tool_calls}]}}
   - {kind: done, when: {result: null}, json: {choices: &stop [{index: 0, delta: {}, finish_reason: stop}]}}
   - {kind: [done, cancelled], json: {choices: *stop, dragoman: *extension}}
   - {kind: error, bare: true, json: {error: {message: $message, type: server_error, param: null, code: {$or: [$code, null]}, status: $status}}}

@@ -28,7 +28,9 @@ decode:
   - {when: {type: message-metadata}, emit: custom, set: {name: message-metadata, value: $messageMetadata}}
   - {when: {type: finish, finishReason: length}, emit: done, set: {status: length}}
   - {when: {type: finish, finishReason: content-filter}, emit: done, set: {status: content_filter}}
-  - {when: {type: finish}, emit: done, ignore: [$finishReason]}
+  - {when: {type: finish, finishReason: error}, emit: error, set: {code: upstream_error, message: The model stopped with an error.}}
+  - {when: {type: finish, finishReason: [null, stop, tool-calls]}, emit: done}
+  - {when: {type: finish}, emit: done, set: {status: $finishReason}}
   - {when: {type: abort}, emit: cancelled, set: {message: $reason}}
   - {when: {type: error}, emit: error, set: {message: $errorText}}
   - {when: {type: [start, start-step, finish-step, text-start, text-end, reasoning-start, reasoning-end]}, emit: signal}
@@ -90,6 +92,7 @@ encode:
 
   - {kind: done, when: {status: length}, json: {type: finish, finishReason: length}}
   - {kind: done, when: {status: content_filter}, json: {type: finish, finishReason: content-filter}}
+  - {kind: done, when: {partial: true}, json: {type: finish, finishReason: other}}
   - {kind: done, when: {result: null}, json: *stop}
   - {kind: done, json: *extension, also: [{json: *stop}]}
   - {kind: cancelled, json: {type: abort, reason: $message}}

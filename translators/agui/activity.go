@@ -29,7 +29,7 @@ func (c *Encoder) patch(l *lane, e *event.Event) {
 		c.send(l, "slot", e, nil, nil)
 		return
 	}
-	id := filled(e.Get(event.FieldID))
+	id := translators.Filled(e.Get(event.FieldID))
 	if id == nil || !c.run.Native || !c.claim(l, id) && l != &c.root {
 		c.scratch = append(translators.AppendEscaped(append(c.scratch[:0], '"'), c.run.ID), "-a"...)
 		c.scratch = append(append(c.scratch, translators.Inside(l.id)...), '-')

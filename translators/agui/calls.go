@@ -34,7 +34,7 @@ func (c *Encoder) call(l *lane, e *event.Event) {
 
 // parentMessage is known only from an AG-UI agent: other messages get minted ids.
 func (c *Encoder) parentMessage(l *lane, e *event.Event) []byte {
-	if parent := filled(e.Get(event.FieldParent)); c.run.Native && !c.used.has(spaceReasoning, parent) && c.mayName(l, parent) {
+	if parent := translators.Filled(e.Get(event.FieldParent)); c.run.Native && !c.used.has(spaceReasoning, parent) && c.mayName(l, parent) {
 		return parent
 	}
 	return nil
@@ -50,7 +50,7 @@ func argsText(e *event.Event) []byte {
 func (c *Encoder) result(l *lane, e *event.Event) {
 	var id, parts []byte
 	if rest := e.Get(event.FieldRest); c.run.Native {
-		id = filled(translators.Get(rest, "messageId"))
+		id = translators.Filled(translators.Get(rest, "messageId"))
 		if content := translators.Get(rest, "content"); !c.client.Legacy && areParts(content) {
 			parts = content
 		}

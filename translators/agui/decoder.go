@@ -6,6 +6,7 @@
 package agui
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
@@ -21,6 +22,8 @@ const CodeLangGraph = "on_interrupt"
 type Decoder struct {
 	// Recording lets a finished run be followed by another, which then continues it.
 	Recording bool
+	// Upstream, if set, is the name under which the agent's snapshots and encrypted values are emitted as [event.ProviderState].
+	Upstream string
 
 	rules, items                      mapping.Decoder
 	typ, child, message, role, tokens mapping.Peek
@@ -31,7 +34,8 @@ type Decoder struct {
 	sources map[string]*source // by subagent, and the parent under ""
 	made    event.Event
 	seen    memory
-	spent   spending
+	// reported is the usage events of this response, which its ending repeats.
+	reported event.TokenUsage
 
 	// questions are LangGraph's interrupts, which count once the response ends.
 	questions   [][]byte
@@ -106,7 +110,9 @@ func (d *Decoder) event(e *event.Event) {
 	case event.Done:
 		d.done(e)
 	case event.Usage:
-		d.spent.reported = d.spent.reported || !e.Has(event.FieldChild)
+		if !e.Has(event.FieldChild) {
+			d.reported.Add(e)
+		}
 		d.emit(e)
 	default:
 		d.emit(e)
@@ -123,11 +129,26 @@ func (d *Decoder) bookkeeping(e *event.Event) {
 	case "TEXT_MESSAGE_END", "REASONING_MESSAGE_END":
 		d.endMessage(e)
 	case "MESSAGES_SNAPSHOT":
-		d.snapshot(translators.Get(frame, "messages"))
+		d.snapshot(translators.Get(frame, "messages"), d.Upstream != "" && !e.Has(event.FieldChild))
+	case "REASONING_ENCRYPTED_VALUE":
+		if d.Upstream != "" && !e.Has(event.FieldChild) {
+			d.keepEncrypted(frame)
+		}
 	case CodeLangGraph:
 		d.questions = append(d.questions, object("value", parsed(translators.Get(frame, "value"))))
 	}
 	d.emit(e)
+}
+
+func (d *Decoder) keepEncrypted(frame []byte) {
+	entity, value := translators.Filled(translators.Get(frame, "entityId")), translators.Filled(translators.Get(frame, "encryptedValue"))
+	state := event.ProviderState{Upstream: d.Upstream, Data: with(object("entityId", entity), "encryptedValue", value)}
+	if translators.Says(translators.Get(frame, "subtype"), "tool-call") {
+		state.Call = translators.Text(entity)
+	}
+	if entity != nil && value != nil {
+		d.emit(state.Event())
+	}
 }
 
 func (d *Decoder) signal(e *event.Event) {
@@ -139,7 +160,7 @@ func (d *Decoder) signal(e *event.Event) {
 		d.emit(event.New(event.Error).SetString(event.FieldCode, "upstream_error").
 			SetString(event.FieldMessage, "the agent ended with an interrupt, and did not say which"))
 	default:
-		d.interrupt(items(e.Get(event.FieldItems)))
+		d.interrupt(translators.Items(e.Get(event.FieldItems)))
 	}
 }
 
@@ -183,35 +204,29 @@ func (d *Decoder) item(name string, data []byte, emit func(*event.Event)) {
 	_ = d.items.Decode(&event.Frame{Name: []byte(name), Data: data}, emit)
 }
 
-// spending is the tokens of the run so far.
-type spending struct {
-	input, output, total int64
-	// reported is true if this response had a usage event, which its ending repeats.
-	reported bool
-}
-
-// count turns an ending's entries, one for each model, into one running total.
+// count reports what an ending's entries, one for each model, add to the response's usage events.
 func (d *Decoder) count(usage []byte) {
 	if translators.IsObject(usage) {
-		usage = array([][]byte{usage})
+		usage = translators.Array([][]byte{usage})
 	}
-	s, entries := &d.spent, items(usage)
+	var sum event.TokenUsage
+	entries, reported := translators.Items(usage), d.reported
 	for _, entry := range entries {
 		input, output := tokenCount(translators.Get(entry, "inputTokens")), tokenCount(translators.Get(entry, "outputTokens"))
-		total := tokenCount(translators.Get(entry, "totalTokens"))
-		if total == 0 {
-			total = input + output
-		}
-		s.input, s.output, s.total = s.input+input, s.output+output, s.total+total
+		sum.Input, sum.Output, sum.Total = sum.Input+input, sum.Output+output, sum.Total+cmp.Or(tokenCount(translators.Get(entry, "totalTokens")), input+output)
 	}
-	if len(entries) > 0 && !s.reported {
-		e := event.New(event.Usage).SetInt(event.FieldInput, s.input).SetInt(event.FieldOutput, s.output).SetInt(event.FieldTotal, s.total)
-		if len(entries) == 1 {
-			e.Set(event.FieldModel, stringAt(entries[0], "model"))
-		}
-		d.emit(e.Set(event.FieldRest, object("usage", usage)))
+	if d.reported = (event.TokenUsage{}); len(entries) == 0 || reported.Total > 0 && sum.Total <= reported.Total {
+		return
 	}
-	s.reported = false
+	e := event.New(event.Usage).SetInt(event.FieldInput, max(sum.Input-reported.Input, 0)).
+		SetInt(event.FieldOutput, max(sum.Output-reported.Output, 0)).SetInt(event.FieldTotal, sum.Total-reported.Total)
+	if len(entries) == 1 {
+		e.Set(event.FieldModel, stringAt(entries[0], "model"))
+	}
+	if reported.Total == 0 {
+		e.Set(event.FieldRest, object("usage", usage))
+	}
+	d.emit(e)
 }
 
 var _ event.Decoder = (*Decoder)(nil)

@@ -54,6 +54,9 @@ func NewEncoder(table *mapping.Table, run *event.Run, client Client) *Encoder {
 
 // Encode implements [event.Encoder].
 func (c *Encoder) Encode(e *event.Event, emit func(*event.Frame)) (closes bool) {
+	if _, forAgent := e.ProviderState(); forAgent {
+		return false
+	}
 	c.emit = emit
 	if !c.open {
 		if c.postpone(e) {

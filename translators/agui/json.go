@@ -1,7 +1,6 @@
 package agui
 
 import (
-	"bytes"
 	"math"
 	"slices"
 	"strconv"
@@ -12,14 +11,6 @@ import (
 // Every value here is clean JSON, or nil for none.
 
 var emptyString = []byte(`""`)
-
-// filled returns a string that is not empty, and nil for anything else.
-func filled(value []byte) []byte {
-	if len(translators.Inside(value)) == 0 {
-		return nil
-	}
-	return value
-}
 
 func stringAt(value []byte, name string) []byte {
 	if member := translators.Get(value, name); translators.IsString(member) {
@@ -34,18 +25,6 @@ func parsed(value []byte) []byte {
 		return inner
 	}
 	return value
-}
-
-func items(list []byte) [][]byte {
-	var all [][]byte
-	for c := translators.Walk(list); translators.IsArray(list) && c.Next(); {
-		all = append(all, c.Value)
-	}
-	return all
-}
-
-func array(values [][]byte) []byte {
-	return slices.Concat([]byte("["), bytes.Join(values, []byte(",")), []byte("]"))
 }
 
 func object(name string, value []byte) []byte {
@@ -76,7 +55,7 @@ func appendMembers(dst, from []byte, keep func(name, value []byte) bool) []byte 
 
 // tokenCount is 0 for anything but a plausible count.
 func tokenCount(value []byte) int64 {
-	n, err := strconv.ParseFloat(string(value), 64)
+	n, err := strconv.ParseFloat(string(translators.Number(value)), 64)
 	if err != nil || n < 0 || n > 1e15 {
 		return 0
 	}
@@ -86,7 +65,7 @@ func tokenCount(value []byte) int64 {
 // partsText joins the text parts of a content into one string.
 func partsText(parts []byte) []byte {
 	text := []byte(`"`)
-	for _, part := range items(parts) {
+	for _, part := range translators.Items(parts) {
 		text = append(text, translators.Inside(translators.Get(part, "text"))...)
 	}
 	return append(text, '"')

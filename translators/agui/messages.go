@@ -39,7 +39,7 @@ func (c *Encoder) messageID(l *lane, kind event.Kind, id []byte) []byte {
 	if kind == event.Reasoning {
 		own, other = other, own
 	}
-	if !c.run.Native || filled(id) == nil || c.used.has(other, id) || c.used.has(spaceResult, id) || l.hasOpen(id) || c.isAnothers(l, id) {
+	if !c.run.Native || translators.Filled(id) == nil || c.used.has(other, id) || c.used.has(spaceResult, id) || l.hasOpen(id) || c.isAnothers(l, id) {
 		return c.mint(l)
 	}
 	c.use(l, own, id)
@@ -130,7 +130,7 @@ func (c *Encoder) endMessage(l *lane, m *message, kind event.Kind, frame []byte)
 
 // speakAside writes text of another role than the assistant's.
 func (c *Encoder) speakAside(l *lane, piece []byte) {
-	m, id, text := &l.aside, translators.Get(piece, "messageId"), filled(translators.Get(piece, "delta"))
+	m, id, text := &l.aside, translators.Get(piece, "messageId"), translators.Filled(translators.Get(piece, "delta"))
 	if role := translators.Text(translators.Get(piece, "role")); text == nil || role != "user" && role != "system" && role != "developer" {
 		return
 	}

@@ -17,11 +17,17 @@ type response struct {
 	brackets []bracket
 	// prompts is the group that the response will end on.
 	prompts []*event.Event
-	// usages has an entry for each model.
+	// usages has an AG-UI agent's own entries, and models a sum for each model of another agent.
 	usages [][]byte
+	models []modelUsage
 	// farewell is the frame with which an AG-UI agent announced the prompts.
 	farewell  []byte
 	postponed []*event.Event
+}
+
+type modelUsage struct {
+	model string
+	translators.UsageSum
 }
 
 // maxPostponed bounds the events that wait for the response after an interrupt.
@@ -73,7 +79,7 @@ func (c *Encoder) ask(e *event.Event) {
 	}
 	c.closeAll()
 	c.extra = c.farewell
-	c.finish(e.Set(event.FieldRest, nil), array(interrupts))
+	c.finish(e.Set(event.FieldRest, nil), translators.Array(interrupts))
 }
 
 func (c *Encoder) interrupt(prompt *event.Event) []byte {
@@ -124,23 +130,26 @@ func (c *Encoder) closeAll() {
 			}
 		}
 		c.closeLane(l)
-		c.sendMade(l, "close", event.ChildStart, nil, array(waitsFor))
+		c.sendMade(l, "close", event.ChildStart, nil, translators.Array(waitsFor))
 		l.announced = false
 	}
 	c.closeLane(&c.root)
 }
 
 func (c *Encoder) finish(e *event.Event, body []byte) {
+	for _, m := range c.models {
+		c.usages = append(c.usages, appendMembers(nil, c.item(m.Take(), nil, nil, nil), wellTyped))
+	}
 	if c.rules.Set(c.vars.usage, nil); len(c.usages) > 0 {
-		c.rules.Set(c.vars.usage, array(c.usages))
+		c.rules.Set(c.vars.usage, translators.Array(c.usages))
 	}
 	c.send(&c.root, "", e, nil, body)
 	c.response = response{count: c.count}
 }
 
-// usage keeps counts for the ending, where a model's latest stand. What has no place there rides the slot too.
+// usage keeps counts for the ending. What has no place there rides the slot too.
 func (c *Encoder) usage(l *lane, e *event.Event) {
-	if entries := items(translators.Get(e.Get(event.FieldRest), "usage")); c.run.Native && len(entries) > 0 {
+	if entries := translators.Items(translators.Get(e.Get(event.FieldRest), "usage")); c.run.Native && len(entries) > 0 {
 		for _, entry := range entries {
 			c.usages = append(c.usages, appendMembers(nil, entry, wellTyped))
 		}
@@ -150,8 +159,11 @@ func (c *Encoder) usage(l *lane, e *event.Event) {
 		c.send(l, "", e, nil, nil)
 	}
 	if l == &c.root {
-		entry := appendMembers(nil, c.item(e, nil, nil, nil), wellTyped)
-		sameModel := func(other []byte) bool { return bytes.Equal(stringAt(other, "model"), stringAt(entry, "model")) }
-		c.usages = append(slices.DeleteFunc(c.usages, sameModel), entry)
+		model := e.Text(event.FieldModel)
+		at := slices.IndexFunc(c.models, func(m modelUsage) bool { return m.model == model })
+		if at < 0 {
+			at, c.models = len(c.models), append(c.models, modelUsage{model: model})
+		}
+		c.models[at].Add(e)
 	}
 }

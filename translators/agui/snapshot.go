@@ -2,6 +2,7 @@ package agui
 
 import (
 	"hash/maphash"
+	"slices"
 
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/translators"
@@ -19,6 +20,8 @@ const (
 	spaceChunked
 	spaceResult
 	spaceOwned
+	spaceSent
+	spaceKept
 )
 
 var seed = maphash.MakeSeed()
@@ -41,10 +44,11 @@ func (m memory) has(in space, id []byte) bool {
 // Know takes the JSON list of messages that the agent was sent, so that a
 // snapshot which repeats them adds nothing to the run.
 func (d *Decoder) Know(messages []byte) {
-	for _, message := range items(messages) {
+	for _, message := range translators.Items(messages) {
 		d.seen.add(spaceMessage, stringAt(message, "id"))
+		d.seen.add(spaceSent, stringAt(message, "id"))
 		d.seen.add(spaceResult, stringAt(message, "toolCallId"))
-		for _, call := range items(translators.Get(message, "toolCalls")) {
+		for _, call := range translators.Items(translators.Get(message, "toolCalls")) {
 			d.seen.add(spaceCall, stringAt(call, "id"))
 		}
 	}
@@ -52,8 +56,8 @@ func (d *Decoder) Know(messages []byte) {
 
 // snapshot emits what the agent says only there: the messages after the user's
 // last one that were neither streamed nor sent to it.
-func (d *Decoder) snapshot(list []byte) {
-	messages, first := items(list), 0
+func (d *Decoder) snapshot(list []byte, keep bool) {
+	messages, first := translators.Items(list), 0
 	for i, message := range messages {
 		if translators.Says(translators.Get(message, "role"), "user") {
 			first = i + 1
@@ -70,11 +74,34 @@ func (d *Decoder) snapshot(list []byte) {
 			}
 		}
 	}
+	if keep {
+		d.keep(messages[first:])
+	}
+}
+
+// keep emits the agent's own record of the turn, without what an earlier
+// snapshot had. An agent with a checkpoint adds each message whose id it lacks.
+func (d *Decoder) keep(turn [][]byte) {
+	turn = slices.DeleteFunc(turn, func(message []byte) bool {
+		role := translators.Text(translators.Get(message, "role"))
+		return stringAt(message, "id") == nil || role != "assistant" && role != "tool" && role != "reasoning" || d.seen.has(spaceKept, message)
+	})
+	if !slices.ContainsFunc(turn, func(message []byte) bool { return !d.seen.has(spaceSent, stringAt(message, "id")) }) {
+		return
+	}
+	for _, message := range turn {
+		d.seen.add(spaceKept, message)
+	}
+	d.emit(event.ProviderState{Upstream: d.Upstream, Data: translators.Array(turn), Verbatim: true}.Event())
 }
 
 func (d *Decoder) snapshotText(message []byte) {
-	content := filled(translators.Get(message, "content"))
-	if content == nil || d.seen.has(spaceMessage, stringAt(message, "id")) {
+	content := translators.Get(message, "content")
+	if translators.IsArray(content) {
+		content = partsText(content)
+		message = translators.AppendMerged(nil, object("content", content), message)
+	}
+	if translators.Filled(content) == nil || d.seen.has(spaceMessage, stringAt(message, "id")) {
 		return
 	}
 	var words translators.Digest
@@ -89,10 +116,10 @@ func (d *Decoder) snapshotText(message []byte) {
 }
 
 func (d *Decoder) snapshotCalls(message []byte) {
-	for _, call := range items(translators.Get(message, "toolCalls")) {
+	for _, call := range translators.Items(translators.Get(message, "toolCalls")) {
 		if id := stringAt(call, "id"); id != nil && !d.seen.has(spaceCall, id) {
 			d.item("item.call", call, func(e *event.Event) {
-				d.take(e.Set(event.FieldChild, filled(translators.Get(message, "subagentRunId"))).Set(event.FieldParent, stringAt(message, "id")))
+				d.take(e.Set(event.FieldChild, translators.Filled(translators.Get(message, "subagentRunId"))).Set(event.FieldParent, stringAt(message, "id")))
 			})
 		}
 	}

@@ -64,7 +64,7 @@ func (d *Decoder) turnTo(f *flow, id []byte) {
 }
 
 func (d *Decoder) startMessage(e *event.Event, kind event.Kind) {
-	id, child := filled(d.rules.Peek(d.message)), e.Get(event.FieldChild)
+	id, child := translators.Filled(d.rules.Peek(d.message)), e.Get(event.FieldChild)
 	d.turnTo(d.source(child).flow(kind), id)
 	d.own(id, child)
 	if id == nil {
@@ -85,7 +85,7 @@ func (d *Decoder) own(id, child []byte) {
 }
 
 func (d *Decoder) endMessage(e *event.Event) {
-	id := filled(d.rules.Peek(d.message))
+	id := translators.Filled(d.rules.Peek(d.message))
 	if o := d.owners[string(id)]; o != nil {
 		e.Set(event.FieldChild, o.child)
 		delete(d.owners, string(id))
@@ -93,7 +93,7 @@ func (d *Decoder) endMessage(e *event.Event) {
 }
 
 func (d *Decoder) delta(e *event.Event) {
-	id := filled(e.Get(event.FieldID))
+	id := translators.Filled(e.Get(event.FieldID))
 	if o := d.owners[string(id)]; o != nil && id != nil && !e.Has(event.FieldChild) {
 		e.Set(event.FieldChild, o.child)
 	}
@@ -122,7 +122,7 @@ func aside(e *event.Event, id, role []byte) *event.Event {
 }
 
 func (d *Decoder) call(e *event.Event) {
-	id := filled(e.Get(event.FieldID))
+	id := translators.Filled(e.Get(event.FieldID))
 	if string(d.frameType()) != "TOOL_CALL_CHUNK" {
 		if e.Kind != event.ToolArgs {
 			d.seen.add(spaceCall, id)
@@ -165,9 +165,10 @@ func (d *Decoder) result(e *event.Event) {
 	if d.seen.has(spaceMessage, translators.Get(rest, "messageId")) {
 		rest = appendMembers(nil, rest, func(name, _ []byte) bool { return string(name) != "messageId" })
 	}
+	e.Set(event.FieldParent, translators.Filled(translators.Get(rest, "messageId")))
 	if parts := e.Get(event.FieldResult); areParts(parts) {
 		rest = with(rest, "content", parts)
-		if !slices.ContainsFunc(items(parts), func(part []byte) bool { return stringAt(part, "text") == nil }) {
+		if !slices.ContainsFunc(translators.Items(parts), func(part []byte) bool { return stringAt(part, "text") == nil }) {
 			e.Set(event.FieldResult, partsText(parts))
 		}
 	}

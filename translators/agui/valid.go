@@ -23,7 +23,7 @@ var eventTypes = []string{
 
 // isUnknownEvent reports whether a frame is one that a 1.0 client skips.
 func isUnknownEvent(frame []byte) bool {
-	typ := filled(translators.Get(frame, "type"))
+	typ := translators.Filled(translators.Get(frame, "type"))
 	return typ != nil && !slices.Contains(eventTypes, translators.Text(typ))
 }
 
@@ -73,7 +73,7 @@ func isPointer(value []byte) bool {
 }
 
 func areParts(content []byte) bool {
-	parts := items(content)
+	parts := translators.Items(content)
 	return len(parts) > 0 && !slices.ContainsFunc(parts, func(part []byte) bool { return !isPart(part) })
 }
 
@@ -92,7 +92,7 @@ func isPart(part []byte) bool {
 // validMessages returns a snapshot's messages as the client accepts them. It
 // returns nil if one is beyond repair, since a partial snapshot deletes messages.
 func validMessages(list []byte, legacy bool) []byte {
-	messages := items(list)
+	messages := translators.Items(list)
 	for i, message := range messages {
 		if messages[i] = validMessage(appendMembers(nil, message, wellTyped), legacy); messages[i] == nil {
 			return nil
@@ -101,7 +101,7 @@ func validMessages(list []byte, legacy bool) []byte {
 	if !translators.IsArray(list) {
 		return nil
 	}
-	return array(messages)
+	return translators.Array(messages)
 }
 
 func validMessage(message []byte, legacy bool) []byte {
@@ -128,7 +128,7 @@ func validMessage(message []byte, legacy bool) []byte {
 }
 
 func areCalls(calls []byte) bool {
-	return calls == nil || translators.IsArray(calls) && !slices.ContainsFunc(items(calls), func(call []byte) bool {
+	return calls == nil || translators.IsArray(calls) && !slices.ContainsFunc(translators.Items(calls), func(call []byte) bool {
 		function := translators.Get(call, "function")
 		return stringAt(call, "id") == nil || !translators.Says(translators.Get(call, "type"), "function") ||
 			stringAt(function, "name") == nil || stringAt(function, "arguments") == nil

@@ -1,4 +1,4 @@
-// Package anthropic translates a streamed Messages response to events.
+// Package anthropic translates a Messages response to events.
 package anthropic
 
 import (
@@ -11,13 +11,21 @@ import (
 	"github.com/dragoman/dragoman/translators"
 )
 
-// Decoder reads one message.
+// Decoder reads one message, streamed or whole, and the responses that continue it after a pause.
 type Decoder struct {
-	table        *mapping.Decoder
-	index, input mapping.Peek
-	out, pass    func(*event.Event)
+	// Upstream, if set, is the name under which the message's blocks are emitted
+	// as a verbatim [event.ProviderState], unless they are plain text and calls.
+	Upstream string
+	// Pauses is how many pauses the caller will go on from. Any later one ends the run.
+	Pauses int
 
-	calls []call
+	table                                   *mapping.Decoder
+	whole, typ, index, block, input, source mapping.Peek
+	out, pass                               func(*event.Event)
+
+	calls   []call
+	content content
+	paused  bool
 	// The counts of tokens are running totals, and a later frame may leave some out.
 	counts        [len(counters)]int64
 	counted       bool
@@ -32,16 +40,45 @@ var counters = [...]string{"output_tokens", "input_tokens", "cache_creation_inpu
 
 // NewDecoder returns a decoder for one stream.
 func NewDecoder(table *mapping.Table) *Decoder {
-	d := &Decoder{table: table.NewDecoder(), index: table.Peek("index"), input: table.Peek("input")}
+	d := &Decoder{
+		table: table.NewDecoder(), whole: table.Peek("whole"), typ: table.Peek("type"), index: table.Peek("index"),
+		block: table.Peek("block"), input: table.Peek("input"), source: table.Peek("citation"),
+	}
 	d.pass = d.take
 	return d
+}
+
+// Paused reports whether the response has ended on a pause.
+func (d *Decoder) Paused() bool { return d.paused }
+
+// Resume prepares for the next response, and returns the blocks so far, which its request must end with.
+func (d *Decoder) Resume() []byte {
+	d.paused = false
+	return d.content.list(false)
 }
 
 // Decode implements [event.Decoder].
 func (d *Decoder) Decode(frame *event.Frame, emit func(*event.Event)) error {
 	d.out = emit
-	return d.table.Decode(frame, d.pass)
+	defer d.table.Release()
+	if err := d.table.Scan(frame); err != nil {
+		return err
+	}
+	if translators.Says(d.table.Peek(d.typ), "message") {
+		for _, data := range streamOf(d.table.Peek(d.whole)) {
+			if err := d.Decode(&event.Frame{Data: data}, emit); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	if opening := d.table.Peek(d.block); d.Upstream != "" && translators.IsObject(opening) {
+		d.content.open(d.blockIndex(), opening)
+	}
+	return d.table.Emit(d.pass)
 }
+
+func (d *Decoder) blockIndex() []byte { return translators.Number(d.table.Peek(d.index)) }
 
 // End reports the tokens that a cut message used.
 func (d *Decoder) End(emit func(*event.Event)) {
@@ -50,18 +87,26 @@ func (d *Decoder) End(emit func(*event.Event)) {
 }
 
 func (d *Decoder) take(e *event.Event) {
+	d.record(e)
 	switch e.Kind {
 	case event.Signal:
 		d.note(e)
 		return
 	case event.ToolOpen:
-		d.calls = append(d.calls, call{bytes.Clone(d.table.Peek(d.index)), bytes.Clone(e.Get(event.FieldID)), bytes.Clone(d.table.Peek(d.input))})
+		d.calls = append(d.calls, call{bytes.Clone(d.blockIndex()), bytes.Clone(e.Get(event.FieldID)), bytes.Clone(d.table.Peek(d.input))})
 	case event.ToolArgs, event.ToolStart:
 		if !e.Has(event.FieldID) && !d.identify(e) {
 			return
 		}
 	case event.Done:
 		d.reportUsage()
+		if translators.Says(d.status, "paused") && d.Pauses > 0 && len(d.content.blocks) > 0 {
+			d.Pauses, d.paused, d.status = d.Pauses-1, true, nil
+			return
+		}
+		if blocks := d.content.list(translators.Says(d.status, "length")); blocks != nil && !d.content.isPlain() {
+			d.out(event.ProviderState{Upstream: d.Upstream, Data: blocks, Verbatim: true}.Event())
+		}
 		e.Set(event.FieldStatus, d.status)
 	case event.Error:
 		d.reportUsage()
@@ -69,9 +114,33 @@ func (d *Decoder) take(e *event.Event) {
 	d.out(e)
 }
 
+// record adds what an event has of the frame's block to the message's content.
+func (d *Decoder) record(e *event.Event) {
+	var piece []byte
+	switch e.Kind {
+	case event.Text, event.Reasoning:
+		piece = translators.Inside(e.Get(event.FieldText))
+	case event.ToolArgs:
+		piece = translators.Inside(e.Get(event.FieldDelta))
+	case event.Signal:
+		piece = translators.Inside(e.Get(event.FieldBlob))
+	case event.Citations:
+		piece = d.table.Peek(d.source)
+	}
+	switch b := d.content.grow(d.blockIndex(), piece); {
+	case b == nil || len(piece) == 0:
+	case e.Kind == event.Signal:
+		b.signature = append(b.signature, piece...)
+	case e.Kind == event.Citations:
+		b.citations = append(b.citations, bytes.Clone(piece))
+	default:
+		b.words = append(b.words, piece...)
+	}
+}
+
 // identify gives an event the id of the call in the frame's block, and reports whether there is one.
 func (d *Decoder) identify(e *event.Event) bool {
-	index := d.table.Peek(d.index)
+	index := d.blockIndex()
 	at := slices.IndexFunc(d.calls, func(c call) bool { return bytes.Equal(c.index, index) })
 	if at < 0 {
 		return false
@@ -95,7 +164,7 @@ func (d *Decoder) note(signal *event.Event) {
 		return
 	}
 	for i, name := range counters {
-		if n, err := strconv.ParseUint(string(translators.Get(signal.Get(event.FieldData), name)), 10, 48); err == nil {
+		if n, err := strconv.ParseUint(string(translators.Number(translators.Get(signal.Get(event.FieldData), name))), 10, 48); err == nil {
 			d.counts[i], d.counted = int64(n), true
 		}
 	}
@@ -105,8 +174,8 @@ func (d *Decoder) reportUsage() {
 	if !d.counted {
 		return
 	}
-	d.counted = false
 	output, input := d.counts[0], d.counts[1]+d.counts[2]+d.counts[3]
+	d.counts, d.counted = [len(counters)]int64{}, false
 	d.out(event.New(event.Usage).SetInt(event.FieldInput, input).SetInt(event.FieldOutput, output).
 		SetInt(event.FieldTotal, input+output).Set(event.FieldModel, d.model))
 }

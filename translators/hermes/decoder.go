@@ -25,6 +25,9 @@ type Decoder struct {
 	// These describe the frame in hand.
 	interim, closes bool
 
+	// afterCall is true from a tool call until the next text.
+	afterCall bool
+
 	ending  *event.Event
 	said    said
 	session string
@@ -104,6 +107,9 @@ func (d *Decoder) event(e *event.Event) {
 		d.segment(e)
 	case e.Kind == event.Text:
 		d.said.addToken(e.Get(event.FieldText))
+		d.say(e)
+	case e.Kind == event.ToolStart, e.Kind == event.ToolEnd:
+		d.afterCall = true
 		d.emit(e)
 	case e.Kind == event.Bookkeeping, e.Kind == event.Custom && e.Is(event.FieldRule, ""):
 		d.scratch = replaceIDs(d.scratch, e, blankID, blankID)
@@ -124,8 +130,18 @@ func (d *Decoder) event(e *event.Event) {
 
 func (d *Decoder) segment(e *event.Event) {
 	if text, fresh := d.said.addSegment(e.Text(event.FieldText)); text != "" {
-		d.emit(e.SetString(event.FieldText, text).SetBool(event.FieldFresh, fresh))
+		d.say(e.SetString(event.FieldText, text).SetBool(event.FieldFresh, fresh))
 	}
+}
+
+// say makes the text after a tool call a new message, which tokens do not mark, unless it brings its own blank line.
+func (d *Decoder) say(e *event.Event) {
+	if text := e.Get(event.FieldText); d.afterCall && translators.Filled(text) != nil {
+		if d.afterCall = false; !translators.HasPrefix(text, "\n\n") {
+			e.SetBool(event.FieldFresh, true)
+		}
+	}
+	d.emit(e)
 }
 
 func (d *Decoder) usage(e *event.Event) {

@@ -2,9 +2,8 @@ package hermes
 
 import (
 	"bytes"
-	"math"
+	"cmp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/bytedance/sonic"
@@ -170,34 +169,32 @@ func todos(plan []byte) []byte {
 
 // usage sums a run's usage events.
 type usage struct {
-	Input  int64   `json:"input_tokens"`
-	Output int64   `json:"output_tokens"`
-	Total  int64   `json:"total_tokens"`
-	Cost   float64 `json:"estimated_cost,omitempty"`
-	Model  string  `json:"used_model,omitempty"`
+	event.TokenUsage
+	model string
 	// native is a Hermes agent's own object, with its running totals and the size of the context window.
 	native []byte
 }
 
 func (u *usage) add(e *event.Event, native bool) {
-	input, output := e.Int(event.FieldInput), e.Int(event.FieldOutput)
-	u.Input, u.Output, u.Total = u.Input+input, u.Output+output, u.Total+max(e.Int(event.FieldTotal), input+output)
-	if cost, err := strconv.ParseFloat(string(e.Get(event.FieldCost)), 64); err == nil && !math.IsInf(u.Cost+cost, 0) {
-		u.Cost += cost
-	}
-	if e.Has(event.FieldModel) {
-		u.Model = e.Text(event.FieldModel)
-	}
+	u.Add(e)
+	u.model = cmp.Or(e.Text(event.FieldModel), u.model)
 	if data := e.Get(event.FieldData); native && translators.IsObject(data) {
 		u.native = bytes.Clone(data)
 	}
 }
 
 func (u *usage) json() []byte {
+	sum := marshal(struct {
+		Input  int64   `json:"input_tokens"`
+		Output int64   `json:"output_tokens"`
+		Total  int64   `json:"total_tokens"`
+		Cost   float64 `json:"estimated_cost,omitempty"`
+		Model  string  `json:"used_model,omitempty"`
+	}{u.Input, u.Output, u.Total, u.Cost, u.model})
 	if u.native == nil {
-		return marshal(u)
+		return sum
 	}
-	return translators.AppendMerged(nil, u.native, marshal(u))
+	return translators.AppendMerged(nil, u.native, sum)
 }
 
 // marshal is for values of strings, finite numbers and checked JSON, which cannot fail.

@@ -13,7 +13,7 @@ type answer struct {
 	next int                // the index that is due
 	text translators.Digest // of the current answer
 
-	begun, doubted bool
+	begun, doubted, concluded bool
 }
 
 func (a *answer) doubt() { a.doubted = true }
@@ -35,9 +35,10 @@ func (a *answer) add(e *event.Event, rawIndex []byte) bool {
 // conclude turns a final answer into the text that is still owed, if any.
 // continued says that an earlier turn of the same run may have streamed text.
 func (a *answer) conclude(e *event.Event, continued bool) bool {
-	switch {
-	case !e.Has(event.FieldText):
+	if !e.Has(event.FieldText) || a.concluded {
 		return false
+	}
+	switch a.concluded = true; {
 	case !a.begun:
 		a.doubted = false
 		if continued {

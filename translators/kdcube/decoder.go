@@ -3,6 +3,7 @@ package kdcube
 
 import (
 	"bytes"
+	"errors"
 	"slices"
 
 	"github.com/dragoman/dragoman/core/event"
@@ -46,6 +47,8 @@ type turnState struct {
 	asking, parked, continued             bool
 }
 
+var errUnreadableDelta = errors.New("a delta is not valid JSON")
+
 var denials = []string{"rate_limit.denied", "rate_limit.no_funding", "rate_limit.project_exhausted", "rate_limit.subscription_exhausted"}
 
 // NewDecoder returns a decoder for one turn.
@@ -62,7 +65,10 @@ func NewDecoder(table *mapping.Table) *Decoder {
 // Decode implements [event.Decoder].
 func (d *Decoder) Decode(frame *event.Frame, emit func(*event.Event)) error {
 	defer d.rules.Release()
-	if err := d.rules.Scan(frame); err != nil {
+	if err := d.rules.Scan(frame); errors.Is(err, event.ErrTextLost) {
+		d.Cut() // it may be another turn's, and the final answer may make up for it
+		return errUnreadableDelta
+	} else if err != nil {
 		return err
 	}
 	d.frame, d.emit, d.isStatus = frame, emit, d.says(d.peeks.typ, "conv.status")
@@ -134,7 +140,7 @@ func (d *Decoder) isDiagnostic() bool {
 
 func (d *Decoder) event(e *event.Event) {
 	if e.Kind == event.Text || e.Kind == event.Reasoning {
-		if string(d.rules.Peek(d.peeks.index)) == "0" {
+		if string(translators.Number(d.rules.Peek(d.peeks.index))) == "0" {
 			e.SetBool(event.FieldFresh, true)
 		}
 	}
@@ -158,7 +164,7 @@ func (d *Decoder) admits(e *event.Event) bool {
 	d.trackDenial(e)
 	switch e.Kind {
 	case event.Text:
-		return d.answer.add(e, d.rules.Peek(d.peeks.index))
+		return d.answer.add(e, translators.Number(d.rules.Peek(d.peeks.index)))
 	case event.Final:
 		return d.answer.conclude(e, d.continued)
 	case event.Followups:

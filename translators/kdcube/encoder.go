@@ -28,6 +28,8 @@ type Encoder struct {
 	run    *event.Run
 	others map[string]*int64
 	key    []byte
+	// usage waits for the ending: clients show one accounting for each turn.
+	usage translators.UsageSum
 }
 
 // NewEncoder returns an encoder for one view of a run.
@@ -50,6 +52,9 @@ func NewEncoder(table *mapping.Table, run *event.Run, to Audience) *Encoder {
 
 // Encode implements [event.Encoder].
 func (e *Encoder) Encode(ev *event.Event, emit func(*event.Frame)) bool {
+	if e.holdsUsage(ev, "", emit) {
+		return false
+	}
 	switch ev.Kind {
 	case event.Text, event.Reasoning, event.Artifact:
 		e.count(e.stream(ev))
@@ -74,6 +79,21 @@ func (e *Encoder) Encode(ev *event.Event, emit func(*event.Frame)) bool {
 		e.Status(ev, emit)
 	}
 	return ev.Kind.Ends()
+}
+
+// holdsUsage takes the turn's usage events, and writes their sum before its ending.
+func (e *Encoder) holdsUsage(ev *event.Event, part string, emit func(*event.Frame)) bool {
+	if ev.Kind == event.Usage && !ev.Has(event.FieldChild) {
+		e.usage.Add(ev)
+		return true
+	}
+	if ev.Kind.Ends() {
+		if sum := e.usage.Take(); sum != nil {
+			sum.Time = ev.Time
+			e.rules.EncodePart(part, sum, emit)
+		}
+	}
+	return false
 }
 
 // Status writes the conv_status that follows from a start or an ending, or
@@ -179,10 +199,9 @@ func (e *Encoder) closeStreams(ending *event.Event, emit func(*event.Frame)) {
 // start: the title, the usage and the last status.
 func (e *Encoder) Share(ev *event.Event, emit func(*event.Frame)) {
 	switch {
+	case e.holdsUsage(ev, "shared", emit):
 	case ev.Kind == event.Title:
 		e.rules.Encode(ev, emit)
-	case ev.Kind == event.Usage:
-		e.rules.EncodePart("shared", ev, emit)
 	case ev.Kind.Ends():
 		e.Status(ev, emit)
 	}

@@ -71,10 +71,7 @@ func (d *Decoder) Place(frame *event.Frame) Order {
 	if d.malformed = d.rules.Scan(frame); d.malformed != nil {
 		return InOrder
 	}
-	if raw := d.rules.Peek(d.seq); !translators.IsNull(raw) {
-		if translators.IsString(raw) {
-			raw = translators.Inside(raw) // as proto3 writes an int64
-		}
+	if raw := translators.Number(d.rules.Peek(d.seq)); raw != nil { // proto3 writes an int64 as a string
 		if seq, err := strconv.ParseInt(string(raw), 10, 64); err == nil {
 			d.current = seq
 		}

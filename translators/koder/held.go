@@ -27,6 +27,7 @@ type held struct {
 	// asides wait for the ending.
 	asides    []*event.Event
 	asideSize int
+	usage     translators.UsageSum
 }
 
 // card is consecutive pieces of one document or activity.
@@ -127,6 +128,10 @@ func (c *Encoder) setAside(e *event.Event) {
 		c.writePart("slot", e)
 		return
 	}
+	if e.Kind == event.Usage {
+		c.usage.Add(e)
+		return
+	}
 	if e.Kind == event.State || e.Kind == event.Title {
 		c.asides = slices.DeleteFunc(c.asides, func(old *event.Event) bool {
 			replaced := old.Kind == e.Kind || e.Kind == event.State && old.Kind == event.StatePatch
@@ -146,6 +151,9 @@ func (c *Encoder) setAside(e *event.Event) {
 }
 
 func (c *Encoder) asideList() []byte {
+	if sum := c.usage.Take(); sum != nil {
+		c.asides = append(c.asides, sum)
+	}
 	if len(c.asides) == 0 {
 		return nil
 	}

@@ -1,10 +1,9 @@
-// Package openai translates streamed Chat Completions to events and back.
+// Package openai translates Chat Completions to events and back.
 package openai
 
 import (
 	"bytes"
 	"slices"
-	"strconv"
 
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/mapping"
@@ -14,6 +13,8 @@ import (
 // The frames that the decoder makes of a chunk's parts, as the table names them.
 var (
 	callFrame       = []byte("chunk.call")
+	contentFrame    = []byte("chunk.content")
+	thinkingFrame   = []byte("chunk.thinking")
 	annotationFrame = []byte("chunk.annotation")
 	usageFrame      = []byte("chunk.usage")
 	finishFrame     = []byte("chunk.finish")
@@ -21,41 +22,52 @@ var (
 
 const terminator = "[DONE]"
 
-// Decoder reads one completion. It holds the ending back until the stream's
-// terminator, since the usage follows the finish reason.
+// Decoder reads one completion, streamed or whole. It holds the ending back
+// until the stream's terminator, since the usage follows the finish reason.
 type Decoder struct {
 	// Live makes a prompt, which only another proxy sends, read as its wording:
 	// the response ends there, and the next turn's message answers it.
 	Live bool
+	// Upstream, if set, is the name under which the server's [event.ProviderState] is emitted.
+	Upstream string
 
-	chunks, parts                            *mapping.Decoder
-	calls, annotations, finish, usage, model mapping.Peek
-	part                                     event.Frame
-	out, pass                                func(*event.Event)
+	chunks, parts *mapping.Decoder
+	peeks         peeks
+	part          event.Frame
+	out, pass     func(*event.Event)
 
-	known             []call
-	current           []byte // the id of the call whose part is being read
+	calls             calls
+	current           *call // whose piece is being read
+	issued            Issued
+	details           details
 	reason, lastUsage []byte
-	asking, inPrompt  bool
-	ended             bool
+	// understood is true once a frame has had a chunk's shape, and spoken once one has had text.
+	understood, spoken     bool
+	asking, refused, ended bool
+	// skipsText is true while the text that the table finds in a frame is read in another way.
+	skipsText bool
 }
 
-// call is a tool call, which later pieces name only by its index.
-type call struct{ index, id []byte }
+type peeks struct {
+	choices, delta, message, finish, usage, model                   mapping.Peek
+	content, refusal, calls, annotations, reasoning, details, extra mapping.Peek
+}
 
 // NewDecoder returns a decoder for one stream.
 func NewDecoder(table *mapping.Table) *Decoder {
-	d := &Decoder{
-		chunks: table.NewDecoder(), parts: table.NewDecoder(), calls: table.Peek("calls"), annotations: table.Peek("annotations"),
-		finish: table.Peek("finish"), usage: table.Peek("usage"), model: table.Peek("model"),
-	}
+	d := &Decoder{chunks: table.NewDecoder(), parts: table.NewDecoder(), peeks: peeks{
+		choices: table.Peek("choices"), delta: table.Peek("delta"), message: table.Peek("message"), finish: table.Peek("finish"),
+		usage: table.Peek("usage"), model: table.Peek("model"), content: table.Peek("content"), refusal: table.Peek("refusal"),
+		calls: table.Peek("calls"), annotations: table.Peek("annotations"), reasoning: table.Peek("reasoning"),
+		details: table.Peek("details"), extra: table.Peek("extra"),
+	}}
 	d.pass = d.take
 	return d
 }
 
 // Decode implements [event.Decoder].
 func (d *Decoder) Decode(frame *event.Frame, emit func(*event.Event)) error {
-	d.out, d.inPrompt = emit, false
+	d.out, d.skipsText = emit, false
 	if string(bytes.TrimSpace(frame.Data)) == terminator {
 		return d.close()
 	}
@@ -63,25 +75,60 @@ func (d *Decoder) Decode(frame *event.Frame, emit func(*event.Event)) error {
 	if err := d.chunks.Scan(frame); err != nil {
 		return err
 	}
-	if reason := d.chunks.Peek(d.finish); len(translators.Inside(reason)) > 0 {
+	d.understood = d.understood || translators.IsArray(d.chunks.Peek(d.peeks.choices))
+	if reason := translators.Filled(d.chunks.Peek(d.peeks.finish)); reason != nil {
 		d.reason = append(d.reason[:0], reason...)
 	}
 	d.holdUsage()
-	if err := d.chunks.Emit(d.pass); err != nil {
-		return err
-	}
-	for item := translators.Walk(d.chunks.Peek(d.calls)); item.Next(); {
-		d.current = d.identify(item.Value)
-		if err := d.decodePart(callFrame, item.Value); err != nil {
+	// A whole message is one large delta, unless it only repeats what was streamed.
+	if message := d.chunks.Peek(d.peeks.message); translators.IsObject(message) && d.isUnstreamed() {
+		if len(d.reason) == 0 {
+			d.reason = []byte("null")
+		}
+		if err := d.chunks.Scan(&event.Frame{Data: slices.Concat([]byte(`{"choices":[{"delta":`), message, []byte("}]}"))}); err != nil {
 			return err
 		}
 	}
-	for item := translators.Walk(d.chunks.Peek(d.annotations)); item.Next(); {
-		if err := d.decodePart(annotationFrame, item.Value); err != nil {
-			return err
-		}
+	return d.readDelta()
+}
+
+func (d *Decoder) isUnstreamed() bool {
+	delta := translators.Walk(d.chunks.Peek(d.peeks.delta))
+	return !d.spoken && len(d.calls) == 0 && !delta.Next()
+}
+
+func (d *Decoder) readDelta() error {
+	d.noteIssued()
+	d.refused = d.refused || translators.Filled(d.chunks.Peek(d.peeks.refusal)) != nil
+	content := d.chunks.Peek(d.peeks.content)
+	inParts := translators.IsArray(content) || translators.IsObject(content)
+	d.skipsText = inParts
+	err := d.chunks.Emit(d.pass)
+	if d.skipsText = false; err == nil && inParts {
+		err = d.readContent(contentFrame, content)
 	}
-	return nil
+	for item := translators.Walk(d.chunks.Peek(d.peeks.calls)); err == nil && item.Next(); {
+		d.current = d.calls.find(item.Value)
+		err = d.decodePart(callFrame, item.Value)
+	}
+	for item := translators.Walk(d.chunks.Peek(d.peeks.annotations)); err == nil && item.Next(); {
+		err = d.decodePart(annotationFrame, item.Value)
+	}
+	return err
+}
+
+// readContent takes a part or a list of them. A part's thinking is content of its own.
+func (d *Decoder) readContent(name, content []byte) (err error) {
+	if thinking := translators.Get(content, "thinking"); !translators.IsNull(thinking) {
+		return d.readContent(thinkingFrame, thinking)
+	}
+	if !translators.IsArray(content) {
+		return d.decodePart(name, content)
+	}
+	for item := translators.Walk(content); err == nil && item.Next(); {
+		err = d.readContent(name, item.Value)
+	}
+	return err
 }
 
 // End ends a run whose server gave a finish reason and no terminator.
@@ -93,37 +140,25 @@ func (d *Decoder) End(emit func(*event.Event)) {
 
 // holdUsage keeps the last count alone: some servers repeat a running total in every chunk.
 func (d *Decoder) holdUsage() {
-	usage := d.chunks.Peek(d.usage)
+	usage := d.chunks.Peek(d.peeks.usage)
 	if !translators.IsObject(usage) {
 		return
 	}
 	d.lastUsage = append(append(d.lastUsage[:0], `{"usage":`...), usage...)
-	if model := d.chunks.Peek(d.model); model != nil {
+	if model := d.chunks.Peek(d.peeks.model); model != nil {
 		d.lastUsage = append(append(d.lastUsage, `,"model":`...), model...)
 	}
 	d.lastUsage = append(d.lastUsage, '}')
 }
 
-// identify returns the id of the call that a piece belongs to. Some servers
-// give every call the same index, or none, and some give no ids.
-func (d *Decoder) identify(piece []byte) []byte {
-	index, id := translators.Get(piece, "index"), translators.Get(piece, "id")
-	indexed, named := !translators.IsNull(index), len(translators.Inside(id)) > 0
-	opens := len(translators.Inside(translators.Get(piece, "function", "name"))) > 0
-	for _, known := range slices.Backward(d.known) {
-		continues := indexed || !opens
-		if named && (opens || !indexed) {
-			continues = bytes.Equal(known.id, id)
-		}
-		if continues && (!indexed || bytes.Equal(known.index, index)) {
-			return known.id
-		}
+func (d *Decoder) noteIssued() {
+	d.issued.Reasoning = d.issued.Reasoning || translators.IsString(d.chunks.Peek(d.peeks.reasoning))
+	if extra := d.chunks.Peek(d.peeks.extra); translators.IsObject(extra) {
+		d.issued.Extra = append(d.issued.Extra[:0], extra...)
 	}
-	if !named || slices.ContainsFunc(d.known, func(known call) bool { return !bytes.Equal(known.index, index) && bytes.Equal(known.id, id) }) {
-		id = append(strconv.AppendInt([]byte(`"call_`), int64(len(d.known)+1), 10), '"')
+	for item := translators.Walk(d.chunks.Peek(d.peeks.details)); d.Upstream != "" && item.Next(); {
+		d.details.add(item.Value)
 	}
-	d.known = append(d.known, call{bytes.Clone(index), bytes.Clone(id)})
-	return d.known[len(d.known)-1].id
 }
 
 func (d *Decoder) decodePart(name, data []byte) error {
@@ -134,30 +169,56 @@ func (d *Decoder) decodePart(name, data []byte) error {
 }
 
 func (d *Decoder) close() error {
-	reason, asking := d.reason, d.asking
-	d.reason, d.asking = nil, false
-	if len(d.lastUsage) > 0 && !d.ended {
-		usage := d.lastUsage
-		d.lastUsage = nil
+	if d.ended {
+		return nil
+	}
+	if !d.understood {
+		d.take(event.New(event.Error).SetString(event.FieldCode, "upstream_error").SetString(event.FieldMessage, "the model's reply had no chunk that could be read"))
+		return nil
+	}
+	d.closeMessage()
+	reason, usage, asking := d.reason, d.lastUsage, d.asking
+	d.reason, d.lastUsage, d.asking = nil, nil, false
+	if len(usage) > 0 {
 		_ = d.decodePart(usageFrame, usage) // a count that an overlay's rule cannot read must not cost the ending
 	}
-	if asking || d.ended {
+	switch {
+	case asking:
 		return nil // a recording may go on with the response to the answer
-	}
-	if len(reason) == 0 {
+	case d.refused && (len(reason) == 0 || translators.IsNull(reason) || translators.Says(reason, "stop")):
+		reason = []byte(`"refusal"`)
+	case len(reason) == 0:
 		reason = []byte("null")
 	}
-	return d.decodePart(finishFrame, slices.Concat([]byte(`{"reason":`), reason, []byte("}")))
+	return d.decodePart(finishFrame, slices.Concat([]byte(`{"reason":`), bytes.ToLower(reason), []byte(`,"given":`), reason, []byte("}")))
+}
+
+// closeMessage emits the calls that never got a name, and what the server needs back.
+func (d *Decoder) closeMessage() {
+	for _, c := range d.calls {
+		if len(c.early) > 0 {
+			c.pass(event.New(event.ToolOpen), d.out)
+		}
+		if c.opened && d.Upstream != "" {
+			d.out(Issued{Extra: c.extra}.event(d.Upstream, c.id))
+		}
+	}
+	if d.issued.Details = d.details.list(); d.Upstream != "" && (d.issued.Reasoning || d.issued.Extra != nil || d.issued.Details != nil) {
+		d.out(d.issued.event(d.Upstream, nil))
+	}
 }
 
 func (d *Decoder) take(e *event.Event) {
 	switch {
-	case e.Kind == event.Signal, e.Kind == event.Text && d.inPrompt, d.Live && (e.Kind == event.Prompt || e.Kind == event.Answer):
+	case e.Kind == event.Signal, e.Kind == event.Text && d.skipsText, d.Live && (e.Kind == event.Prompt || e.Kind == event.Answer):
 		return
+	case e.Kind == event.Text:
+		d.understood, d.spoken = true, true
 	case e.Kind == event.Prompt:
-		d.asking, d.inPrompt = true, true
+		d.asking, d.skipsText = true, true
 	case d.current != nil && (e.Kind == event.ToolOpen || e.Kind == event.ToolArgs):
-		e.Set(event.FieldID, d.current)
+		d.current.pass(e, d.out)
+		return
 	case e.Kind.Ends() && !e.Has(event.FieldChild):
 		d.ended = true
 	}

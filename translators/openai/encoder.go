@@ -35,7 +35,7 @@ type Encoder struct {
 	open, said bool
 	// unanswered holds the calls that are the client's to make unless the agent gives a result.
 	unanswered []*event.Event
-	usage      *event.Event
+	usage      translators.UsageSum
 }
 
 var blankLine = []byte(`"\n\n"`)
@@ -74,7 +74,7 @@ func (e *Encoder) Encode(ev *event.Event, emit func(*event.Frame)) (closes bool)
 	case ev.Kind == event.ToolEnd:
 		e.withhold(ev.Get(event.FieldID))
 	case ev.Kind == event.Usage && e.options.Usage:
-		e.count(ev)
+		e.usage.Add(ev)
 		return false
 	}
 	if closes = e.table.Encode(ev, emit); closes {
@@ -116,33 +116,17 @@ func (e *Encoder) prompt(ev *event.Event, emit func(*event.Frame)) (closes bool)
 	return true
 }
 
-// count adds up the response's usage.
-func (e *Encoder) count(ev *event.Event) {
-	sum, before := ev.Clone(), e.usage
-	if before == nil {
-		before = event.New(event.Usage)
-	} else {
-		sum.Set(event.FieldData, nil)
-	}
-	input, output := ev.Int(event.FieldInput), ev.Int(event.FieldOutput)
-	sum.SetInt(event.FieldInput, before.Int(event.FieldInput)+input).SetInt(event.FieldOutput, before.Int(event.FieldOutput)+output)
-	sum.SetInt(event.FieldTotal, before.Int(event.FieldTotal)+cmp.Or(ev.Int(event.FieldTotal), input+output))
-	if before.Has(event.FieldCost) {
-		sum.SetJSON(event.FieldCost, strconv.AppendFloat(nil, cost(before)+cost(ev), 'g', -1, 64))
-	}
-	e.usage = sum
-}
-
-func cost(usage *event.Event) float64 {
-	dollars, _ := strconv.ParseFloat(string(usage.Get(event.FieldCost)), 64) // none is 0
-	return dollars
-}
-
 func (e *Encoder) close(emit func(*event.Frame)) {
-	if e.usage != nil {
-		e.table.EncodePart("usage", e.usage, emit)
+	if usage := e.usage.Take(); usage != nil {
+		var counts event.TokenUsage // clients demand all three
+		counts.Add(usage)
+		usage.SetInt(event.FieldInput, counts.Input).SetInt(event.FieldOutput, counts.Output).SetInt(event.FieldTotal, counts.Total)
+		if !bytes.Equal(translators.Get(usage.Get(event.FieldData), "prompt_tokens"), usage.Get(event.FieldInput)) {
+			usage.Set(event.FieldData, nil) // the server's own object has its counts as strings
+		}
+		e.table.EncodePart("usage", usage, emit)
 	}
-	e.open, e.usage = false, nil
+	e.open = false
 	e.table.EncodePart("close", &e.start, func(frame *event.Frame) {
 		frame.Data = translators.Inside(frame.Data) // the terminator is not JSON
 		emit(frame)

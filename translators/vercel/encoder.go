@@ -23,6 +23,7 @@ type Encoder struct {
 	text, reasoning []byte // the ids of their latest parts
 	parts           int64
 	calls           []*call
+	usage           translators.UsageSum
 }
 
 // call is a tool call without a result.
@@ -59,7 +60,13 @@ func (e *Encoder) Encode(ev *event.Event, emit func(*event.Frame)) (closes bool)
 		return false
 	case kind.Ends():
 		e.endPart(emit)
+		if sum := e.usage.Take(); sum != nil {
+			e.table.Encode(sum, emit)
+		}
 	case ev.Has(event.FieldChild):
+	case kind == event.Usage:
+		e.usage.Add(ev)
+		return false
 	case kind == event.Text:
 		e.beginPart(ev, &e.text, emit)
 	case kind == event.Reasoning:

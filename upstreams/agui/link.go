@@ -44,6 +44,9 @@ func (l *link) Answer(ctx context.Context, answers []core.Answer) error {
 
 func (l *link) Read(ctx context.Context, sink core.Sink) error {
 	decoder := translator.NewDecoder(l.Table)
+	if !l.kap {
+		decoder.Upstream = l.Config.Name
+	}
 	p := upstreams.NewPump(decoder, sink, nil)
 	p.Until = decoder.Interrupted
 	stream, err := l.post(ctx, decoder, nil)

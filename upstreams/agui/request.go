@@ -31,6 +31,12 @@ type runInput struct {
 	Resume    []resumeEntry   `json:"resume,omitempty"`
 }
 
+// pageInput is what a client of another dialect offers. An AG-UI client's own members say more.
+type pageInput struct {
+	Tools   []core.Tool        `json:"tools,omitempty"`
+	Context []core.ContextItem `json:"context,omitempty"`
+}
+
 type forwarded struct {
 	Agent   string   `json:"agent,omitempty"`
 	Command *command `json:"command,omitempty"`
@@ -60,7 +66,7 @@ func (l *link) body(ctx context.Context, decoder *translator.Decoder, answers []
 		return nil, err
 	}
 	input := runInput{Thread: l.thread, Run: uuid.NewString(), Version: "1.0", Forwarded: forwarded{agent, langGraph}, Resume: entries}
-	if input.Messages, err = history(l.thread, transcript); err != nil {
+	if input.Messages, err = history(l.thread, l.Config.Name, transcript); err != nil {
 		return nil, err
 	}
 	if input.State, err = l.state(ctx, answers); err != nil {
@@ -76,7 +82,8 @@ func (l *link) body(ctx context.Context, decoder *translator.Decoder, answers []
 		body = translators.AppendMerged(nil, body, translators.Cleaned(a.Extra))
 	}
 	body = translators.AppendMerged(nil, body, translators.Cleaned(l.turn.Extra))
-	return translators.AppendMerged(nil, body, []byte(defaults)), nil
+	page, err := marshal(pageInput{l.turn.Tools, l.turn.Context})
+	return translators.AppendMerged(nil, translators.AppendMerged(nil, body, page), []byte(defaults)), err
 }
 
 // state is the one that came with the answers, or else the run's.

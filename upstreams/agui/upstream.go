@@ -26,7 +26,7 @@ func NewKAP(o upstreams.Options) (core.Upstream, error) {
 }
 
 func (u *upstream) Traits() core.Traits {
-	return core.Traits{Stateless: !u.kap, Files: !u.kap, FileURLs: !u.kap}
+	return core.Traits{Stateless: !u.kap, Files: !u.kap, FileURLs: !u.kap, Tools: !u.kap, Context: !u.kap}
 }
 
 func (u *upstream) Start(_ context.Context, turn *core.Turn) (core.Link, error) {

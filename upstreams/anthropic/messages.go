@@ -11,18 +11,38 @@ import (
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/chat"
+	"github.com/dragoman/dragoman/translators"
 )
 
 type request struct {
 	Model    string    `json:"model,omitempty"`
 	Stream   bool      `json:"stream"`
-	System   []block   `json:"system,omitempty"`
+	System   []any     `json:"system,omitempty"`
 	Messages []message `json:"messages"`
+	Tools    []tool    `json:"tools,omitempty"`
+}
+
+type tool struct {
+	Name        string          `json:"name"`
+	Description string          `json:"description,omitempty"`
+	Schema      json.RawMessage `json:"input_schema"`
+}
+
+// tools gives each schema the type that the API demands, if it has none.
+func tools(offered []core.Tool) (all []tool) {
+	for _, t := range offered {
+		schema := []byte(`{"type":"object"}`)
+		if given := translators.Cleaned(t.Parameters); translators.IsObject(given) {
+			schema = translators.AppendMerged(nil, given, schema)
+		}
+		all = append(all, tool{t.Name, t.Description, schema})
+	}
+	return all
 }
 
 type message struct {
-	Role    string  `json:"role"`
-	Content []block `json:"content"`
+	Role    string `json:"role"`
+	Content []any  `json:"content"`
 }
 
 type block struct {
@@ -49,9 +69,12 @@ const nameLimit = 64
 
 // addAll makes a conversation that the API accepts: it begins with the user,
 // roles alternate, no text is blank, and instructions stand apart.
-func (r *request) addAll(history []event.Message) {
-	for _, m := range chat.Paired(history) {
+func (r *request) addAll(history []event.Message, upstream string) {
+	history = chat.Paired(folded(history, upstream))
+	for i, m := range history {
 		switch {
+		case m.Provider != nil:
+			r.add(m.Role, verbatim(history[i:])...)
 		case chat.IsInstruction(m.Role):
 			r.System = append(r.System, text(m.Text)...)
 		case m.Role == event.RoleTool:
@@ -59,7 +82,7 @@ func (r *request) addAll(history []event.Message) {
 		case m.Role == event.RoleAssistant:
 			r.add(m.Role, text(strings.TrimRightFunc(m.Text, unicode.IsSpace))...)
 			for _, call := range m.Calls {
-				r.add(m.Role, block{Type: "tool_use", ID: callID(call.ID), Name: chat.Name(call.Name, nameLimit), Input: chat.Arguments(call)})
+				r.add(m.Role, toolUse(call))
 			}
 		case m.Role == event.RoleUser:
 			for _, file := range m.Files {
@@ -80,7 +103,7 @@ func (r *request) addAll(history []event.Message) {
 // silence stands where the API demands words of the user, who gave none.
 const silence = "(no message)"
 
-func (r *request) add(role string, blocks ...block) {
+func (r *request) add(role string, blocks ...any) {
 	if last := len(r.Messages) - 1; last >= 0 && r.Messages[last].Role == role {
 		r.Messages[last].Content = append(r.Messages[last].Content, blocks...)
 	} else if len(blocks) > 0 {
@@ -88,22 +111,26 @@ func (r *request) add(role string, blocks ...block) {
 	}
 }
 
-// callID renames the calls of the server's own tools, which the history holds as ordinary ones.
+func toolUse(call event.Call) block {
+	return block{Type: "tool_use", ID: callID(call.ID), Name: chat.Name(call.Name, nameLimit), Input: chat.Arguments(call)}
+}
+
+// callID renames the calls of a server's own tools, where they go as ordinary ones.
 func callID(id string) string {
 	return chat.Name(strings.Replace(id, "srvtoolu_", "toolu_srv_", 1), nameLimit)
 }
 
-func text(words string) []block {
+func text(words string) []any {
 	if strings.TrimSpace(words) == "" {
 		return nil
 	}
-	return []block{{Type: "text", Text: words}}
+	return []any{block{Type: "text", Text: words}}
 }
 
 var imageTypes = []string{"image/jpeg", "image/png", "image/gif", "image/webp"}
 
 // fileBlock reports false for bytes that the API cannot take, and then only mentions the file.
-func fileBlock(file event.File) (attached block, ok bool) {
+func fileBlock(file event.File) (attached any, ok bool) {
 	file, err := chat.Unpack(file)
 	if err != nil {
 		return text(chat.Mention(event.File{Name: file.Name}))[0], false

@@ -2,17 +2,35 @@ package openai
 
 import (
 	"cmp"
+	"encoding/json"
 	"strings"
 
+	"github.com/bytedance/sonic"
+
+	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/chat"
+	"github.com/dragoman/dragoman/translators/openai"
 )
 
 type request struct {
 	Model  string `json:"model,omitempty"`
 	Stream bool   `json:"stream"`
 	// Messages holds each as a message, or as the client's own JSON.
-	Messages []any `json:"messages"`
+	Messages []any  `json:"messages"`
+	Tools    []tool `json:"tools,omitempty"`
+}
+
+type tool struct {
+	Type     string    `json:"type"`
+	Function core.Tool `json:"function"`
+}
+
+func tools(offered []core.Tool) (all []tool) {
+	for _, t := range offered {
+		all = append(all, tool{"function", t})
+	}
+	return all
 }
 
 type message struct {
@@ -21,12 +39,17 @@ type message struct {
 	Content any    `json:"content"`
 	Calls   []call `json:"tool_calls,omitempty"`
 	CallID  string `json:"tool_call_id,omitempty"`
+	// These go back to the server that issued them.
+	Reasoning *string         `json:"reasoning_content,omitempty"`
+	Details   json.RawMessage `json:"reasoning_details,omitempty"`
+	Extra     json.RawMessage `json:"extra_content,omitempty"`
 }
 
 type call struct {
-	ID       string   `json:"id"`
-	Type     string   `json:"type"`
-	Function function `json:"function"`
+	ID       string          `json:"id"`
+	Type     string          `json:"type"`
+	Function function        `json:"function"`
+	Extra    json.RawMessage `json:"extra_content,omitempty"`
 }
 
 type function struct {
@@ -58,23 +81,26 @@ type file struct {
 
 const idLimit, nameLimit = 40, 64
 
-func messages(history []event.Message) []any {
+func messages(history []event.Message, upstream string) []any {
 	all := []any{}
-	native := false // whether the last calls went as the client sent them
+	ids := map[string]string{} // what each call was last sent as
 	for _, m := range chat.Paired(history) {
-		own := m.Dialect == "openai" && len(m.Raw) > 0
-		if m.Role != event.RoleTool {
-			native = own
-		}
+		states := m.StateFor(upstream)
+		own := m.Dialect == "openai" && len(m.Raw) > 0 && len(states) == 0
 		switch {
-		case own && native:
+		case own && ids[m.CallID] == m.CallID:
 			all = append(all, m.Raw)
-		case m.Role == event.RoleTool && native:
-			all = append(all, message{Role: m.Role, Content: m.Text, CallID: m.CallID})
+			for _, c := range m.Calls {
+				ids[c.ID] = c.ID
+			}
 		case m.Role == event.RoleTool:
-			all = append(all, message{Role: m.Role, Content: m.Text, CallID: chat.Name(m.CallID, idLimit)})
+			all = append(all, message{Role: m.Role, Content: m.Text, CallID: ids[m.CallID]})
 		case m.Role == event.RoleAssistant && (m.Text != "" || len(m.Calls) > 0):
-			all = joined(all, message{Role: m.Role, Content: m.Text, Calls: calls(m.Calls)})
+			said := assistant(m, states)
+			for i, c := range m.Calls {
+				ids[c.ID] = said.Calls[i].ID
+			}
+			all = joined(all, said)
 		case m.Role == event.RoleUser:
 			all = joined(all, message{Role: m.Role, Content: content(m)})
 		case chat.IsInstruction(m.Role) && m.Text != "":
@@ -92,6 +118,9 @@ func joined(all []any, next message) []any {
 	last, ours := all[len(all)-1].(message)
 	if !ours || last.Role != next.Role {
 		return append(all, next)
+	}
+	if next.Reasoning == nil && next.Details == nil && next.Extra == nil {
+		next.Reasoning, next.Details, next.Extra = last.Reasoning, last.Details, last.Extra
 	}
 	before, plainBefore := last.Content.(string)
 	if after, plain := next.Content.(string); !plain || !plainBefore {
@@ -113,11 +142,27 @@ func parts(content any) []part {
 	return all
 }
 
-func calls(made []event.Call) (all []call) {
-	for _, c := range made {
-		all = append(all, call{chat.Name(c.ID, idLimit), "function", function{chat.Name(c.Name, nameLimit), string(chat.Arguments(c))}})
+// assistant translates a message, and gives the server back what it issued with it.
+func assistant(m event.Message, states []event.ProviderState) message {
+	issued := map[string]openai.Issued{} // by call, and the message's own under ""
+	for _, state := range states {
+		var data openai.Issued
+		if sonic.Unmarshal(state.Data, &data) == nil {
+			issued[state.Call] = data
+		}
 	}
-	return all
+	out := message{Role: m.Role, Content: m.Text, Details: issued[""].Details, Extra: issued[""].Extra}
+	if issued[""].Reasoning {
+		out.Reasoning = &m.Reasoning
+	}
+	for _, c := range m.Calls {
+		data, own := issued[c.ID]
+		if !own {
+			c.ID, c.Name = chat.Name(c.ID, idLimit), chat.Name(c.Name, nameLimit)
+		}
+		out.Calls = append(out.Calls, call{c.ID, "function", function{c.Name, string(chat.Arguments(c))}, data.Extra})
+	}
+	return out
 }
 
 func content(m event.Message) any {

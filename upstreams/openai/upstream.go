@@ -20,7 +20,7 @@ func New(o upstreams.Options) (core.Upstream, error) {
 }
 
 func (*upstream) Traits() core.Traits {
-	return core.Traits{Stateless: true, Files: true, FileURLs: true}
+	return core.Traits{Stateless: true, Files: true, FileURLs: true, Tools: true}
 }
 
 func (u *upstream) Start(_ context.Context, turn *core.Turn) (core.Link, error) {

@@ -61,11 +61,7 @@ func (t *Normalizer) newCall(l *lane, e *event.Event) *call {
 	} else {
 		c.id = t.ids.variant(spaceCall, unnamedCall)
 	}
-	if hasText(e, event.FieldParent) && e.Kind != event.ToolEnd {
-		e.Set(event.FieldParent, t.ids.message(e.Get(event.FieldParent)))
-	} else if e.Kind != event.ToolEnd {
-		e.Set(event.FieldParent, nil)
-	}
+	e.Set(event.FieldParent, t.ids.message(e.Get(event.FieldParent)))
 	t.pending = append(t.pending, c)
 	return c
 }
@@ -110,6 +106,12 @@ func (t *Normalizer) addArgs(e *event.Event) {
 	}
 }
 
+// isCut reports whether the call's streamed arguments open a bracket that nothing has closed.
+func (c *call) isCut() bool {
+	var brackets nesting
+	return !brackets.closesIn(c.args) && brackets.depth > 0
+}
+
 func (t *Normalizer) complete(c *call) { t.completeWith(c, nil) }
 
 // completeWith emits the ToolStart of an open call. Streamed arguments win
@@ -150,7 +152,7 @@ func (t *Normalizer) endCall(l *lane, e *event.Event) {
 	}
 	t.complete(c)
 	c.ended, t.pending = true, without(t.pending, c)
-	t.emit(c.label(e))
+	t.emit(c.label(e).Set(event.FieldParent, t.ids.message(e.Get(event.FieldParent))))
 }
 
 func (t *Normalizer) renameTool(e *event.Event) {

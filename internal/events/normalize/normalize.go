@@ -16,6 +16,7 @@ import (
 type Normalizer struct {
 	out       func(*event.Event)
 	ended     bool
+	noticed   string // the code of the parent run's last notice
 	now       int64
 	lastRule  []byte
 	ruleSpace [24]byte // saves a short lastRule a cache line of its own
@@ -37,6 +38,8 @@ type lane struct {
 	ended           bool
 	text, reasoning stream
 	artifact        surrogate
+	// final stands for the last whole answer, until a call follows it.
+	final jsonscan.Digest
 }
 
 // New returns a Normalizer that passes its output to out. Ids that earlier turns
@@ -82,16 +85,14 @@ func (t *Normalizer) within(l *lane, e *event.Event) {
 	case event.Reasoning:
 		t.delta(&l.reasoning, l, e)
 	case event.Final:
-		if !l.text.begun {
-			e.Kind = event.Text
-			t.delta(&l.text, l, e.Set(event.FieldRest, nil))
-		}
+		t.final(l, e)
 	case event.Artifact:
 		if e.Has(event.FieldText) {
 			e.Set(event.FieldText, l.artifact.join(e.Get(event.FieldText), &t.scratch))
 		}
 		t.emit(e)
 	case event.ToolOpen, event.ToolStart:
+		l.final = jsonscan.Digest{}
 		t.startCall(l, e)
 	case event.ToolArgs:
 		t.addArgs(e)
@@ -99,12 +100,26 @@ func (t *Normalizer) within(l *lane, e *event.Event) {
 		t.endCall(l, e)
 	case event.Prompt:
 		t.prompt(e)
+	case event.Notice:
+		if l == &t.root {
+			t.noticed = e.Text(event.FieldCode)
+		}
+		t.emit(e)
+	case event.Bookkeeping:
+		t.renameTool(e)
+		t.emit(e)
 	default:
 		t.emit(e)
 	}
 }
 
 func (t *Normalizer) emit(e *event.Event) {
+	for i := range e.Len() {
+		field, value := e.At(i)
+		if mended, changed := jsonscan.WellFormed(value); changed {
+			e.Set(field, mended)
+		}
+	}
 	if rule := e.Get(event.FieldRule); rule != nil {
 		if bytes.Equal(rule, t.lastRule) && !e.Kind.Ends() {
 			e.Set(event.FieldRule, nil)
@@ -170,24 +185,6 @@ func (t *Normalizer) settle(l *lane) {
 			t.complete(c)
 		}
 	}
-}
-
-func (t *Normalizer) end(e *event.Event) {
-	status := "cancelled"
-	if e.Kind == event.Done {
-		status = "done"
-	}
-	for len(t.lanes) > 0 {
-		end := event.New(event.ChildEnd).SetString(event.FieldStatus, status).SetBool(event.FieldImplied, true)
-		end.Time = t.now
-		t.endChild(t.lanes[len(t.lanes)-1], end)
-	}
-	t.settle(&t.root)
-	if e.Kind == event.Error && e.Text(event.FieldMessage) == "" {
-		e.SetString(event.FieldMessage, "the agent failed and gave no reason")
-	}
-	t.ended = true
-	t.emit(e)
 }
 
 func (t *Normalizer) prompt(e *event.Event) {

@@ -10,6 +10,8 @@ import (
 // stream is the text or the reasoning of one lane.
 type stream struct {
 	begun bool
+	// sinceFinal is true if text has been streamed since the last whole answer.
+	sinceFinal bool
 	// fresh is true while a new message has had no text yet.
 	fresh bool
 	// source is the agent's id of the current message.
@@ -41,9 +43,25 @@ func (t *Normalizer) delta(s *stream, l *lane, e *event.Event) {
 			e.Set(event.FieldGap, blankLine)
 		}
 	}
-	s.begun, s.fresh = true, false
+	s.begun, s.sinceFinal, s.fresh = true, true, false
 	s.endsInBlank = bytes.HasSuffix(inside, jsonscan.Inside(blankLine)) && jsonscan.StartsEscape(inside, len(inside)-4)
 	t.emit(e)
+}
+
+// final turns a whole answer into a message, unless it repeats streamed text or the whole answer before it.
+func (t *Normalizer) final(l *lane, e *event.Event) {
+	var words jsonscan.Digest
+	words.AddString(e.Get(event.FieldText))
+	if words.Size == 0 {
+		return
+	}
+	id := e.Get(event.FieldID)
+	repeats := words == l.final && (id == nil || bytes.Equal(id, l.text.source))
+	if !l.text.sinceFinal && !repeats {
+		e.Kind = event.Text
+		t.delta(&l.text, l, e.Set(event.FieldRest, nil).SetBool(event.FieldFresh, true))
+	}
+	l.text.sinceFinal, l.final = false, words
 }
 
 // dropHalf shows half a character, whose other half never came, as U+FFFD.

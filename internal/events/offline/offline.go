@@ -99,7 +99,7 @@ func Copy(w *Writer, decoder event.Decoder, frames Frames, malformed func(error)
 			break
 		}
 		err := decoder.Decode(&frame, emit)
-		if seen.Frame(err); err != nil {
+		if seen.Frame(&frame, err); err != nil {
 			malformed(fmt.Errorf("line %d: %w", frames.Line(), err))
 		}
 	}

@@ -2,6 +2,7 @@
 package transcript
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/dragoman/dragoman/core/event"
@@ -21,6 +22,8 @@ type draft struct {
 	event.Message
 	text, reasoning []byte
 	steer           string
+	// covered is true once a verbatim record of the agent's stands for the message.
+	covered bool
 }
 
 // Add takes the log's next event.
@@ -46,9 +49,11 @@ func (b *Builder) Add(e *event.Event) {
 	case event.Leftover:
 		text := e.Text(event.FieldText)
 		b.drafts = slices.DeleteFunc(b.drafts, func(d *draft) bool { return d.steer != "" && d.Text == text })
-	case event.Cancelled, event.Error:
+	case event.Bookkeeping:
+		b.addProviderState(e)
+	case event.Done, event.Cancelled, event.Error:
 		if last := b.last(); last != nil && last.Role == event.RoleAssistant {
-			last.Partial = true
+			last.Partial = e.Kind != event.Done || e.Bool(event.FieldPartial)
 		}
 	}
 }
@@ -68,7 +73,7 @@ func (b *Builder) last() *draft {
 
 // assistant returns the last message if it is the assistant's and fits, or else a new one.
 func (b *Builder) assistant(e *event.Event, fits func(*draft) bool) *draft {
-	if last := b.last(); last != nil && last.Role == event.RoleAssistant && fits(last) {
+	if last := b.last(); last != nil && last.Role == event.RoleAssistant && !last.covered && fits(last) {
 		return last
 	}
 	b.size += 200
@@ -89,36 +94,50 @@ func (b *Builder) addText(e *event.Event) {
 	fresh := e.Bool(event.FieldFresh)
 	d := b.assistant(e, func(d *draft) bool { return len(d.Calls) == 0 && (!fresh || len(d.text) == 0) })
 	if fresh {
-		d.ID, d.Gap = e.Text(event.FieldID), e.Text(event.FieldGap)
-		if d.ID != "" && slices.ContainsFunc(b.drafts[max(0, len(b.drafts)-64):len(b.drafts)-1], func(other *draft) bool { return other.ID == d.ID }) {
-			d.ID = "" // an interleaved message, taken up again
-		}
+		d.ID, d.Gap = b.unused(e.Text(event.FieldID)), e.Text(event.FieldGap)
 	}
 	d.text = b.appendText(d.text, e)
 }
 
+// unused returns id, or "" if a recent message has it: an interleaved one that is taken up again.
+func (b *Builder) unused(id string) string {
+	if slices.ContainsFunc(b.drafts[max(0, len(b.drafts)-64):], func(d *draft) bool { return d.ID == id }) {
+		return ""
+	}
+	return id
+}
+
+// addCall keeps calls that were made together in one message, unless the agent says that they belong to several.
 func (b *Builder) addCall(e *event.Event) {
 	call := event.Call{ID: e.Text(event.FieldID), Name: e.Text(event.FieldName), Args: e.Text(event.FieldArgs)}
 	b.size += len(call.ID) + len(call.Name) + len(call.Args)
-	d := b.assistant(e, func(*draft) bool { return true })
-	d.Calls = append(d.Calls, call)
+	parent := b.unused(e.Text(event.FieldParent))
+	d := b.assistant(e, func(d *draft) bool { return parent == "" || d.ID == "" })
+	d.ID, d.Calls = cmp.Or(d.ID, parent), append(d.Calls, call)
+}
+
+// callerOf returns the message that made a call, or nil.
+func (b *Builder) callerOf(id string) *draft {
+	for _, d := range slices.Backward(b.drafts) {
+		if slices.ContainsFunc(d.Calls, func(c event.Call) bool { return c.ID == id }) {
+			return d
+		}
+	}
+	return nil
 }
 
 // addResult puts a result right behind its call, where model APIs demand it.
 func (b *Builder) addResult(e *event.Event) {
 	result := &draft{Message: event.Message{
-		Role: event.RoleTool, CallID: e.Text(event.FieldID), Text: e.Text(event.FieldResult), Failed: e.Bool(event.FieldFailed), Time: e.Time,
+		ID: b.unused(e.Text(event.FieldParent)), Role: event.RoleTool, CallID: e.Text(event.FieldID), Text: e.Text(event.FieldResult), Failed: e.Bool(event.FieldFailed), Time: e.Time,
 	}}
 	if result.Text == "" && result.Failed {
 		result.Text = e.Text(event.FieldMessage)
 	}
 	b.size += len(result.Text) + 200
 	at := len(b.drafts)
-	for i, d := range slices.Backward(b.drafts) {
-		if slices.ContainsFunc(d.Calls, func(c event.Call) bool { return c.ID == result.CallID }) {
-			at = i + 1
-			break
-		}
+	if caller := b.callerOf(result.CallID); caller != nil {
+		at = slices.Index(b.drafts, caller) + 1
 	}
 	for at < len(b.drafts) && b.drafts[at].Role == event.RoleTool {
 		at++

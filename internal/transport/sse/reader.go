@@ -203,6 +203,9 @@ func (r *Reader) setField(field, value []byte) bool {
 		r.detach()
 		r.joined = append(append(r.joined, '\n'), value...)
 		r.data = r.joined
+	case "error": // llama.cpp reports a failure on a line of this name
+		r.name, r.hasData, r.isJoined = append(r.name[:0], field...), false, false
+		return r.setField([]byte("data"), value)
 	case "event":
 		r.name = append(r.name[:0], value...)
 	case "id":
