@@ -105,6 +105,9 @@ func (d *Decoder) take(e *event.Event) {
 			return
 		}
 		if blocks := d.content.list(translators.Says(d.status, "length")); blocks != nil && !d.content.isPlain() {
+			for _, c := range d.calls { // the record must follow all that it stands for
+				d.out(event.New(event.ToolStart).Set(event.FieldID, c.id).Set(event.FieldArgs, c.input))
+			}
 			d.out(event.ProviderState{Upstream: d.Upstream, Data: blocks, Verbatim: true}.Event())
 		}
 		e.Set(event.FieldStatus, d.status)

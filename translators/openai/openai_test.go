@@ -17,7 +17,8 @@ func TestDecode(t *testing.T) {
 func FuzzDecode(f *testing.F) { chattest.Fuzz(f, func() event.Decoder { return NewDecoder(table) }) }
 
 func TestDecodingADeltaDoesNotAllocate(t *testing.T) {
-	decoder, frame, texts := NewDecoder(table), &event.Frame{Data: []byte(`{"id":"c","model":"m","choices":[{"index":0,"delta":{"content":"a\n"}}],"usage":{"total_tokens":1}}`)}, 0
+	decoder, frame, texts := NewDecoder(table), &event.Frame{Data: []byte(`{"id":"c","model":"m","choices":[{"index":0,"delta":{"content":"a\n","reasoning_details":[{"type":"reasoning.text","text":"a"}]}}],"usage":{"total_tokens":1}}`)}, 0
+	decoder.Upstream = "main"
 	count := func(e *event.Event) {
 		if e.Kind == event.Text {
 			texts++

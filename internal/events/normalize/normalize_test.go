@@ -50,6 +50,11 @@ func TestHabits(t *testing.T) {
 			`text {"text":"a","id":"1","fresh":true}|text {"text":"b\n\n","id":"2","fresh":true,"gap":"\n\n"}|text {"text":"c","id":"old_2","fresh":true}`,
 		},
 		"a final answer is the only text": {`final {"text":"a"}|done {}|text {"text":"late"}`, `text {"text":"a","fresh":true}|done {}`},
+		"each final answer stands for the text since the last": {
+			`text {"text":"a"}|final {"text":"a"}|final {"text":"a"}|final {"text":"b"}|final {"text":"c"}|text {"text":"d"}|final {"text":"d"}`,
+			`text {"text":"a","fresh":true}|text {"text":"b","fresh":true,"gap":"\n\n"}|text {"text":"c","fresh":true,"gap":"\n\n"}|text {"text":"d"}`,
+		},
+		"half a character in a value": {`state {"value":["\udc00\ud83d\ude00\\ud83d"]}`, `state {"value":["\ufffd\ud83d\ude00\\ud83d"]}`},
 		"a split character": {
 			`text {"text":"a\ud83d"}|text {"text":"\ude00\ud83d"}|done {}`,
 			`text {"text":"a","fresh":true}|text {"text":"\ud83d\ude00"}|text {"text":"\ufffd"}|done {}`,
