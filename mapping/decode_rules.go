@@ -1,7 +1,6 @@
 package mapping
 
 import (
-	"fmt"
 	"slices"
 
 	"go.yaml.in/yaml/v3"
@@ -15,13 +14,20 @@ type decoding struct {
 	paths       *jsonscan.Paths
 	decodeRules []*decodeRule
 	common      []setter
+	keep        []keeper // from every frame
 	peeks       map[string]Peek
 	private     []string
 	mend        bool
 	typeSlot    int
-	copiesText  bool // some rule does
+	// copiesText is true if some rule does, and cumulative has the bit of each kind that some rule cumulates.
+	copiesText bool
+	cumulative uint64
+
 	// members are the first segments of the paths that rules read.
-	members []string
+	members   []string
+	keptNames keptNames
+	// keeps is false for a table without any keep, in which $kept is a path like any other.
+	keeps bool
 }
 
 type decodeRule struct {
@@ -38,17 +44,23 @@ type decodeRule struct {
 	copiesText bool
 }
 
+// emission is what a rule does, or one item of its also.
 type emission struct {
-	action action
-	kind   event.Kind
-	when   []condition
-	set    []setter
+	when       []condition
+	each       *template
+	keep       []keeper
+	action     action
+	kind       event.Kind
+	set        []setter
+	cumulative bool
+	also       []emission
 }
 
 type action uint8
 
 const (
-	actionEmit action = iota
+	actionNone action = iota
+	actionEmit
 	actionDrop
 	actionLift
 )
@@ -58,10 +70,14 @@ type setter struct {
 	value template
 }
 
-// These slots are no part of the data's JSON.
+// These slots are no paths from the start of the frame's data.
 const (
-	frameSlot = -1 // $frame.name
-	textSlot  = -2 // $ where a string is wanted
+	frameSlot  = -1 - iota // $frame.name
+	textSlot               // $ where a string is wanted
+	itemSlot               // the item of each
+	mappedSlot             // the $item of $map
+	keptSlot               // $kept
+	dataSlot               // $frame.data outside each, where the data's own member "frame" comes first
 )
 
 // required is the field without which an event of the kind says nothing.
@@ -73,14 +89,16 @@ var required = map[event.Kind]event.Field{
 func (d *decoding) compileDecoding(sources []*source) {
 	d.paths, d.peeks = jsonscan.NewPaths(), map[string]Peek{}
 	d.typeSlot = d.paths.Add([]string{"type"})
+	d.keeps = slices.ContainsFunc(sources, (*source).keeps)
 	var shared []int
 	for _, s := range slices.Backward(sources) {
-		x := d.expressions(s, &shared)
+		x := d.expressions(s, &shared, false)
 		d.common = append(d.common, x.setters(s.keys["common"], []event.Field{event.FieldChild, event.FieldAgent})...)
 		for _, p := range s.pairs(s.keys["peek"]) {
 			d.peeks[p.key.Value] = Peek(d.paths.Add(s.path(p.value)))
 		}
 		x.ignore(s.keys["ignore"])
+		d.keep = append(d.keep, d.keptNames.keepers(x, s.keys["keep"])...)
 		d.private = append(d.private, s.words(s.keys["private"])...)
 		d.mend = d.mend || s.flag(s.keys["mend"])
 	}
@@ -95,11 +113,23 @@ func (d *decoding) compileDecoding(sources []*source) {
 	}
 }
 
-// expressions compiles paths into the frame's data, and notes their slots in reads.
-func (d *decoding) expressions(s *source, reads *[]int) expressions {
-	return expressions{s, func(_ *yaml.Node, path []string) ref {
-		if slices.Equal(path, []string{"frame", "name"}) {
+// expressions compiles paths into the frame's data, or into an item of it, and notes their slots in reads.
+func (d *decoding) expressions(s *source, reads *[]int, inItem bool) expressions {
+	return expressions{s, func(node *yaml.Node, path []string) ref {
+		isWhole := len(path) > 1 && path[0] == "frame" && path[1] == "data"
+		switch {
+		case slices.Equal(path, []string{"frame", "name"}):
 			return ref{slot: frameSlot}
+		case d.keeps && len(path) > 1 && path[0] == "kept":
+			d.keptNames.reads = append(d.keptNames.reads, keptRead{s, node, path[1]})
+			return ref{keptSlot, path[1:]}
+		case isWhole && inItem:
+			path = path[2:]
+		case isWhole:
+			*reads = append(*reads, d.paths.Add(path))
+			return ref{dataSlot, path[2:]}
+		case inItem:
+			return ref{itemSlot, path}
 		}
 		d.members = append(d.members, path[:min(1, len(path))]...)
 		slot := d.paths.Add(path)
@@ -114,71 +144,86 @@ func (x expressions) ignore(node *yaml.Node) {
 	}
 }
 
+var (
+	emissionKeys = []string{"when", "each", "keep", "emit", "set", "cumulative", "also"}
+	ruleKeys     = append([]string{"frame", "ignore"}, emissionKeys...)
+)
+
 func (d *decoding) compileDecodeRule(s *source, node *yaml.Node) *decodeRule {
-	keys := s.mapping(node, []string{"frame", "when", "emit", "set", "also", "ignore"})
+	keys := s.mapping(node, ruleKeys)
 	rule := &decodeRule{where: jsonscan.AppendQuoted(nil, s.where(node)), frames: s.words(keys["frame"])}
-	x := d.expressions(s, &rule.reads)
-	rule.when = x.conditions(keys["when"])
-	rule.emissions = []emission{x.emission(node, keys)}
-	for _, more := range s.list(keys["also"]) {
-		keys := s.mapping(more, []string{"when", "emit", "set"})
-		next := x.emission(more, keys)
-		next.when = x.conditions(keys["when"])
-		rule.emissions = append(rule.emissions, next)
-	}
-	if !slices.ContainsFunc(rule.reads, func(slot int) bool { return slot != 0 }) {
-		rule.copyText()
+	first := d.emission(s, rule, node, keys, false)
+	rule.when, first.when = first.when, nil
+	rule.emissions = []emission{first}
+	if first.each == nil && !slices.ContainsFunc(rule.reads, func(slot int) bool { return slot != 0 }) {
+		eachEmission(rule.emissions, rule.copyText)
 		rule.takesText = len(rule.frames)+len(rule.reads)+len(rule.when) > 0
 	}
-	x.ignore(keys["ignore"])
+	d.expressions(s, &rule.reads, false).ignore(keys["ignore"])
 	return rule
 }
 
-func (r *decodeRule) copyText() {
-	for _, emission := range r.emissions {
-		for i := range emission.set {
-			if s := &emission.set[i]; s.value.op == opRef && s.value.ref.slot == 0 && s.field.Type() == event.TypeString {
-				s.value.ref.slot, r.copiesText = textSlot, true
-			}
+// eachEmission visits emissions and all that lie under their also.
+func eachEmission(all []emission, visit func(*emission)) {
+	for i := range all {
+		visit(&all[i])
+		eachEmission(all[i].also, visit)
+	}
+}
+
+func (r *decodeRule) copyText(m *emission) {
+	for i := range m.set {
+		if s := &m.set[i]; s.value.op == opRef && s.value.ref.slot == 0 && s.field.Type() == event.TypeString {
+			s.value.ref.slot, r.copiesText = textSlot, true
 		}
 	}
 }
 
-func (x expressions) emission(rule *yaml.Node, keys map[string]*yaml.Node) emission {
-	node := keys["emit"]
-	if node == nil {
-		x.fail(rule, `the rule has no "emit"`)
-		return emission{action: actionDrop}
+func (d *decoding) emission(s *source, rule *decodeRule, node *yaml.Node, keys map[string]*yaml.Node, inItem bool) emission {
+	x := d.expressions(s, &rule.reads, inItem)
+	m := emission{when: x.conditions(keys["when"]), cumulative: s.flag(keys["cumulative"])}
+	if list := keys["each"]; list != nil {
+		each := x.template(list)
+		if each.op == opLiteral {
+			s.fail(list, `"each" takes the path of a list, such as $items`)
+		}
+		m.each, inItem = &each, true
+		x = d.expressions(s, &rule.reads, inItem)
 	}
-	switch x.scalar(node) {
+	m.keep = d.keptNames.keepers(x, keys["keep"])
+	for _, more := range s.list(keys["also"]) {
+		m.also = append(m.also, d.emission(s, rule, more, s.mapping(more, emissionKeys), inItem))
+	}
+	if keys["emit"] != nil {
+		x.action(&m, keys["emit"], keys["set"])
+	} else if len(m.keep)+len(m.also) == 0 || keys["set"] != nil {
+		s.fail(node, `the rule has no "emit"`)
+	}
+	if m.cumulative {
+		if d.cumulative |= 1 << m.kind; pieceField[m.kind] == 0 {
+			s.fail(keys["cumulative"], `"cumulative" is for text, reasoning, tool.args and artifact`)
+		}
+	}
+	return m
+}
+
+func (x expressions) action(m *emission, emit, set *yaml.Node) {
+	switch m.action = actionDrop; x.scalar(emit) {
 	case "drop":
-		return emission{action: actionDrop}
+		return
 	case "lift":
-		return emission{action: actionLift, kind: event.Custom, set: x.setters(keys["set"], []event.Field{event.FieldName, event.FieldValue})}
+		m.action, m.kind, m.set = actionLift, event.Custom, x.setters(set, []event.Field{event.FieldName, event.FieldValue})
+		return
 	}
-	kind := x.kind(node, "drop", "lift")
-	if kind == 0 {
-		return emission{action: actionDrop}
+	if m.kind = x.kind(emit, "drop", "lift"); m.kind == 0 {
+		return
 	}
 	mistakes := len(x.problems)
-	result := emission{kind: kind, set: x.setters(keys["set"], kind.Fields())}
-	field, needed := required[kind]
-	if needed && field != event.FieldChild && len(x.problems) == mistakes && !slices.ContainsFunc(result.set, func(s setter) bool { return s.field == field }) {
-		x.fail(node, "%q needs the field %q in \"set\"", kind, field)
+	m.action, m.set = actionEmit, x.setters(set, m.kind.Fields())
+	field, needed := required[m.kind]
+	if needed && field != event.FieldChild && len(x.problems) == mistakes && !slices.ContainsFunc(m.set, func(s setter) bool { return s.field == field }) {
+		x.fail(emit, "%q needs the field %q in \"set\"", m.kind, field)
 	}
-	return result
-}
-
-// kind returns 0 for a word that names no kind. also lists other words that would have been right.
-func (s *source) kind(node *yaml.Node, also ...string) event.Kind {
-	word := s.scalar(node)
-	for _, kind := range event.Kinds() {
-		if kind.String() == word {
-			return kind
-		}
-	}
-	s.unknown(node, "kind", word, append(names(event.Kinds()), also...))
-	return 0
 }
 
 func (x expressions) setters(node *yaml.Node, allowed []event.Field) []setter {
@@ -190,14 +235,6 @@ func (x expressions) setters(node *yaml.Node, allowed []event.Field) []setter {
 		} else {
 			x.unknown(p.key, "field", p.key.Value, known)
 		}
-	}
-	return all
-}
-
-func names[T fmt.Stringer](items []T) []string {
-	all := make([]string, len(items))
-	for i, item := range items {
-		all[i] = item.String()
 	}
 	return all
 }

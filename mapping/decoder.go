@@ -10,17 +10,27 @@ import (
 // Decoder applies a table's decode rules. Alone it is the [event.Decoder] of a
 // dialect without state; a translator calls Scan, Peek, Emit and Release itself.
 type Decoder struct {
+	// Kept takes the values that rules keep. If it is nil, the decoder makes its own.
+	Kept *Kept
+
 	table *Table
 	scan  *scan // nil between frames
 	// sawText is true once a frame of bare text has become text.
 	sawText bool
+	sofar   *sofar
 }
 
 // Peek is a path that a table names under peek, for its dialect's Go code.
 type Peek int
 
 // NewDecoder returns a decoder for one stream.
-func (t *Table) NewDecoder() *Decoder { return &Decoder{table: t} }
+func (t *Table) NewDecoder() *Decoder {
+	d := &Decoder{table: t}
+	if t.cumulative != 0 {
+		d.sofar = new(sofar)
+	}
+	return d
+}
 
 // Peek returns the path of that name. It panics if the table has none.
 func (t *Table) Peek(name string) Peek {
@@ -50,7 +60,7 @@ func (d *Decoder) Scan(frame *event.Frame) error {
 			d.scan.table, d.scan.picker = d.table, d.table.paths.NewPicker()
 		}
 	}
-	d.scan.sawText = d.sawText
+	d.scan.decoder = d
 	if err := d.scan.read(frame); err != nil {
 		return d.scan.unreadable(frame.Data, err)
 	}
@@ -69,9 +79,16 @@ func (d *Decoder) Release() {
 	if s := d.scan; s != nil {
 		scratch.Spoil(s.scratch)
 		scratch.Spoil(s.cleaned)
-		d.scan, d.sawText = nil, s.sawText
+		d.scan, s.decoder = nil, nil
 		d.table.scans.Give(s)
 	}
+}
+
+func (d *Decoder) kept() *Kept {
+	if d.Kept == nil {
+		d.Kept = new(Kept)
+	}
+	return d.Kept
 }
 
 var _ event.Decoder = (*Decoder)(nil)

@@ -2,7 +2,6 @@ package mapping
 
 import (
 	"bytes"
-	"maps"
 	"math"
 	"slices"
 	"strconv"
@@ -17,11 +16,6 @@ import (
 type expressions struct {
 	*source
 	resolve func(node *yaml.Node, path []string) ref
-}
-
-var operators = map[string]operator{
-	"$or": opOr, "$concat": opConcat, "$text": opText, "$json": opJSON,
-	"$not": opNot, "$object": opWrap, "$scale": opScale, "$optional": opOptional,
 }
 
 func isPath(node *yaml.Node) bool {
@@ -69,26 +63,6 @@ func folded(t template) template {
 		return t
 	}
 	return template{literal: t.appendTo(nil, nil)}
-}
-
-func (x expressions) operation(name, operand *yaml.Node) template {
-	op, known := operators[name.Value]
-	switch {
-	case !known:
-		x.unknown(name, "operator", name.Value, slices.Sorted(maps.Keys(operators)))
-		return template{}
-	case op == opOr || op == opConcat:
-		return template{op: op, items: x.templates(x.list(operand))}
-	case op != opScale:
-		return template{op: op, items: []template{x.template(operand)}}
-	}
-	if items := x.list(operand); len(items) == 2 {
-		if factor, err := strconv.ParseFloat(items[1].Value, 64); err == nil && factor > 0 {
-			return template{op: op, factor: factor, items: x.templates(items[:1])}
-		}
-	}
-	x.fail(operand, "$scale takes a value and a positive factor, as in [$seconds, 1000]")
-	return template{}
 }
 
 func (s *source) literal(node *yaml.Node) []byte {

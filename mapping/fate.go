@@ -28,7 +28,7 @@ func (t *Table) Decodes() bool { return len(t.decodeRules) > 0 }
 func (t *Table) Fate(kind event.Kind) Fate {
 	var fate Fate
 	for _, rule := range t.decodeRules {
-		fate.Decoded = fate.Decoded || slices.ContainsFunc(rule.emissions, func(e emission) bool { return e.action == actionEmit && e.kind == kind })
+		eachEmission(rule.emissions, func(m *emission) { fate.Decoded = fate.Decoded || m.action == actionEmit && m.kind == kind })
 	}
 	for _, rule := range t.encodeRules[kind] {
 		switch {

@@ -26,6 +26,11 @@ func (t *Table) compileFraming(sources []*source) {
 	}
 	named := slices.ContainsFunc(t.decodeRules, func(r *decodeRule) bool { return len(r.frames) > 0 })
 	t.framing.NoWrappers = !named && slices.Contains(t.members, "event")
-	t.framing.WholeLists = !named && slices.Contains(t.members, "0")
+	t.framing.WholeLists = !named && slices.Contains(t.members, "0") || slices.ContainsFunc(t.decodeRules, (*decodeRule).takesWholeList)
 	t.framing.BareText = slices.ContainsFunc(t.decodeRules, func(r *decodeRule) bool { return r.copiesText && len(r.frames) == 0 })
+}
+
+func (r *decodeRule) takesWholeList() (takes bool) {
+	eachEmission(r.emissions, func(m *emission) { takes = takes || m.each != nil && m.each.op == opRef && m.each.ref.slot == 0 })
+	return takes && len(r.frames) == 0
 }

@@ -28,11 +28,10 @@ func TestTheSchemaAgreesWithTheCompiler(t *testing.T) {
 		}
 		return schema.Validate(document)
 	}
-	entries, _ := builtIn.ReadDir("tables")
-	for _, entry := range entries {
-		text, _ := builtIn.ReadFile("tables/" + entry.Name())
+	for _, file := range builtInFiles() {
+		text, _ := builtIn.ReadFile(file)
 		if err := validate(text); err != nil {
-			t.Errorf("%s: %v", entry.Name(), err)
+			t.Errorf("%s: %v", file, err)
 		}
 	}
 	if validate([]byte(acme)) != nil || validate([]byte(strings.Replace(acme, "emit: text", "emit: txet", 1))) == nil {

@@ -9,6 +9,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/base/suggest"
 	"github.com/dragoman/dragoman/internal/base/textfile"
 )
@@ -29,7 +30,7 @@ type problem struct {
 const maxNodes = 200_000
 
 var (
-	tableKeys   = []string{"dialect", "request", "framing", "decode", "encode", "common", "ignore", "private", "peek", "mend", "envelope", "id", "vars"}
+	tableKeys   = []string{"dialect", "request", "calls", "forgotten", "framing", "keep", "decode", "encode", "common", "ignore", "private", "peek", "mend", "envelope", "id", "vars"}
 	dialectName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_.-]*$`)
 	yamlLine    = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
 )
@@ -223,4 +224,24 @@ func describe(node *yaml.Node) string {
 		return "a list"
 	}
 	return fmt.Sprintf("%q", node.Value)
+}
+
+// kind returns 0 for a word that names no kind. also lists other words that would have been right.
+func (s *source) kind(node *yaml.Node, also ...string) event.Kind {
+	word := s.scalar(node)
+	for _, kind := range event.Kinds() {
+		if kind.String() == word {
+			return kind
+		}
+	}
+	s.unknown(node, "kind", word, append(names(event.Kinds()), also...))
+	return 0
+}
+
+func names[T fmt.Stringer](items []T) []string {
+	all := make([]string, len(items))
+	for i, item := range items {
+		all[i] = item.String()
+	}
+	return all
 }

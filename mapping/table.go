@@ -8,8 +8,11 @@ import (
 	"embed"
 	"errors"
 	"fmt"
+	"io/fs"
 	"maps"
+	"path"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -17,7 +20,9 @@ import (
 	"github.com/dragoman/dragoman/internal/base/textfile"
 )
 
-//go:embed tables/*.yaml
+// builtIn holds the tables that have Go code behind them, and under agents those that need none.
+//
+//go:embed tables
 var builtIn embed.FS
 
 // Set is the built-in tables with a user's tables laid over them.
@@ -31,7 +36,7 @@ type Table struct {
 	builtIn bool
 	decoding
 	encoding
-	request *requestTemplate
+	calling
 	framing Framing
 	counts  *counts
 	scans   scratch.Pool[scan]
@@ -87,40 +92,50 @@ func BuiltIn(dialect string) *Table {
 	return set.tables[dialect]
 }
 
-func compile(users []*source, wanted func(builtInFile string) bool) (*Set, error) {
-	set := &Set{tables: map[string]*Table{}}
-	entries, err := builtIn.ReadDir("tables")
-	if err != nil {
-		return nil, fmt.Errorf("built-in tables: %w", err)
+// Source returns the text of a built-in table, or nil.
+func Source(dialect string) []byte {
+	for _, file := range builtInFiles() {
+		if path.Base(file) == dialect+".yaml" {
+			text, _ := builtIn.ReadFile(file) // it was just listed
+			return text
+		}
 	}
-	layers := map[string][]*source{}
-	var all []*source
-	for _, entry := range entries {
-		if !wanted(entry.Name()) {
+	return nil
+}
+
+func builtInFiles() []string {
+	dialects, _ := fs.Glob(builtIn, "tables/*.yaml") // the patterns are well-formed
+	agents, _ := fs.Glob(builtIn, "tables/agents/*.yaml")
+	return append(dialects, agents...)
+}
+
+func compile(users []*source, wanted func(builtInFile string) bool) (*Set, error) {
+	layers := map[string][]*source{} // the last file first
+	for _, s := range users {
+		layers[s.dialect()] = slices.Insert(layers[s.dialect()], 0, s)
+	}
+	all, hasCode := slices.Clone(users), map[string]bool{}
+	var shipped []string
+	for _, file := range builtInFiles() {
+		name, isAgent := strings.TrimSuffix(path.Base(file), ".yaml"), path.Dir(file) != "tables"
+		if !wanted(path.Base(file)) || isAgent && definesAgent(layers[name]) {
 			continue
 		}
-		text, err := builtIn.ReadFile("tables/" + entry.Name())
-		if err != nil {
-			return nil, fmt.Errorf("built-in tables: %w", err)
-		}
-		s, err := parseSource(entry.Name(), text)
+		s, err := parseSource(path.Base(file), Source(name))
 		if err != nil {
 			return nil, err
 		}
-		all, layers[s.dialect()] = append(all, s), []*source{s}
+		all, shipped, layers[name], hasCode[name] = append(all, s), append(shipped, name), append(layers[name], s), !isAgent
 	}
-	shipped := slices.Sorted(maps.Keys(layers))
-	for _, s := range users {
-		all, layers[s.dialect()] = append(all, s), slices.Insert(layers[s.dialect()], 0, s)
-	}
+	set := &Set{tables: map[string]*Table{}}
 	for name, sources := range layers {
-		table := &Table{name: name, builtIn: slices.Contains(shipped, name), counts: countsOf(name)}
+		table := &Table{name: name, builtIn: hasCode[name], counts: countsOf(name)}
 		table.compileDecoding(sources)
 		table.compileEncoding(sources)
-		table.compileRequest(sources)
 		table.compileFraming(sources)
-		if last := sources[len(sources)-1]; !table.builtIn && name != "" && len(table.decodeRules) == 0 && len(last.problems) == 0 {
-			last.unknown(last.keys["dialect"], `dialect (a new one needs "decode" rules)`, name, shipped)
+		table.compileCalls(sources)
+		if last := sources[len(sources)-1]; name != "" && !table.Decodes() && !table.Encodes() && len(last.problems) == 0 {
+			last.unknown(last.keys["dialect"], `dialect (a new one needs "decode" rules, or an "encode" rule for text)`, name, shipped)
 		}
 		set.tables[name] = table
 	}
@@ -129,6 +144,14 @@ func compile(users []*source, wanted func(builtInFile string) bool) (*Set, error
 		problems = append(problems, s.err())
 	}
 	return set, errors.Join(problems...)
+}
+
+// definesAgent reports whether a user's files are a whole agent's table, which no built-in one of its name may change.
+func definesAgent(sources []*source) bool {
+	has := func(key string) bool {
+		return slices.ContainsFunc(sources, func(s *source) bool { return s.keys[key] != nil })
+	}
+	return has("request") && has("decode")
 }
 
 // Table returns a dialect's table, or nil.

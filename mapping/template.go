@@ -40,6 +40,12 @@ const (
 	opWrap
 	opScale
 	opOptional
+	opIf
+	opMap
+	opMerge
+	opJoin
+	opMember
+	opAfter
 	// opFlat is only ever the whole of an outgoing frame.
 	opFlat
 )
@@ -83,7 +89,7 @@ func (t *template) appendTo(dst []byte, s scope) []byte {
 		return dst
 	}
 	// The result is built behind its operand, then moved over it.
-	dst = t.appendConverted(dst, dst[start:end:end])
+	dst = t.appendFrom(dst, dst[start:end:end], s)
 	return append(dst[:start], dst[end:]...)
 }
 
@@ -162,10 +168,6 @@ func appendInside(dst, value []byte) []byte {
 
 func (t *template) appendConverted(dst, value []byte) []byte {
 	switch {
-	case t.op == opNot:
-		return strconv.AppendBool(dst, !truthy(value))
-	case jsonscan.IsNull(value):
-		return dst
 	case t.op == opText:
 		return append(appendInside(append(dst, '"'), value), '"')
 	case t.op == opJSON && jsonscan.IsString(value):
@@ -182,10 +184,7 @@ func (t *template) appendConverted(dst, value []byte) []byte {
 
 // appendScaled rounds a product to a whole number unless the factor makes it smaller.
 func appendScaled(dst, value []byte, factor float64) []byte {
-	if !isNumber(value) {
-		return dst
-	}
-	n, err := strconv.ParseFloat(string(value), 64)
+	n, err := strconv.ParseFloat(string(jsonscan.Number(value)), 64)
 	if err != nil || math.IsInf(n*factor, 0) {
 		return dst
 	}

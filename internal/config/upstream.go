@@ -18,6 +18,7 @@ type Upstream struct {
 	ForwardToken bool              `yaml:"forward_token" doc:"Pass the caller's bearer token on."`
 	Steer        string            `yaml:"steer" enum:"leftover,reprompt,refuse" doc:"What becomes of a steer that the upstream cannot take; left out, leftover."`
 	Model        string            `yaml:"model" doc:"The model or agent to ask for when the client names none."`
+	Models       []string          `yaml:"models" doc:"Others that a client may name in place of model, for an agent that a table defines."`
 	TLS          ClientTLS         `yaml:"tls" doc:"TLS towards the upstream."`
 	Koder        KoderPaths        `yaml:"koder" doc:"Paths of a Koder upstream that differ from the usual ones."`
 	KDCube       KDCube            `yaml:"kdcube" doc:"Where turns go in a KDCube upstream."`
@@ -45,16 +46,17 @@ type KDCube struct {
 	Bundle  string `yaml:"bundle" doc:"The bundle to ask for when the client names none."`
 }
 
-// ParseUpstream reads DIALECT=URL. The upstream is named after its dialect.
+// ParseUpstream reads DIALECT=URL or DIALECT:MODEL=URL. The upstream is named after its dialect.
 func ParseUpstream(text string) (Upstream, error) {
 	dialect, address, found := strings.Cut(strings.TrimSpace(text), "=")
-	if !found || dialect == "" || strings.ContainsAny(dialect, ":/") {
+	dialect, model, named := strings.Cut(dialect, ":")
+	if !found || dialect == "" || strings.Contains(dialect, "/") || named && (model == "" || model[0] == '/') {
 		return Upstream{}, errors.New("want DIALECT=URL, such as hermes=http://127.0.0.1:8787")
 	}
 	if err := checkURL(address, upstreamSchemes...); err != nil {
 		return Upstream{}, fmt.Errorf("%s: %w", dialect, err)
 	}
-	return Upstream{Name: dialect, Dialect: dialect, URL: address, Source: "--upstream"}, nil
+	return Upstream{Name: dialect, Dialect: dialect, URL: address, Model: model, Source: "--upstream"}, nil
 }
 
 // AddUpstreams puts upstreams ahead of the configured ones, so that the first becomes the default. A name that is

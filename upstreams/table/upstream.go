@@ -1,115 +1,92 @@
-// Package table is the client of an agent whose dialect a mapping table alone
-// defines: one POST, whose response is the stream.
+// Package table is the client of an agent whose dialect a mapping table alone defines.
 package table
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
-
-	"github.com/bytedance/sonic"
-	"github.com/google/uuid"
+	"slices"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/mapping"
 	"github.com/dragoman/dragoman/upstreams"
 )
 
-type upstream struct{ upstreams.Options }
+type upstream struct {
+	upstreams.Options
+	// Any but request may be nil.
+	open, request, stream, cancel, steer, answer *mapping.Call
+	// lasting names the kept values that a later turn may need.
+	lasting []string
+}
 
 // New returns the client of one agent.
 func New(o upstreams.Options) (core.Upstream, error) {
-	if !o.Table.HasRequest() {
-		return nil, fmt.Errorf(`the table of %s has no "request", so it cannot start a turn`, o.Table.Name())
+	t := o.Table
+	if !t.HasRequest() {
+		return nil, fmt.Errorf(`the table of %s has no "request", so it cannot start a turn`, t.Name())
 	}
-	return &upstream{o}, nil
+	u := &upstream{
+		Options: o, open: t.Call("open"), request: t.Call("request"), stream: t.Call("stream"),
+		cancel: t.Call("cancel"), steer: t.Call("steer"), answer: t.Call("answer"),
+	}
+	u.lasting = u.open.Keeps()
+	for _, call := range u.calls() {
+		u.lasting = append(u.lasting, call.ReadsKept()...)
+	}
+	if u.model("") == "" && u.needs("model") {
+		o.Log.Warn().Msg(u.noModel().Error())
+	}
+	return u, nil
+}
+
+func (u *upstream) calls() []*mapping.Call {
+	return []*mapping.Call{u.open, u.request, u.stream, u.cancel, u.steer, u.answer}
+}
+
+// needs reports whether some call cannot be made without a value.
+func (u *upstream) needs(name string) bool {
+	return slices.ContainsFunc(u.calls(), func(call *mapping.Call) bool { return call.Needs(name) })
+}
+
+// model is the one that a client asked for if it is allowed, and otherwise the default.
+func (u *upstream) model(asked string) string {
+	switch c := &u.Config; {
+	case slices.Contains(c.Models, asked):
+		return asked
+	case c.Model == "" && len(c.Models) > 0:
+		return c.Models[0]
+	}
+	return u.Config.Model
+}
+
+func (u *upstream) noModel() error {
+	return fmt.Errorf(`it needs the name of what to run: set "model", or write --upstream %s:NAME=URL`, u.Table.Name())
 }
 
 func (u *upstream) Traits() core.Traits {
-	files := u.Table.RequestUses("files")
-	return core.Traits{Stateless: u.Table.RequestUses("messages"), Files: files, FileURLs: files}
-}
-
-func (u *upstream) Start(_ context.Context, turn *core.Turn) (core.Link, error) {
-	return &link{upstream: u, turn: turn, session: cmp.Or(turn.Session, uuid.NewString())}, nil
-}
-
-type link struct {
-	*upstream
-	turn    *core.Turn
-	session string
-}
-
-func (l *link) Handle() core.Handle { return core.Handle{Session: l.session} }
-
-// Cancel has nothing to send: the end of Read's context closes the connection.
-func (*link) Cancel(context.Context) error { return nil }
-
-func (l *link) Read(ctx context.Context, sink core.Sink) error {
-	body, err := l.body(ctx)
-	if err != nil {
-		return err
+	uses := func(name string) bool { return u.request.Uses(name) || u.open.Uses(name) || u.stream.Uses(name) }
+	files := uses("files") || uses("history")
+	return core.Traits{
+		Stateless: u.request.Uses("messages") || u.request.Uses("history"), Files: files, FileURLs: files,
+		Tools: uses("tools"), Context: uses("context"), System: uses("system"),
 	}
-	stream, err := l.Client.StreamAs(ctx, upstreams.Request{Body: body, Caller: &l.turn.Caller}, l.Table.Framing())
-	if err != nil {
-		return upstreams.NotNow(err)
-	}
-	defer stream.Close()
-	p := upstreams.NewPump(l.Table.NewDecoder(), sink, nil)
-	err = p.Read(stream)
-	if errors.Is(err, upstreams.ErrEarlyEnd) && l.Table.EndsAtClose() {
-		return p.Succeed()
-	}
-	return p.End(err)
 }
 
-type values struct {
-	Message  string    `json:"message"`
-	Session  string    `json:"session"`
-	Run      string    `json:"run"`
-	Agent    string    `json:"agent,omitempty"`
-	User     string    `json:"user,omitempty"`
-	Tenant   string    `json:"tenant,omitempty"`
-	Messages []message `json:"messages,omitempty"`
-	Files    []file    `json:"files,omitempty"`
-}
-
-type message struct {
-	Role    string `json:"role"`
-	Content string `json:"content"`
-}
-
-type file struct {
-	Name string `json:"name,omitempty"`
-	Mime string `json:"mime,omitempty"`
-	URL  string `json:"url,omitempty"`
-	Data []byte `json:"data,omitempty"`
-}
-
-func (l *link) body(ctx context.Context) ([]byte, error) {
-	turn := l.turn
-	v := values{
-		Message: turn.Prompt, Session: l.session, Run: turn.Key, Agent: cmp.Or(turn.Agent, l.Config.Model),
-		User: turn.Principal.User, Tenant: turn.Principal.Tenant,
+// Start opens the session if it is new. The turn itself is sent by Read, since its reply may be slow to begin.
+func (u *upstream) Start(ctx context.Context, turn *core.Turn) (core.Link, error) {
+	l := u.newLink(ctx, turn)
+	if l.model == "" && u.needs("model") {
+		return nil, u.noModel()
 	}
-	for _, f := range turn.Files {
-		v.Files = append(v.Files, file{f.Name, f.Mime, f.URL, f.Data})
-	}
-	if l.Table.RequestUses("messages") {
-		all, err := turn.Messages(ctx)
-		if err != nil {
-			return nil, err
+	if u.open != nil && !l.session.Opened {
+		if err := l.fetch(ctx, u.open); err != nil {
+			return nil, upstreams.NotNow(fmt.Errorf("opening a session: %w", err))
 		}
-		for _, m := range all {
-			if m.Text != "" && m.Role != event.RoleTool {
-				v.Messages = append(v.Messages, message{m.Role, m.Text})
-			}
-		}
+		l.session.Opened, l.session.isNew = true, true
 	}
-	data, err := sonic.Marshal(v)
-	if err != nil {
-		return nil, fmt.Errorf("building the request: %w", err)
+	turn.Session = l.Handle().Session // for another attempt, if the agent is busy
+	if u.steer != nil {
+		return steerable{l}, nil
 	}
-	return l.Table.Request(data), nil
+	return l, nil
 }

@@ -22,6 +22,8 @@ type Request struct {
 	Method string
 	// Path is added to the base URL's. It is in escaped form: pass ids through url.PathEscape.
 	Path string
+	// OpaqueSegments lets a segment of Path hold ".." between escaped slashes, as an id that the agent issued may.
+	OpaqueSegments bool
 	// Query is added to the base URL's.
 	Query url.Values
 	// Header overrides the client's headers.
@@ -49,7 +51,7 @@ type outgoing struct {
 }
 
 func (c *Client) prepare(request Request) (*outgoing, error) {
-	target, err := c.resolve(request.Path, request.Query)
+	target, err := c.resolve(request.Path, request.Query, request.OpaqueSegments)
 	if err != nil {
 		return nil, err
 	}
@@ -77,10 +79,10 @@ func (c *Client) prepare(request Request) (*outgoing, error) {
 	return out, checkHeader(out.header)
 }
 
-func (c *Client) resolve(path string, query url.Values) (*url.URL, error) {
+func (c *Client) resolve(path string, query url.Values, opaque bool) (*url.URL, error) {
 	target := c.URL()
 	if path != "" {
-		escaped, err := cleanPath(path)
+		escaped, err := cleanPath(path, opaque)
 		if err != nil {
 			return nil, err
 		}
@@ -98,7 +100,7 @@ func (c *Client) resolve(path string, query url.Values) (*url.URL, error) {
 }
 
 // cleanPath escapes what is still raw, and refuses a path that could climb out of the prefix.
-func cleanPath(path string) (string, error) {
+func cleanPath(path string, opaque bool) (string, error) {
 	var escaped strings.Builder
 	for segment := range strings.SplitSeq(strings.TrimPrefix(path, "/"), "/") {
 		text, err := url.PathUnescape(segment)
@@ -106,7 +108,7 @@ func cleanPath(path string) (string, error) {
 			return "", fmt.Errorf("the request path is malformed: %w", err)
 		}
 		parts := strings.FieldsFunc(text, func(c rune) bool { return c == '/' || c == '\\' })
-		if slices.Contains(parts, "..") || text == "." {
+		if slices.Contains(parts, "..") && !opaque || text == "." || text == ".." {
 			return "", errors.New("the request path has a dot segment")
 		}
 		escaped.WriteString("/" + url.PathEscape(text))

@@ -1,0 +1,84 @@
+package table
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/upstreams"
+)
+
+// keptWait is how long a cancel or a steer waits for the agent to name the run.
+const keptWait = 3 * time.Second
+
+// Cancel makes the table's call, if it has one. The end of Read's context then closes the connection.
+func (l *link) Cancel(ctx context.Context) error {
+	l.update(func() {
+		if l.stage == unsent {
+			l.stage = withdrawn
+		}
+	})
+	if l.cancel == nil {
+		return nil
+	}
+	if err := l.control(ctx, l.cancel, nil); !errors.Is(err, errNotRunning) {
+		return err
+	}
+	return nil
+}
+
+// steerable is the link of a table that has a steer call.
+type steerable struct{ *link }
+
+func (s steerable) Steer(ctx context.Context, text string) error {
+	return s.control(ctx, s.steer, &controlValues{answerValues: answerValues{Text: text}})
+}
+
+var errNotRunning = errors.New("the agent does not have the turn")
+
+// control makes a call about the running turn. It never uses a value that named an earlier one.
+func (l *link) control(ctx context.Context, call *mapping.Call, own *controlValues) error {
+	awaited := slices.DeleteFunc(call.ReadsKept(), func(name string) bool { return slices.Contains(l.open.Keeps(), name) })
+	var reached stage
+	waiting, stop := context.WithTimeout(ctx, keptWait)
+	defer stop()
+	l.await(waiting, func() bool {
+		reached, awaited = l.stage, slices.DeleteFunc(awaited, l.kept.IsNew)
+		return reached >= over || reached == running && len(awaited) == 0 && (l.reply != nil || !call.IsMessage())
+	})
+	if reached == withdrawn || reached == unsent {
+		return errNotRunning
+	}
+	for _, name := range awaited {
+		if !l.namesSession(name) {
+			return fmt.Errorf("the agent has not sent the value to keep as %q", name)
+		}
+	}
+	request, err := l.render(ctx, call, own)
+	if err != nil {
+		return err
+	}
+	if !call.IsMessage() {
+		return l.Client.Call(ctx, request, nil)
+	}
+	return l.send(request.Body)
+}
+
+func (l *link) send(message []byte) error {
+	l.mu.Lock()
+	socket, _ := l.reply.(*upstreams.WebSocket)
+	l.mu.Unlock()
+	if socket == nil {
+		return errors.New("the agent's WebSocket is not open")
+	}
+	return socket.WriteText(message)
+}
+
+var (
+	_ core.Steerer  = steerable{}
+	_ core.Answerer = (*link)(nil)
+)
