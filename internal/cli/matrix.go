@@ -61,7 +61,8 @@ func (f *matrixFlags) matrix(env environment, args []string) error {
 	var out bytes.Buffer
 	for _, g := range []grid{
 		{"To clients", writtenLegend, fates(tables, (*mapping.Table).Encodes, written)},
-		{"From agents", readLegend, fates(tables, (*mapping.Table).Decodes, read)},
+		{"From agents", readLegend, fates(tables, func(t *mapping.Table) bool { return t.Decodes() && !isShippedAgent(t) }, read)},
+		{"From agents with a built-in table", "yes: a rule makes that kind.", fates(tables, isShippedAgent, read)},
 	} {
 		if len(g.rows[0]) > 1 {
 			write(&out, g)
@@ -88,6 +89,8 @@ func (f *matrixFlags) tables(p Program) (tables []*mapping.Table, err error) {
 	}
 	return tables, nil
 }
+
+func isShippedAgent(t *mapping.Table) bool { return !t.IsBuiltIn() && mapping.Source(t.Name()) != nil }
 
 // fates has a column for each table that can, and a row for each kind that has a cell.
 func fates(tables []*mapping.Table, can func(*mapping.Table) bool, cell func(event.Kind, mapping.Fate) string) [][]string {

@@ -19,6 +19,7 @@ import (
 	"github.com/dragoman/dragoman/internal/transport/framing"
 	"github.com/dragoman/dragoman/internal/transport/sse"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/translators/table"
 )
 
 func init() {
@@ -98,12 +99,12 @@ func (p Program) findDialect(tables *mapping.Set, name, verb string, can func(*m
 			found = dialect
 		}
 	}
-	if table := tables.Table(found.Name); table == nil || !can(table) {
+	if t := tables.Table(found.Name); t == nil || !can(t) {
 		able := slices.DeleteFunc(tables.Dialects(), func(name string) bool { return !can(tables.Table(name)) })
 		return found, usagef("cannot %s the dialect %q; did you mean %q?", verb, name, suggest.Nearest(name, able))
 	}
 	if found.Decoder == nil {
-		found.Decoder = func(t *mapping.Table) event.Decoder { return t.NewDecoder() }
+		found.Decoder = table.NewRecordingDecoder
 	}
 	if found.Encoder == nil {
 		found.Encoder = func(t *mapping.Table, run *event.Run) event.Encoder { return t.NewEncoder(run) }

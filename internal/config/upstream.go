@@ -11,7 +11,7 @@ import (
 // Upstream is an agent backend.
 type Upstream struct {
 	Name         string            `yaml:"name" doc:"What clients call it; left out, its dialect."`
-	Dialect      string            `yaml:"dialect" is:"required" doc:"agui, kap, hermes, koder, koder+ws, koder+grpc, kdcube, kdcube+socketio, openai, anthropic, or the name of a table."`
+	Dialect      string            `yaml:"dialect" is:"required" doc:"agui, kap, hermes, koder, koder+ws, koder+grpc, kdcube, kdcube+socketio, openai, anthropic, a built-in table such as langgraph, or the name of your own."`
 	URL          string            `yaml:"url" is:"required" doc:"The endpoint (agui, kap, tables) or the base URL (the others)."`
 	Password     string            `yaml:"password" doc:"The password of a Hermes server."`
 	Headers      map[string]string `yaml:"headers" doc:"Headers sent with every request."`

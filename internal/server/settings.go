@@ -86,7 +86,7 @@ type upstreamKind struct {
 func (o *Options) upstreamKinds(tables *mapping.Set) map[string]upstreamKind {
 	kinds := map[string]upstreamKind{}
 	for _, name := range tables.Dialects() {
-		if !tables.Table(name).IsBuiltIn() && o.TableUpstream != nil {
+		if table := tables.Table(name); (!table.IsBuiltIn() || table.HasRequest()) && o.TableUpstream != nil {
 			kinds[name] = upstreamKind{name, o.TableUpstream}
 		}
 	}

@@ -1,8 +1,17 @@
 # The AI SDK's UI message stream. What it has no word for rides a data part of the type data-dragoman.KIND.
 dialect: vercel
 
+# As an agent. url: the route that useChat calls. It keeps nothing, so each call has the whole conversation.
+request: &chat
+  json:
+    id: $session
+    trigger: submit-message
+    messages: $history.vercel
+    system: $system
+    tools: {$merge: {$map: [$tools, {$member: [$item.name, {description: $item.description, parameters: $item.parameters}]}]}}
+calls: {answer: *chat}
+
 ignore: [$type, $providerExecuted, $dynamic]
-peek: {type: $type}
 
 decode:
   # The wording of a prompt, which its data part carries too.
@@ -23,8 +32,7 @@ decode:
   - {when: {type: tool-approval-request}, emit: prompt, set: {id: $approvalId, type: approval, tool: $toolCallId, message: "Allow this tool call?"}}
   - {when: {type: [source-url, source-document]}, emit: citations, set: {items: [{url: $url, title: $title}]}, ignore: [$sourceId, $mediaType]}
   - {when: {type: file}, emit: files, set: {items: [{hosted_uri: $url, mime: $mediaType, filename: $providerMetadata.dragoman.filename}]}}
-  # The decoder names the frame of a data part by what follows "data-".
-  - {when: {type: {prefix: data-}}, emit: lift, set: {name: $frame.name, value: $data}}
+  - {when: {type: {prefix: data-}}, emit: lift, set: {name: {$after: [$type, data-]}, value: $data}}
   - {when: {type: message-metadata}, emit: custom, set: {name: message-metadata, value: $messageMetadata}}
   - {when: {type: finish, finishReason: length}, emit: done, set: {status: length}}
   - {when: {type: finish, finishReason: content-filter}, emit: done, set: {status: content_filter}}
@@ -34,6 +42,7 @@ decode:
   - {when: {type: abort}, emit: cancelled, set: {message: $reason}}
   - {when: {type: error}, emit: error, set: {message: $errorText}}
   - {when: {type: [start, start-step, finish-step, text-start, text-end, reasoning-start, reasoning-end]}, emit: signal}
+  - {when: {$: "[DONE]"}, emit: done} # a stream that an application writes by hand may have no finish
 
 vars: [message, part, item]
 

@@ -6,19 +6,13 @@ import (
 
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/mapping"
-	"github.com/dragoman/dragoman/translators"
 )
 
-const (
-	terminator = "[DONE]"
-	dataPrefix = "data-"
-)
+const terminator = "[DONE]"
 
 // Decoder reads one run, which is several responses if it has prompts.
 type Decoder struct {
 	table     *mapping.Decoder
-	typ       mapping.Peek
-	named     event.Frame
 	out, pass func(*event.Event)
 
 	// prompt is the id of the response's last prompt, and nil if it has none.
@@ -29,7 +23,7 @@ type Decoder struct {
 
 // NewDecoder returns a decoder for one stream.
 func NewDecoder(table *mapping.Table) *Decoder {
-	d := &Decoder{table: table.NewDecoder(), typ: table.Peek("type")}
+	d := &Decoder{table: table.NewDecoder()}
 	d.pass = d.take
 	return d
 }
@@ -39,16 +33,7 @@ func (d *Decoder) Decode(frame *event.Frame, emit func(*event.Event)) error {
 	if d.out = emit; string(bytes.TrimSpace(frame.Data)) == terminator {
 		return nil
 	}
-	defer d.table.Release()
-	if err := d.table.Scan(frame); err != nil {
-		return err
-	}
-	if typ := d.table.Peek(d.typ); translators.HasPrefix(typ, dataPrefix) {
-		name := translators.AppendUnescaped(d.named.Name[:0], translators.Inside(typ))
-		d.named.Name, d.named.Data = append(name[:0], name[len(dataPrefix):]...), frame.Data
-		return d.table.Decode(&d.named, d.pass)
-	}
-	return d.table.Emit(d.pass)
+	return d.table.Decode(frame, d.pass)
 }
 
 // End does nothing: the decoder holds nothing back.
