@@ -19,7 +19,7 @@ import (
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
-	"github.com/dragoman/dragoman/store/jetstream"
+	"github.com/dragoman/dragoman/store"
 )
 
 // storedFolder holds data, a data folder as a crash left it, and replays, what
@@ -76,10 +76,10 @@ func serveFolder(t *testing.T, folder string) storedProxy {
 	const century = 100 * 365 * 24 * time.Hour
 	cfg := guardedConfig()
 	cfg.Retention.Completed, cfg.Retention.Failed, cfg.Timeouts.Question = century, century, century
-	store, err := jetstream.Open(patient(t), jetstream.Options{Dir: folder, Prefix: cfg.Cluster.Name, Replicas: 1, SyncInterval: cfg.Storage.SyncInterval})
+	opened, err := store.Open(patient(t), store.Options{Dir: folder})
 	must(t, err)
 	routes := []core.Route{scripted.New(playStoredRun).Route("script")}
-	return storedProxy{servertest.Start(t, server.Options{Config: cfg, Store: store, Dialects: dialects.All(), Routes: routes})}
+	return storedProxy{servertest.Start(t, server.Options{Config: cfg, Store: opened, Dialects: dialects.All(), Routes: routes})}
 }
 
 func (p storedProxy) get(t *testing.T, run storedRun, view string) reply {

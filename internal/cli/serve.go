@@ -19,7 +19,7 @@ import (
 
 func init() {
 	commands["serve"] = command{
-		usage:   "serve [--config FILE] [--listen ADDR] [--upstream DIALECT=URL]... [--mapping FILE]... [--data DIR] [--cluster NATS_URL] [--origin URL]... [--demo]",
+		usage:   "serve [--config FILE] [--listen ADDR] [--upstream DIALECT=URL]... [--mapping FILE]... [--data DIR] [--cluster NATS_URL] [--database POSTGRES_URL] [--origin URL]... [--demo]",
 		summary: "Run the proxy",
 		setup: func(flags *pflag.FlagSet) func(environment, []string) error {
 			var f serveFlags
@@ -28,7 +28,8 @@ func init() {
 			flags.StringArrayVar(&f.upstreams, "upstream", nil, "an agent, as `DIALECT=URL`; the first is the default")
 			flags.StringArrayVar(&f.mappings, "mapping", nil, "`FILE` with a mapping table")
 			flags.StringVar(&f.data, "data", "", "`DIR` of the embedded store (default: the user's state folder)")
-			flags.StringVar(&f.cluster, "cluster", "", "`NATS_URL` of a JetStream cluster, in place of the embedded store")
+			flags.StringVar(&f.cluster, "cluster", "", "`NATS_URL` through which replicas talk; without --database, its JetStream holds the history")
+			flags.StringVar(&f.database, "database", "", "`POSTGRES_URL` of a database for the history, in place of the embedded store")
 			flags.StringArrayVar(&f.origins, "origin", nil, "`URL` of a page on another origin that may call the proxy, such as http://localhost:5173")
 			flags.BoolVar(&f.demo, "demo", false, "add a simulated agent of each dialect")
 			return f.serve
@@ -37,9 +38,9 @@ func init() {
 }
 
 type serveFlags struct {
-	config, listen, data, cluster string
-	upstreams, mappings, origins  []string
-	demo                          bool
+	config, listen, data, cluster, database string
+	upstreams, mappings, origins            []string
+	demo                                    bool
 }
 
 // load reads the file and the variables, and lays the flags over them.
@@ -61,7 +62,7 @@ func (f *serveFlags) load() (*config.Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	for flag, key := range map[*string]*string{&f.listen: &cfg.Listen, &f.data: &cfg.Data, &f.cluster: &cfg.Cluster.URL} {
+	for flag, key := range map[*string]*string{&f.listen: &cfg.Listen, &f.data: &cfg.Data, &f.cluster: &cfg.Cluster.URL, &f.database: &cfg.Storage.URL} {
 		if *flag != "" {
 			*key = *flag
 		}
@@ -146,8 +147,10 @@ type proxy struct {
 
 func (p *proxy) announce(cfg *config.Config, listener net.Listener, version string) {
 	store := cfg.Data
-	if cfg.Cluster.URL != "" {
-		store = "NATS cluster" // its URL may hold a password
+	if cfg.Storage.URL != "" { // a URL may hold a password
+		store = "PostgreSQL"
+	} else if cfg.Cluster.URL != "" {
+		store = "NATS cluster"
 	}
 	p.log.Info().Str("url", baseURL(cfg, listener)).Strs("upstreams", upstreamNames(cfg)).Str("store", store).
 		Bool("auth", cfg.Auth.Enabled()).Str("version", version).Msg("listening")

@@ -14,7 +14,7 @@ type Config struct {
 	Upstreams      []Upstream `yaml:"upstreams" doc:"Agent backends. The first is the default."`
 	Auth           Auth       `yaml:"auth" doc:"Who may come in. With no tokens, passwords or jwt, everyone is one anonymous user."`
 	TLS            ServerTLS  `yaml:"tls" doc:"Serve HTTPS."`
-	Cluster        Cluster    `yaml:"cluster" doc:"An existing NATS JetStream cluster, in place of the embedded store."`
+	Cluster        Cluster    `yaml:"cluster" doc:"An existing NATS cluster, through which replicas talk. Without storage.url, its JetStream holds the history."`
 	Storage        Storage    `yaml:"storage" doc:"The store."`
 	CORS           CORS       `yaml:"cors" doc:"Pages on other origins."`
 	Hosts          []string   `yaml:"hosts" doc:"Host names served without auth, besides localhost and IP addresses. *.example.com and * are patterns."`
@@ -85,13 +85,14 @@ type Cluster struct {
 	Token       string    `yaml:"token" doc:"NATS token."`
 	TLS         ClientTLS `yaml:"tls" doc:"TLS towards NATS."`
 	Replicas    int       `yaml:"replicas" doc:"Copies that JetStream keeps, up to 5; 0 means 3, or 1 on a lone server."`
-	Name        string    `yaml:"name" is:"required" doc:"Keeps deployments that share a NATS cluster apart."`
+	Name        string    `yaml:"name" is:"required" doc:"Keeps deployments that share a NATS cluster or a database apart."`
 }
 
 // Storage tunes the store.
 type Storage struct {
+	URL          string        `yaml:"url" doc:"A postgres:// URL of a database for the history, in place of the embedded store."`
 	SyncInterval time.Duration `yaml:"sync_interval" is:"positive" doc:"How often the embedded store is flushed to disk."`
-	MaxSize      Size          `yaml:"max_size" doc:"The most that the store may hold; 0 leaves it to the disk."`
+	MaxSize      Size          `yaml:"max_size" doc:"The size at which the store refuses new turns; 0 leaves it to the disk."`
 }
 
 // CORS lists the pages that may call dragoman from another origin.

@@ -154,6 +154,7 @@ func TestMistakesAreNamed(t *testing.T) {
 		"cors: {origins: ['https://a/b']}":              `d.yaml:1: cors.origins[0]: "https://a/b" is not an origin`,
 		"hosts: ['a:80']":                               `d.yaml:1: hosts[0]: "a:80" is not a host name`,
 		"trusted_proxies: [lb]":                         `d.yaml:1: trusted_proxies[0]: "lb" is not an IP address`,
+		"storage: {url: 'mysql://db/x'}":                "d.yaml:1: storage.url: must start with postgres://",
 		"cluster: {name: a.b}":                          `d.yaml:1: cluster.name: "a.b" may hold only`,
 		"tls: {cert: a}":                                `d.yaml:1: tls.key: missing`,
 		"data: a\n---\ndata: b":                         `d.yaml:2: a second YAML document`,

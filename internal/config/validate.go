@@ -87,8 +87,12 @@ func (v *checker) checkServer() {
 	if _, err := strconv.ParseUint(port, 10, 16); err != nil {
 		v.fail("listen", "%q is not HOST:PORT, such as 127.0.0.1:8080", v.Listen)
 	}
-	if v.Data == "" && v.Cluster.URL == "" {
+	if v.Data == "" && v.Cluster.URL == "" && v.Storage.URL == "" {
 		v.fail("data", "missing or empty")
+	}
+	// The URL may name several hosts or a socket, so the driver reads the rest.
+	if scheme, _, _ := strings.Cut(v.Storage.URL, "://"); v.Storage.URL != "" && scheme != "postgres" && scheme != "postgresql" {
+		v.fail("storage.url", "must start with postgres://")
 	}
 	v.checkPair("tls", v.TLS.Cert, v.TLS.Key)
 	v.checkPair("cluster.tls", v.Cluster.TLS.Cert, v.Cluster.TLS.Key)

@@ -1,8 +1,10 @@
 package server
 
 import (
+	"errors"
 	"net/http"
 
+	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/internal/server/telemetry"
 )
@@ -19,17 +21,19 @@ func (s *Server) mountProbes() {
 	s.host.Add(downstreams.API{Name: "probes", Access: downstreams.Probe, Routes: []downstreams.Route{
 		{Method: "GET", Path: "/metrics", Handle: func(c *downstreams.Call) error { return c.Delegate(metrics) }, Summary: "Send metrics for Prometheus"},
 		{Method: "GET", Path: "/healthz", Handle: alive, Summary: "Say that the process is up"},
-		{Method: "GET", Path: "/readyz", Handle: s.ready, Summary: "Tell whether this replica takes new runs"},
+		{Method: "GET", Path: "/readyz", Handle: s.ready, Summary: "Tell whether this replica should get requests"},
 	}})
 }
 
 func alive(c *downstreams.Call) error { return c.JSON(probe{"ok"}) }
 
 func (s *Server) ready(c *downstreams.Call) error {
-	switch {
+	switch problem := s.health(); {
 	case s.host.Draining():
 		return c.Status(http.StatusServiceUnavailable).JSON(probe{"draining"})
-	case s.health() != nil:
+	case errors.Is(problem, core.ErrStoreFull): // a load balancer must go on sending reads and deletions
+		return c.JSON(probe{"store full"})
+	case problem != nil:
 		return c.Status(http.StatusServiceUnavailable).JSON(probe{"store unavailable"})
 	}
 	return alive(c)

@@ -12,7 +12,7 @@ import (
 	"github.com/dragoman/dragoman/core"
 )
 
-// The contract itself is tested beside the real journal. These are the faults.
+// The contract itself is tested in package store. These are the faults.
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 

@@ -22,6 +22,20 @@ func Fold(text string) string { return strings.Map(fold, text) }
 
 func fold(r rune) rune { return unicode.ToLower(unicode.ToUpper(r)) }
 
+// Cases lists the characters that fold to r.
+func Cases(r rune) []string {
+	cases := []string{string(r)}
+	for other := unicode.SimpleFold(r); other != r; other = unicode.SimpleFold(other) {
+		if fold(other) == r {
+			cases = append(cases, string(other))
+		}
+	}
+	if r == 'i' { // Unicode leaves the Turkish pair out of its simple folding
+		cases = append(cases, "İ", "ı")
+	}
+	return cases
+}
+
 // Match reports whether text holds every word.
 func (w Words) Match(text string) bool {
 	folded := Fold(text)

@@ -1,0 +1,5 @@
+package pgtest
+
+import "syscall"
+
+func unprivileged() *syscall.SysProcAttr { return nil }
