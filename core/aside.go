@@ -31,11 +31,11 @@ func (e *Engine) hide(ctx context.Context, doc *runDoc, parent *sessionDoc) erro
 		return busy(parent.Active)
 	}
 	parentKey := doc.sessionKey()
-	h, err := e.loadHistory(ctx, parentKey, parent, true)
+	h, err := e.transcripts.whole(ctx, parentKey, parent)
 	if err != nil {
 		return err
 	}
-	doc.Parent, doc.Session, doc.Request.History = parent.ID, mintID("ses_"), h.messages()
+	doc.Parent, doc.Session, doc.Request.History = parent.ID, mintID("ses_"), forAgents(h.messages)
 	entry := hiddenDoc{Run: doc.ID, Prompt: doc.Request.Prompt, Awaited: doc.Mode == ModeBackground}
 	_, err = e.put(ctx, parentKey.key(spaceHidden, doc.Session), entry, 0)
 	return err

@@ -60,15 +60,11 @@ func (e *Engine) deleteSession(ctx context.Context, key scoped, due func(*sessio
 			return err
 		}
 	}
-	h, err := e.loadHistory(ctx, key, doc, false)
+	h, err := e.transcripts.reread(ctx, key, doc)
 	if err != nil {
 		return err
 	}
-	runs := slices.Concat(doc.Queue, doc.Withdrawn)
-	for _, turn := range h.turns {
-		runs = append(runs, turn.Run)
-	}
-	for _, id := range runs {
+	for _, id := range slices.Concat(doc.Queue, doc.Withdrawn, h.runs) {
 		if err := e.deleteRun(ctx, scoped{key.Principal, id}, func(run *runDoc) bool { return run.Session == key.id }); err != nil {
 			return err
 		}
@@ -83,10 +79,9 @@ func (e *Engine) deleteRemains(ctx context.Context, key scoped, parent string) e
 			return err
 		}
 		for _, entry := range keys {
-			if space == spaceHidden {
-				err = e.deleteSession(ctx, scoped{key.Principal, entry[len(entry)-1]}, func(*sessionDoc) bool { return true })
-			}
-			if err == nil || errors.Is(err, ErrNotFound) {
+			if id := entry[len(entry)-1]; space == spaceFile {
+				err = e.files.delete(ctx, key, id)
+			} else if err = e.deleteSession(ctx, scoped{key.Principal, id}, func(*sessionDoc) bool { return true }); err == nil || errors.Is(err, ErrNotFound) {
 				err = e.journal.Delete(ctx, entry)
 			}
 			if err != nil {
@@ -99,10 +94,10 @@ func (e *Engine) deleteRemains(ctx context.Context, key scoped, parent string) e
 			return err
 		}
 	}
-	e.turns.Remove(key)
-	if err := e.journal.Drop(ctx, key.key(spaceTranscript)); err != nil {
+	if err := errors.Join(e.transcripts.drop(ctx, key), e.journal.Delete(ctx, key.key(spaceFeedback))); err != nil {
 		return err
 	}
+	e.sessions.release(key.Principal, nil)
 	return e.journal.Delete(ctx, key.key(spaceSession))
 }
 
@@ -140,7 +135,7 @@ func (f *follower) endDeleted() {
 		e.Time = nowMillis()
 		f.addRecords(appendRecord(nil, e))
 	}
-	f.stored, f.horizon, f.summary, f.ended, f.source = f.end(), nowhere, &event.Summary{}, true, nil
+	f.stored, f.horizon, f.summary, f.ended, f.source = f.end(), nowhere, &recordedTurn{whole: true}, true, nil
 	f.mu.Unlock()
 	f.caughtUp()
 }

@@ -114,7 +114,7 @@ func (r *run) prepare(session *sessionDoc, resume bool) (*Turn, error) {
 	}
 	stale := r.awaitUnwound()
 	var turn *Turn
-	var earlier []event.Message
+	var earlier normalize.Earlier
 	ctx, cancel := context.WithTimeout(r.ctx, callTimeout)
 	defer cancel()
 	if resume {
@@ -126,8 +126,8 @@ func (r *run) prepare(session *sessionDoc, resume bool) (*Turn, error) {
 				return err
 			}
 		}
-		if earlier, err = r.engine.earlier(ctx, r.doc, session); err == nil {
-			turn, err = r.turn(ctx, session, earlier)
+		if earlier, err = r.engine.transcripts.knownIDs(ctx, r.doc, session); err == nil {
+			turn, err = r.turn(ctx, session)
 		}
 		return err
 	})
@@ -139,7 +139,7 @@ func (r *run) prepare(session *sessionDoc, resume bool) (*Turn, error) {
 	if r.closing != nil {
 		return nil, nil
 	}
-	r.normalizer, r.folded = normalize.New(earlier, r.record), &outcome{state: jsonstate.Of(turn.State)}
+	r.normalizer, r.folded = normalize.After(earlier, r.record), &outcome{state: jsonstate.Of(turn.State)}
 	// The stored start is the proof, for any later owner, that the agent may have the turn.
 	if !r.awaitStored(r.ctx) || !resume && !r.passGate() || r.closing != nil {
 		return nil, nil
@@ -168,14 +168,15 @@ func (r *run) awaitUnwound() bool {
 	return true
 }
 
-func (r *run) turn(ctx context.Context, session *sessionDoc, earlier []event.Message) (turn *Turn, err error) {
+func (r *run) turn(ctx context.Context, session *sessionDoc) (turn *Turn, err error) {
 	request, traits := r.doc.Request, r.route.Upstream.Traits()
 	turn = &Turn{
-		Principal: r.doc.Principal, Caller: r.caller, Key: mintID(""), Session: session.Upstreams[r.route.Name],
+		Principal: r.doc.Principal, Caller: r.caller, Key: mintID(""), Session: session.upstreamSession(r.route.Name),
 		Prompt: request.Prompt, Agent: request.Agent, State: request.State, Messages: r.messages, CurrentState: r.currentState,
 	}
 	turn.Orphan = session.Orphan
-	turn.Tools, turn.Context, turn.System, turn.Input = request.Tools, request.Context, request.System, r.doc.input()
+	turn.Input = r.doc.own(nil)
+	r.engine.pageWarnings.log(&r.engine.log, r.route.Name, r.doc.describePage(turn, traits))
 	if turn.State == nil {
 		turn.State = session.State
 	}
@@ -188,18 +189,12 @@ func (r *run) turn(ctx context.Context, session *sessionDoc, earlier []event.Mes
 	if traits.Modes {
 		turn.Mode = request.Mode
 	}
-	if r.doc.Parent != "" && !traits.Stateless {
-		parent, err := r.engine.loadSession(ctx, scoped{r.doc.Principal, r.doc.Parent})
-		if err != nil {
+	if !traits.Stateless {
+		if err := r.engine.recap(ctx, r.doc, session, turn, traits); err != nil {
 			return nil, err
 		}
-		if known := parent.Upstreams[r.route.Name]; traits.Modes && known != "" {
-			turn.Session = known
-		} else {
-			turn.Mode, turn.Prompt = "", quoted(earlier, turn.Prompt, traits.PromptLimit)
-		}
 	}
-	turn.Files, err = r.engine.withData(ctx, &r.doc.RunInfo, request.Files)
+	turn.Files, err = r.engine.files.withData(ctx, &r.doc.RunInfo, request.Files)
 	return turn, err
 }
 

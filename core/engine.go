@@ -39,7 +39,11 @@ type Engine struct {
 	tasks sync.WaitGroup
 
 	finished *lru.Cache[scoped, *finishedRun]
-	turns    *lru.Cache[scoped, *history]
+
+	transcripts  *transcriptStore
+	files        fileStore
+	sessions     *quota
+	pageWarnings pageWarnings
 
 	// claims keeps others on this replica from starting or adopting a run, and deletions from deleting a session.
 	claims, deletions locks
@@ -65,7 +69,6 @@ type scoped struct {
 
 const (
 	finishedRuns = 1024
-	hotSessions  = 1024
 	// storeTimeout bounds one attempt at the store.
 	storeTimeout = 5 * time.Second
 )
@@ -81,9 +84,10 @@ func New(o Options) (*Engine, error) {
 		followers: map[scoped]*feed{}, unwinding: map[scoped]chan struct{}{}, doubts: map[scoped]struct{}{},
 		disowned: map[scoped]bool{},
 	}
-	// The sizes are constants above 0, which is all that New checks.
+	// The size is above 0, which is all that New checks.
 	e.finished, _ = lru.New[scoped, *finishedRun](finishedRuns)
-	e.turns, _ = lru.New[scoped, *history](hotSessions)
+	e.transcripts, e.files = newTranscriptStore(o.Journal), newFileStore(o.Journal)
+	e.sessions = newQuota(o.Journal, spaceSession, func(Key) int64 { return 1 })
 	e.ctx, e.stop = context.WithCancel(context.Background())
 	ctx, cancel := context.WithTimeout(e.ctx, 3*storeTimeout)
 	defer cancel()

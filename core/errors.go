@@ -27,6 +27,8 @@ const (
 	CodeNotRunning Code = "not_running"
 	// CodeNoQuestion is for an answer to a question that is not open.
 	CodeNoQuestion Code = "no_question"
+	// CodeStale is for a change to a conversation that has moved on since the caller read it.
+	CodeStale Code = "stale_revision"
 	// CodeRateLimit is for a limit of one user or one session.
 	CodeRateLimit Code = "rate_limit"
 	// CodeOverloaded is for the replica's limit of runs.

@@ -30,7 +30,7 @@ type feed struct {
 	ended    bool
 	// broken means that this replica can serve the run no further.
 	broken  bool
-	summary *event.Summary
+	summary *recordedTurn
 	// largestBatch is a size that no batch before base exceeds.
 	largestBatch int
 

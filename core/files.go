@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/dragoman/dragoman/core/event"
 )
@@ -14,14 +16,24 @@ func (e *Engine) Upload(ctx context.Context, who Principal, session string, file
 	ctx, cancel := e.bounded(ctx, 6*storeTimeout)
 	defer cancel()
 	key := scoped{who, session}
-	err := e.Settings().checkSize(file)
+	_, err := e.existingSession(ctx, key)
 	if err == nil {
-		_, err = e.existingSession(ctx, key)
-	}
-	if err == nil {
-		file, err = e.storeFile(ctx, key, file)
+		file, err = e.files.store(ctx, e.Settings(), key, file)
 	}
 	return file, e.explain(err, "session")
+}
+
+// File reads a stored file, with its data, by the ID that a message or [Engine.Upload] gave.
+func (c Conversation) File(ctx context.Context, id string) (file event.File, err error) {
+	ctx, cancel := c.engine.bounded(ctx, 6*storeTimeout)
+	defer cancel()
+	if _, err = c.engine.existingSession(ctx, c.key); err == nil {
+		file, err = c.engine.files.load(ctx, c.key, id)
+	}
+	if CodeOf(err) == CodeInvalid {
+		err = ErrNotFound
+	}
+	return file, c.engine.explain(err, "file")
 }
 
 func (s *Settings) checkSize(file event.File) error {
@@ -50,21 +62,57 @@ func (s *Settings) checkFiles(files []event.File, route Route) error {
 	return nil
 }
 
-// A stored file is its description as one line of JSON, then its bytes.
-func (e *Engine) storeFile(ctx context.Context, session scoped, file event.File) (event.File, error) {
-	file.ID, file.Size = mintID("file_"), len(file.Data)
-	head, err := codec.Marshal(file)
-	if err == nil {
-		_, err = e.journal.Put(ctx, session.key(spaceFile, file.ID), slices.Concat(head, []byte("\n"), file.Data), 0)
+// fileStore keeps each file as its description in one line of JSON, then its bytes.
+type fileStore struct {
+	journal Journal
+	quota   *quota
+}
+
+func newFileStore(journal Journal) fileStore {
+	return fileStore{journal, newQuota(journal, spaceFile, fileWeight)}
+}
+
+// fileWeight reads the size with which a file's id ends, so that a count of
+// a user's uploads reads only keys. An id of format 1 has none.
+func fileWeight(key Key) int64 {
+	const least = 1 << 10 // so that the limit bounds their number too
+	id := key[len(key)-1]
+	size, _ := strconv.ParseInt(id[strings.LastIndexByte(id, '_')+1:], 10, 64)
+	return max(size, least)
+}
+
+// store returns the file as a reference, without data.
+func (s fileStore) store(ctx context.Context, settings *Settings, session scoped, file event.File) (event.File, error) {
+	if err := settings.checkSize(file); err != nil {
+		return file, err
 	}
+	file.ID, file.Size = mintID("file_")+"_"+strconv.Itoa(len(file.Data)), len(file.Data)
+	err := s.put(ctx, settings, session, file)
 	file.Data = nil
 	return file, err
 }
 
-func (e *Engine) loadFile(ctx context.Context, session scoped, id string) (file event.File, err error) {
+func (s fileStore) put(ctx context.Context, settings *Settings, session scoped, file event.File) error {
+	key := session.key(spaceFile, file.ID)
+	head, err := codec.Marshal(file)
+	if err != nil {
+		return err
+	}
+	if allowed, err := s.quota.take(ctx, session.Principal, key, settings.UploadsPerUser); err != nil {
+		return err
+	} else if !allowed {
+		return refuse(CodeTooLarge, "your stored attachments are at the limit uploads_per_user of %d bytes; deleting conversations makes room", settings.UploadsPerUser)
+	}
+	if _, err = s.journal.Put(ctx, key, slices.Concat(head, []byte("\n"), file.Data), 0); err != nil {
+		s.quota.release(session.Principal, key)
+	}
+	return err
+}
+
+func (s fileStore) load(ctx context.Context, session scoped, id string) (file event.File, err error) {
 	var stored []byte
 	if err = checkID("file", id); err == nil {
-		stored, _, err = e.journal.Get(ctx, session.key(spaceFile, id))
+		stored, _, err = s.journal.Get(ctx, session.key(spaceFile, id))
 	}
 	if errors.Is(err, ErrNotFound) {
 		return file, refuse(CodeInvalid, "the attachment %q was not uploaded to this session", id)
@@ -74,42 +122,73 @@ func (e *Engine) loadFile(ctx context.Context, session scoped, id string) (file 
 	}
 	head, data, _ := bytes.Cut(stored, []byte("\n"))
 	if codec.Unmarshal(head, &file) != nil {
-		return file, errDamaged
+		return file, ErrDamaged
 	}
 	file.Data = data
 	return file, nil
 }
 
-// storeFiles returns the files as references, without data, and the ids of those that it added.
-func (e *Engine) storeFiles(ctx context.Context, session scoped, files []event.File) (refs []event.File, added []string, err error) {
-	for _, file := range files {
-		switch {
-		case file.URL != "":
-		case file.ID != "":
-			file, err = e.loadFile(ctx, session, file.ID)
-		default:
-			file, err = e.storeFile(ctx, session, file)
-			added = append(added, file.ID)
-		}
-		if err != nil {
-			return nil, added, err
-		}
-		file.Data = nil
-		refs = append(refs, file)
+func (s fileStore) copy(ctx context.Context, settings *Settings, from, to scoped, id string) error {
+	file, err := s.load(ctx, from, id)
+	if err != nil {
+		return err
 	}
-	return refs, added, nil
+	return s.put(ctx, settings, to, file)
+}
+
+func (s fileStore) delete(ctx context.Context, session scoped, id string) error {
+	key := session.key(spaceFile, id)
+	err := s.journal.Delete(ctx, key)
+	if err == nil {
+		s.quota.release(session.Principal, key)
+	}
+	return err
+}
+
+// storeAll turns the files that came with a run into references, and returns the ids of those that it added.
+func (s fileStore) storeAll(ctx context.Context, settings *Settings, doc *runDoc) (added []string, err error) {
+	refer := func(files []event.File) (refs []event.File) {
+		for _, file := range files {
+			switch {
+			case err != nil || file.URL != "":
+			case file.ID != "":
+				file, err = s.load(ctx, doc.sessionKey(), file.ID)
+			default:
+				if file, err = s.store(ctx, settings, doc.sessionKey(), file); CodeOf(err) == "" {
+					added = append(added, file.ID)
+				}
+			}
+			file.Data = nil
+			refs = append(refs, file)
+		}
+		return refs
+	}
+	request := doc.Request
+	if doc.Merge == nil {
+		request.Files = refer(request.Files)
+		return added, err
+	}
+	for i, m := range doc.Merge.Imported {
+		doc.Merge.Imported[i].Files = refer(m.Files)
+	}
+	request.Files = nil
+	for i, m := range request.Input {
+		request.Input[i].Files = refer(m.Files)
+		request.Files = append(request.Files, request.Input[i].Files...)
+	}
+	return added, err
 }
 
 // withData loads the bytes of references. A hidden session borrows its parent's.
-func (e *Engine) withData(ctx context.Context, info *RunInfo, refs []event.File) ([]event.File, error) {
+func (s fileStore) withData(ctx context.Context, info *RunInfo, refs []event.File) ([]event.File, error) {
 	files := slices.Clone(refs)
 	for i, ref := range refs {
 		if ref.ID == "" {
 			continue
 		}
-		file, err := e.loadFile(ctx, info.sessionKey(), ref.ID)
+		file, err := s.load(ctx, info.sessionKey(), ref.ID)
 		if CodeOf(err) == CodeInvalid && info.Parent != "" {
-			file, err = e.loadFile(ctx, scoped{info.Principal, info.Parent}, ref.ID)
+			file, err = s.load(ctx, scoped{info.Principal, info.Parent}, ref.ID)
 		}
 		if err != nil {
 			return nil, err

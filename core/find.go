@@ -123,11 +123,11 @@ func (e *Engine) searchMessages(ctx context.Context, who Principal, doc *session
 	if len(words) == 0 {
 		return "", nil
 	}
-	h, err := e.loadHistory(ctx, scoped{who, doc.ID}, doc, true)
+	h, err := e.transcripts.whole(ctx, scoped{who, doc.ID}, doc)
 	if err != nil {
 		return "", err
 	}
-	for _, message := range h.messages() {
+	for _, message := range h.messages {
 		if (message.Role == event.RoleUser || message.Role == event.RoleAssistant) && words.Match(message.Text) {
 			return words.Snippet(message.Text), nil
 		}

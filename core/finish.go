@@ -106,7 +106,7 @@ var errLost = fmt.Errorf("the run has another owner: %w", ErrConflict)
 // settlement is the result of settle, and what it keeps between attempts.
 type settlement struct {
 	final      runDoc
-	summary    event.Summary
+	turn       recordedTurn
 	session    *sessionDoc
 	title      string
 	highlights []*event.Event
@@ -137,11 +137,10 @@ func (r *run) settle(ctx context.Context, done *settlement) error {
 	if err != nil {
 		return err
 	}
-	h, err := e.addTurn(ctx, r.doc, session, slices.Concat(r.doc.input(), o.transcript.Messages()))
-	if err != nil {
+	if done.turn, err = e.transcripts.record(ctx, r.doc, session, o, r.closing); err != nil {
 		return err
 	}
-	done.summary, done.highlights = h.upTo(r.doc.ID), o.highlights
+	done.highlights = o.highlights
 	requeued, err := r.requeue(ctx, o.requeued)
 	if err != nil {
 		return err
@@ -153,7 +152,7 @@ func (r *run) settle(ctx context.Context, done *settlement) error {
 		if s.Active != r.doc.ID || s.Owner != e.self {
 			return errLost
 		}
-		r.applyOutcome(s, done, o, h)
+		r.applyOutcome(s, done, o)
 		s.Queue = slices.Concat(requeued, s.Queue)
 		done.session = s
 		return r.passOn(ctx, s, done)
@@ -190,11 +189,11 @@ func (r *run) storeFinal(ctx context.Context, done *settlement, o *outcome) erro
 	return err
 }
 
-func (r *run) applyOutcome(s *sessionDoc, done *settlement, o *outcome, h *history) {
+func (r *run) applyOutcome(s *sessionDoc, done *settlement, o *outcome) {
 	s.Active, s.Owner, s.Handle, s.Last = "", "", Handle{}, r.doc.ID
-	s.Updated, s.Transcript, s.State = done.final.Finished, h.position, o.state.JSON()
+	s.Updated, s.State = done.final.Finished, o.state.JSON()
 	s.Orphan = done.final.Interrupted
-	s.Messages = len(done.summary.Earlier) + len(done.summary.Turn)
+	s.noteTurn(r.doc.Upstream, done.turn)
 	if done.final.Expires.After(s.Expires) {
 		s.Expires = done.final.Expires
 	}
@@ -204,10 +203,9 @@ func (r *run) applyOutcome(s *sessionDoc, done *settlement, o *outcome, h *histo
 	if s.Goal != nil && s.Goal.Status == goalActive {
 		s.Goal.Turns++
 	}
-	if o.title != "" && !s.Named {
-		done.title = shortened(o.title, maxTitle)
+	if s.Title = s.titleAfter(r.doc, o); o.title != "" && !s.Named {
+		done.title = s.Title
 	}
-	s.Title = cmp.Or(done.title, s.Title, shortened(r.doc.Request.Prompt, 60))
 }
 
 // requeue stores leftovers as turns. Their ids follow from the run's, so that doing it twice is harmless.
@@ -270,7 +268,7 @@ func (r *run) showEnding(done *settlement) {
 	r.retire()
 
 	r.mu.Lock()
-	r.ended, r.summary, r.source = true, &done.summary, nil
+	r.ended, r.summary, r.source = true, &done.turn, nil
 	r.broadcast()
 	r.mu.Unlock()
 	r.wake()

@@ -14,11 +14,12 @@ import (
 // outcome is what a run's log means for its session. It follows from the log
 // alone, so that a new owner comes to the same.
 type outcome struct {
-	transcript transcript.Builder
-	title      string
-	state      jsonstate.State
-	usage      event.TokenUsage
-	aliases    []string
+	transcript  transcript.Builder
+	attachments attachments
+	title       string
+	state       jsonstate.State
+	usage       event.TokenUsage
+	aliases     []string
 	// requeued holds the leftovers that are to be the session's next turns.
 	requeued   []*event.Event
 	highlights []*event.Event
@@ -32,7 +33,7 @@ const keptOutcome = 128 << 10
 // fold adds the records that are leaving memory to the run's outcome so far.
 func (r *run) fold(records []byte) {
 	o := r.folded
-	if o == nil || o.end != r.base || eachRecord(records, o.add) != nil || o.transcript.Size()+o.state.Size() > keptOutcome {
+	if o == nil || o.end != r.base || eachRecord(records, o.add) != nil || o.transcript.Size()+o.attachments.bytes+o.state.Size() > keptOutcome {
 		r.folded = nil
 		return
 	}
@@ -61,6 +62,8 @@ func (o *outcome) add(e *event.Event) {
 	switch e.Kind {
 	case event.Usage, event.Done, event.Cancelled, event.Error:
 		o.highlight(e)
+	case event.Files, event.Citations, event.Followups:
+		o.attachments.add(e)
 	case event.Title:
 		o.title = e.Text(event.FieldText)
 		o.highlight(e)
@@ -118,7 +121,7 @@ func (r *run) messages(ctx context.Context) (all []event.Message, err error) {
 	if err != nil {
 		return nil, err
 	}
-	earlier, err := e.earlier(ctx, r.doc, session)
+	earlier, err := e.transcripts.earlier(ctx, r.doc, session)
 	if err != nil {
 		return nil, err
 	}
@@ -126,9 +129,9 @@ func (r *run) messages(ctx context.Context) (all []event.Message, err error) {
 	if err != nil {
 		return nil, err
 	}
-	all = slices.Concat(earlier, r.doc.input(), o.transcript.Messages())
+	all = r.doc.withInstructions(appendTurn(earlier, r.doc.own(o.transcript.Messages())), r.route.Upstream.Traits())
 	for i := range all {
-		if all[i].Files, err = e.withData(ctx, &r.doc.RunInfo, all[i].Files); err != nil {
+		if all[i].Files, err = e.files.withData(ctx, &r.doc.RunInfo, all[i].Files); err != nil {
 			return nil, err
 		}
 	}

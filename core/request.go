@@ -26,6 +26,16 @@ type Request struct {
 	Files []event.File `json:"files,omitempty"`
 	// Input is the turn's new messages as the client has them. It defaults to one user message.
 	Input []event.Message `json:"input,omitempty"`
+	// Messages takes the place of Prompt, Files and Input for a client that keeps
+	// a copy of the conversation: all or the end of that copy, with what is new.
+	// What is stored is neither doubled nor lost. Only a last message with the ID
+	// of a stored user message takes that one back, and all that followed it.
+	Messages []event.Message `json:"-"`
+	// Regenerate sends the last user message again, in place of what followed it.
+	// With Messages it says that their last was sent before, and cancels a live run.
+	Regenerate bool `json:"-"`
+	// Revision, if set with either of those, must be the [Transcript]'s.
+	Revision string `json:"-"`
 	// History, if there is any, replaces the session's transcript.
 	History []event.Message `json:"history,omitempty"`
 	State   json.RawMessage `json:"state,omitempty"`

@@ -8,8 +8,6 @@ import (
 	"unicode/utf8"
 
 	"github.com/oklog/ulid/v2"
-
-	"github.com/dragoman/dragoman/core/event"
 )
 
 // Session describes a conversation.
@@ -56,17 +54,42 @@ func (e *Engine) CreateSession(ctx context.Context, who Principal, id, agent str
 	}
 	ctx, cancel := e.bounded(ctx, storeTimeout)
 	defer cancel()
-	key, now := scoped{who, cmp.Or(id, mintID("ses_"))}, time.Now()
-	doc := &sessionDoc{Session: Session{ID: key.id, Agent: agent, Created: now, Updated: now}}
-	doc.Expires = now.Add(e.Settings().keepFor(who.Tenant, StateCancelled))
+	doc := &sessionDoc{Session: Session{Agent: agent}}
+	if err := e.createSession(ctx, scoped{who, cmp.Or(id, mintID("ses_"))}, doc); err != nil {
+		return Session{}, e.explain(err, "session")
+	}
+	return doc.Session, nil
+}
+
+func (e *Engine) createSession(ctx context.Context, key scoped, doc *sessionDoc) error {
+	settings, now := e.Settings(), time.Now()
+	doc.ID, doc.Created, doc.Updated = key.id, now, now
+	if least := now.Add(settings.keepFor(key.Tenant, StateCancelled)); least.After(doc.Expires) {
+		doc.Expires = least
+	}
+	if err := e.countSession(ctx, key, settings); err != nil {
+		return err
+	}
 	err := e.mark(ctx, expiryKey(doc.Expires, spaceSession, key))
 	if err == nil {
 		_, err = e.put(ctx, key.key(spaceSession), doc, 0)
 	}
-	if errors.Is(err, ErrConflict) {
-		return Session{}, refuse(CodeExists, "the session exists")
+	if err != nil {
+		e.sessions.release(key.Principal, nil)
 	}
-	return doc.Session, e.explain(err, "session")
+	if errors.Is(err, ErrConflict) {
+		return refuse(CodeExists, "the session exists")
+	}
+	return err
+}
+
+// countSession takes room for one more of a user's sessions.
+func (e *Engine) countSession(ctx context.Context, key scoped, settings *Settings) error {
+	allowed, err := e.sessions.take(ctx, key.Principal, nil, int64(settings.SessionsPerUser))
+	if err == nil && !allowed {
+		return refuse(CodeRateLimit, "you are at the limit sessions_per_user of %d conversations; deleting some makes room", settings.SessionsPerUser).retryAfter(time.Minute)
+	}
+	return err
 }
 
 func (e *Engine) existingSession(ctx context.Context, key scoped) (*sessionDoc, error) {
@@ -91,40 +114,6 @@ func (e *Engine) Session(ctx context.Context, who Principal, id string) (Session
 	return doc.Session, nil
 }
 
-// Transcript is a session's finished turns.
-type Transcript struct {
-	Session
-	Messages []event.Message
-	// Runs are the ids of the turns, oldest first. The oldest may have expired.
-	Runs []string
-	// Pending is the prompt of the active run.
-	Pending string
-}
-
-// Transcript reads a session's conversation.
-func (e *Engine) Transcript(ctx context.Context, who Principal, id string) (Transcript, error) {
-	ctx, cancel := e.bounded(ctx, storeTimeout)
-	defer cancel()
-	doc, err := e.existingSession(ctx, scoped{who, id})
-	if err != nil {
-		return Transcript{}, e.explain(err, "session")
-	}
-	h, err := e.loadHistory(ctx, scoped{who, id}, doc, true)
-	if err != nil {
-		return Transcript{}, e.explain(err, "session")
-	}
-	result := Transcript{Session: doc.Session, Messages: h.messages()}
-	for _, turn := range h.turns {
-		result.Runs = append(result.Runs, turn.Run)
-	}
-	if doc.Active != "" {
-		if active, err := e.loadRun(ctx, scoped{who, doc.Active}); err == nil && active.Request != nil {
-			result.Pending = active.Request.Prompt
-		}
-	}
-	return result, nil
-}
-
 // changeSession updates a session that must exist.
 func (e *Engine) changeSession(ctx context.Context, key scoped, change func(*sessionDoc) error) (*sessionDoc, error) {
 	if checkID("session", key.id) != nil {
@@ -140,16 +129,7 @@ func (e *Engine) changeSession(ctx context.Context, key scoped, change func(*ses
 
 // RenameSession sets a session's title.
 func (e *Engine) RenameSession(ctx context.Context, who Principal, id, title string) (Session, error) {
-	ctx, cancel := e.bounded(ctx, storeTimeout)
-	defer cancel()
-	doc, err := e.changeSession(ctx, scoped{who, id}, func(doc *sessionDoc) error {
-		doc.Title, doc.Named = shortened(title, maxTitle), true
-		return nil
-	})
-	if err != nil {
-		return Session{}, e.explain(err, "session")
-	}
-	return doc.Session, nil
+	return e.Conversation(who, id).Update(ctx, SessionChange{Title: &title})
 }
 
 const maxTitle = 200

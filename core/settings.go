@@ -50,6 +50,9 @@ type Settings struct {
 	Followups int
 	// Runs and RunsPerUser bound the live runs on this replica: no bound.
 	Runs, RunsPerUser int
+	// SessionsPerUser and UploadsPerUser bound one user's stored sessions, and the bytes of their files: no bound.
+	SessionsPerUser int
+	UploadsPerUser  int64
 	// After BreakerFailures turns in a row that met a [FailureOutage] at once, an agent's
 	// new runs are refused for BreakerCooldown: no breaker.
 	BreakerFailures int

@@ -82,7 +82,7 @@ func (e *Engine) start(ctx context.Context, request *Request, settings *Settings
 		chosen = route.Name
 	}
 	if err == nil {
-		err = settings.checkFiles(request.Files, route)
+		err = e.readInput(ctx, doc, session, settings, route)
 	}
 	if err != nil {
 		return RunInfo{}, err
@@ -93,6 +93,12 @@ func (e *Engine) start(ctx context.Context, request *Request, settings *Settings
 	} else {
 		err = e.makeRoom(ctx, doc, session, route)
 	}
+	if err == nil && doc.Merge != nil && (session.Active != "" || session.Deleting) { // making room may have changed the conversation
+		if session, err = e.loadSession(ctx, doc.sessionKey()); err == nil {
+			err = e.readInput(ctx, doc, session, settings, route)
+		}
+	}
+	request.Messages = nil
 	if err == nil {
 		err = e.breakers.allow(route.Name, settings)
 	}
@@ -131,6 +137,11 @@ func (e *Engine) makeRoom(ctx context.Context, doc *runDoc, session *sessionDoc,
 	if route.NoTokens || !doc.Request.Queue { // the owner needs them only to start a queued turn
 		yield.Caller.Token, yield.Caller.IDToken = "", ""
 	}
+	if doc.Request.Regenerate && doc.Request.Messages != nil {
+		if _, err := e.call(ctx, command{Verb: verbCancel, Principal: doc.Principal, Run: session.Active}); err != nil && !isVerdict(err) {
+			return err
+		}
+	}
 	answer, err := e.call(ctx, yield)
 	switch {
 	case err == nil && !answer.State.Ended() && !doc.Request.Queue:
@@ -159,10 +170,20 @@ func (e *Engine) enter(ctx context.Context, doc *runDoc, loaded *sessionDoc, set
 			e.withdraw(ctx, doc, added, stored, isVerdict(err))
 		}
 	}()
+	if !loaded.exists() || loaded.ID != doc.Session {
+		if err = e.countSession(ctx, doc.sessionKey(), settings); err != nil {
+			return nil, err
+		}
+		defer func() {
+			if err != nil || !doc.NewSession {
+				e.sessions.release(doc.Principal, nil)
+			}
+		}()
+	}
 	if err = e.mark(ctx, doc.key().ownedKey(e.self)); err != nil {
 		return nil, err
 	}
-	if doc.Request.Files, added, err = e.storeFiles(ctx, doc.sessionKey(), doc.Request.Files); err != nil {
+	if added, err = e.files.storeAll(ctx, settings, doc); err != nil {
 		return nil, err
 	}
 	if doc.revision, err = e.put(ctx, doc.key().key(spaceRun), doc, 0); errors.Is(err, ErrConflict) {
@@ -184,6 +205,9 @@ func (e *Engine) enter(ctx context.Context, doc *runDoc, loaded *sessionDoc, set
 func (e *Engine) place(s *sessionDoc, doc *runDoc, settings *Settings, agent string) error {
 	if doc.NewSession = !s.exists(); doc.NewSession {
 		s.Created, s.Parent = doc.Created, doc.Parent
+	}
+	if err := doc.Merge.applyTo(s); err != nil {
+		return err
 	}
 	s.Updated, s.Agent, s.Upstream = doc.Created, agent, doc.Upstream
 	switch {
@@ -209,7 +233,7 @@ func (e *Engine) place(s *sessionDoc, doc *runDoc, settings *Settings, agent str
 func (e *Engine) withdraw(ctx context.Context, doc *runDoc, files []string, stored, refused bool) {
 	if refused {
 		for _, id := range files {
-			_ = e.journal.Delete(ctx, doc.sessionKey().key(spaceFile, id)) // it goes with the session otherwise
+			_ = e.files.delete(ctx, doc.sessionKey(), id) // it goes with the session otherwise
 		}
 		if stored {
 			_ = e.journal.Delete(ctx, doc.key().key(spaceRun)) // the reaper tries again

@@ -19,6 +19,7 @@ const (
 	spaceLog        = "log"
 	spaceTranscript = "transcript"
 	spaceFile       = "file"
+	spaceFeedback   = "feedback"
 	spaceHidden     = "hidden"
 	spaceReplica    = "replica"
 	spaceOwned      = "owned"
@@ -48,9 +49,14 @@ type sessionDoc struct {
 	// Upstreams holds each agent's own id of this conversation.
 	Upstreams map[string]string `json:"upstreams,omitempty"`
 	// Transcript is the last position of the transcript's log.
-	Transcript uint64          `json:"transcript,omitempty"`
-	State      json.RawMessage `json:"state,omitempty"`
-	Expires    time.Time       `json:"expires,omitzero"`
+	Transcript uint64 `json:"transcript,omitempty"`
+	// Cut is the number of its messages that are left, from a truncation until the next turn is stored.
+	Cut *int `json:"cut,omitempty"`
+	// KnownTo is the upstream that has had the latest turn. Rewritten says that it has not seen the conversation as it is now.
+	KnownTo   string          `json:"known_to,omitempty"`
+	Rewritten bool            `json:"rewritten,omitempty"`
+	State     json.RawMessage `json:"state,omitempty"`
+	Expires   time.Time       `json:"expires,omitzero"`
 	// Orphan is true while the last run is one that was interrupted.
 	Orphan bool `json:"orphan,omitempty"`
 	// Deleting keeps runs out. The replica Deleter has the deletion to itself until DeleteBy.
@@ -76,6 +82,7 @@ type runDoc struct {
 	RunInfo
 	// Request is kept until the run has ended.
 	Request *Request  `json:"request,omitempty"`
+	Merge   *merge    `json:"merge,omitempty"`
 	Expires time.Time `json:"expires,omitzero"`
 	// AliasOf makes the document another name for that run, from AfterPrompts prompts on.
 	AliasOf      string   `json:"alias_of,omitempty"`

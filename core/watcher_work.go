@@ -95,8 +95,8 @@ func (w *Watcher) loadSummary() error {
 	w.feed.mu.Lock()
 	known := w.feed.summary
 	w.feed.mu.Unlock()
-	if w.hasSummary = true; known != nil {
-		w.run.Summary = *known
+	if w.hasSummary = true; known != nil && (known.whole || w.view.TurnOnly) {
+		w.run.Summary = known.summary
 		return nil
 	}
 	if err := w.holdForReading(unknownBatch); err != nil {

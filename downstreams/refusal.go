@@ -65,7 +65,7 @@ var statuses = map[core.Code]int{
 	core.CodeNotFound: http.StatusNotFound, core.CodeInvalid: http.StatusBadRequest,
 	core.CodeTooLarge: http.StatusRequestEntityTooLarge, core.CodeUnsupported: http.StatusBadRequest,
 	core.CodeBusy: http.StatusConflict, core.CodeExists: http.StatusConflict,
-	core.CodeNotRunning: http.StatusConflict, core.CodeNoQuestion: http.StatusConflict,
+	core.CodeNotRunning: http.StatusConflict, core.CodeNoQuestion: http.StatusConflict, core.CodeStale: http.StatusConflict,
 	core.CodeRateLimit: http.StatusTooManyRequests,
 }
 

@@ -1,8 +1,10 @@
 package event
 
 import (
-	"encoding/json"
 	"errors"
+	"fmt"
+	"hash/fnv"
+	"strconv"
 )
 
 // ErrTextLost marks a [Decoder]'s error for a frame that held words of the
@@ -50,6 +52,21 @@ type Run struct {
 type Summary struct {
 	// Earlier holds the messages of earlier turns, and Turn those of this one.
 	Earlier, Turn []Message
+	// Title is the session's, and Agent its choice of upstream or model. Both are empty for a run of format 1.
+	Title, Agent string
+}
+
+// Revision is an opaque name of the conversation's state, which changes with its messages.
+func (s Summary) Revision() string {
+	hash := fnv.New64a()
+	for _, messages := range [][]Message{s.Turn, s.Earlier} {
+		if len(messages) > 0 {
+			last := &messages[len(messages)-1]
+			fmt.Fprintf(hash, "%q%q%d", last.ID, last.Run, last.Time)
+			break
+		}
+	}
+	return strconv.Itoa(len(s.Earlier)+len(s.Turn)) + "-" + strconv.FormatUint(hash.Sum64(), 36)
 }
 
 // Answer is the text of this turn as a client with one bubble shows it.
@@ -61,53 +78,4 @@ func (s Summary) Answer() string {
 		}
 	}
 	return string(answer)
-}
-
-// The roles of messages. A client's own history may hold others.
-const (
-	RoleUser      = "user"
-	RoleAssistant = "assistant"
-	RoleTool      = "tool"
-)
-
-// Message is one entry of a session's transcript.
-type Message struct {
-	ID        string `json:"id,omitempty"`
-	Role      string `json:"role"`
-	Text      string `json:"text,omitempty"`
-	Reasoning string `json:"reasoning,omitempty"`
-	// Gap is the line breaks that set Text apart within its turn.
-	Gap   string `json:"gap,omitempty"`
-	Calls []Call `json:"calls,omitempty"`
-	// CallID and Failed belong to a tool message, whose Text is the result.
-	CallID string `json:"call_id,omitempty"`
-	Failed bool   `json:"failed,omitempty"`
-	Files  []File `json:"files,omitempty"`
-	// Time is in Unix milliseconds.
-	Time int64 `json:"time,omitempty"`
-	// Partial marks text that a cancel, an error or a limit cut short.
-	Partial bool `json:"partial,omitempty"`
-	// Raw is the message as a client sent it, for an agent of the same Dialect.
-	Raw     json.RawMessage `json:"raw,omitempty"`
-	Dialect string          `json:"dialect,omitempty"`
-	// Provider is what the agent that wrote the message needs back with it. Read it with [Message.StateFor].
-	Provider []ProviderState `json:"provider,omitempty"`
-}
-
-// Call is a tool call in a [Message]. Args is JSON text.
-type Call struct {
-	ID   string `json:"id"`
-	Name string `json:"name"`
-	Args string `json:"args,omitempty"`
-}
-
-// File is an attachment: bytes that the proxy stores under ID, or only a URL.
-type File struct {
-	ID   string `json:"id,omitempty"`
-	Name string `json:"name,omitempty"`
-	Mime string `json:"mime,omitempty"`
-	Size int    `json:"size,omitempty"`
-	URL  string `json:"url,omitempty"`
-	// Data is set on the way in from a client and on the way out to an agent.
-	Data []byte `json:"-"`
 }

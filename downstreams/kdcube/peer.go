@@ -191,7 +191,7 @@ func (p *peer) watchLocked() {
 		audience.Tenant = t.run.Principal.Tenant
 		t.watcher = p.server.Engine.Watch(t.run, core.View{
 			Encoder: func(run *event.Run) event.Encoder { return translator.NewEncoder(table, run, audience) },
-			After:   t.after, Shaped: p.shaped, Summary: true,
+			After:   t.after, Shaped: p.shaped, Summary: true, TurnOnly: true,
 			OnEnd: func(complete bool) { p.ended(t, complete) },
 		}, p.conn)
 	}

@@ -58,6 +58,12 @@ func (c *Config) limitEachUser() {
 	if c.sources["limits.runs_per_user"] == "" {
 		c.Limits.RunsPerUser = 1000
 	}
+	if c.sources["limits.sessions_per_user"] == "" {
+		c.Limits.SessionsPerUser = 500_000
+	}
+	if c.sources["limits.uploads_per_user"] == "" {
+		c.Limits.UploadsPerUser = 20 * GiB
+	}
 	if c.sources["limits.starts_per_second"] == "" {
 		c.Limits.StartsPerSecond = 200
 	}

@@ -27,6 +27,8 @@ type Limits struct {
 	Followups       int     `yaml:"followups" is:"positive" doc:"Messages queued behind a live run."`
 	StreamsPerUser  int     `yaml:"streams_per_user" doc:"Open streams of one user; 0 is no limit."`
 	RunsPerUser     int     `yaml:"runs_per_user" doc:"Live runs of one user; 0 is no limit."`
+	SessionsPerUser int     `yaml:"sessions_per_user" doc:"Stored conversations of one user; 0 is no limit."`
+	UploadsPerUser  Size    `yaml:"uploads_per_user" doc:"Stored attachments of one user; 0 is no limit."`
 	StartsPerSecond float64 `yaml:"starts_per_second" doc:"Runs that one user starts in a second; 0 is no limit."`
 	Runs            int     `yaml:"runs" doc:"Live runs on one replica; 0 is no limit."`
 	Breaker         Breaker `yaml:"breaker" doc:"The circuit breaker of each upstream."`

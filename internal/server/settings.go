@@ -35,6 +35,7 @@ func (o *Options) settings(cfg *config.Config) (core.Settings, error) {
 		Abandon: timeouts.Abandon, Question: timeouts.Question, Silence: timeouts.Silence, Busy: timeouts.Busy, Start: timeouts.Start,
 		RunSize: int64(limits.RunSize), Attachments: limits.Attachments, AttachmentSize: int(limits.AttachmentSize),
 		Followups: limits.Followups, Runs: limits.Runs, RunsPerUser: limits.RunsPerUser,
+		SessionsPerUser: limits.SessionsPerUser, UploadsPerUser: int64(limits.UploadsPerUser),
 		BreakerFailures: limits.Breaker.Failures, BreakerCooldown: limits.Breaker.Cooldown,
 		Retention:       core.Retention{Completed: cfg.Retention.Completed, Failed: cfg.Retention.Failed},
 		TenantRetention: map[string]core.Retention{},

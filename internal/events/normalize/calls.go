@@ -142,7 +142,7 @@ func (t *Normalizer) endCall(l *lane, e *event.Event) {
 	}
 	if c == nil {
 		c = t.newCall(l, e)
-		if hasText(e, event.FieldID) && t.ids.unanswered[string(e.Get(event.FieldID))] {
+		if hasText(e, event.FieldID) && t.ids.isUnanswered(e.Get(event.FieldID)) {
 			c.id = bytes.Clone(e.Get(event.FieldID))
 		}
 		t.emit(c.label(t.make(event.ToolStart, l)).Set(event.FieldArgs, noArgs).SetBool(event.FieldImplied, true))

@@ -1,0 +1,201 @@
+package core
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/dragoman/dragoman/core/event"
+)
+
+// merge is what a client's messages mean for the stored conversation. The
+// stored one is the truth: a client's copy may be short, stale or lossy, so only
+// its end counts, and only a stored user message there takes anything back.
+type merge struct {
+	// Instructions are the system messages that lead the client's. They hold for this turn only.
+	Instructions []event.Message `json:"instructions,omitempty"`
+	// Imported is the client's earlier messages, for a conversation that has none.
+	Imported []event.Message `json:"imported,omitempty"`
+
+	input  []event.Message
+	prompt string
+	// keep is how many stored messages stay, of the number that there were after the run named last.
+	keep, stored int
+	last         string
+}
+
+func isInstruction(m event.Message) bool {
+	return m.Role == event.RoleSystem || m.Role == event.RoleDeveloper
+}
+
+func isUsers(m event.Message) bool { return m.Role == event.RoleUser }
+
+// leadingInstructions counts the system messages with which a conversation begins.
+func leadingInstructions(messages []event.Message) (n int) {
+	for n < len(messages) && isInstruction(messages[n]) {
+		n++
+	}
+	return n
+}
+
+// lastIndex is the place of the last message that passes a test, or -1.
+func lastIndex(messages []event.Message, test func(event.Message) bool) int {
+	for i, m := range slices.Backward(messages) {
+		if test(m) {
+			return i
+		}
+	}
+	return -1
+}
+
+func lastReply(messages []event.Message) int {
+	return lastIndex(messages, func(m event.Message) bool { return m.Role == event.RoleAssistant })
+}
+
+// mergeInto reads a client's messages. again is its word that it has sent the last one before.
+func mergeInto(c conversation, session *Session, given []event.Message, again bool) *merge {
+	n := leadingInstructions(given)
+	m := &merge{Instructions: slices.Clone(given[:n]), keep: len(c.messages), stored: len(c.messages), last: session.Last}
+	given = given[n:]
+	first := lastReply(given) + 1
+	if at := c.resent(given, again); at >= 0 {
+		m.keep, c.messages, first = at, c.messages[:at], len(given)-1
+	}
+	// A conversation that its user emptied does not come back from a stale page.
+	if cleared := m.stored == 0 && m.last != ""; !cleared && !slices.ContainsFunc(c.messages, isForAgents) {
+		m.Imported, m.input = c.without(given[:first], 0), c.without(given[first:], 1)
+	} else {
+		m.input = append(c.newResults(given), c.newWords(given[first:])...)
+	}
+	m.prompt = promptOf(m.input, given)
+	return m
+}
+
+// resent is the place of the stored user message on which a client's history ends, or -1.
+func (c conversation) resent(given []event.Message, again bool) int {
+	if len(given) == 0 || !isUsers(given[len(given)-1]) {
+		return -1
+	}
+	last := given[len(given)-1]
+	if at := c.indexOf(last.ID); at >= 0 && isUsers(c.messages[at]) {
+		return at
+	}
+	if !again {
+		return -1
+	}
+	// A message that was stored without the client's id has one that was made from its run's.
+	if at := lastIndex(c.messages, isUsers); at >= 0 && sameWords(c.messages[at], last) &&
+		(last.ID == "" || strings.HasPrefix(c.messages[at].ID, c.messages[at].Run+"-")) {
+		return at
+	}
+	return -1
+}
+
+func sameWords(a, b event.Message) bool {
+	return a.Role == b.Role && opening(a.Text) == opening(b.Text)
+}
+
+// without leaves out the messages that are stored, though never the last few.
+// One that has no id is compared with as many of the latest as are given.
+func (c conversation) without(given []event.Message, spared int) (unknown []event.Message) {
+	var latest []event.Message
+	for _, m := range slices.Backward(c.messages) {
+		if len(latest) >= len(given)-spared {
+			break
+		}
+		if isUsers(m) || isInstruction(m) {
+			latest = append(latest, m)
+		}
+	}
+	for i, m := range given {
+		repeats := m.ID == "" && i < len(given)-spared && slices.ContainsFunc(latest, func(stored event.Message) bool { return sameWords(stored, m) })
+		if !repeats && c.indexOf(m.ID) < 0 {
+			unknown = append(unknown, m)
+		}
+	}
+	return unknown
+}
+
+// newWords returns what the user and the page have said since the last reply, as far as it is not stored.
+func (c conversation) newWords(since []event.Message) []event.Message {
+	words := slices.DeleteFunc(slices.Clone(since), func(m event.Message) bool { return !isUsers(m) && !isInstruction(m) })
+	spared := len(words) - max(lastIndex(words, isUsers), 0)
+	return c.without(words, spared)
+}
+
+// newResults returns a client's results for the calls that the last reply left
+// open. A history that ends on the results of the page's own calls brings those too.
+func (c conversation) newResults(given []event.Message) (results []event.Message) {
+	reply := lastReply(c.messages) + 1
+	tail := c.messages[lastIndex(c.messages[:reply], isUsers)+1:]
+	for i, m := range tail {
+		for _, call := range m.Calls {
+			if at := lastIndex(given, answers(call.ID)); at >= 0 && !slices.ContainsFunc(tail[i:], isResultForAgents(call.ID)) {
+				results = append(results, given[at])
+			}
+		}
+	}
+	last := lastReply(given)
+	if last < 0 || given[len(given)-1].Role != event.RoleTool || len(results) > 0 {
+		return results
+	}
+	for _, call := range given[last].Calls {
+		at := lastIndex(given[last:], answers(call.ID))
+		if at < 0 || lastIndex(c.messages, makes(call.ID)) >= 0 {
+			return nil
+		}
+		results = append(results, given[last+at])
+	}
+	if results == nil {
+		return nil
+	}
+	return append([]event.Message{given[last]}, results...)
+}
+
+func answers(call string) func(event.Message) bool {
+	return func(m event.Message) bool { return m.Role == event.RoleTool && m.CallID == call }
+}
+
+func isResultForAgents(call string) func(event.Message) bool {
+	return func(m event.Message) bool { return answers(call)(m) && isForAgents(m) }
+}
+
+func makes(call string) func(event.Message) bool {
+	return func(m event.Message) bool {
+		return slices.ContainsFunc(m.Calls, func(made event.Call) bool { return made.ID == call })
+	}
+}
+
+// promptOf is a turn in words, for an agent that reads no history. A turn with nothing new repeats the client's last words.
+func promptOf(input, given []event.Message) string {
+	speaks := func(m event.Message) bool { return isUsers(m) || m.Role == event.RoleTool }
+	if at := lastIndex(given, speaks); at >= 0 && !slices.ContainsFunc(input, speaks) {
+		return given[at].Text
+	}
+	var users, results []string
+	for _, m := range input {
+		if m.Text != "" && isUsers(m) {
+			users = append(users, m.Text)
+		} else if m.Text != "" && speaks(m) {
+			results = append(results, m.Text)
+		}
+	}
+	return cmp.Or(strings.Join(users, "\n\n"), strings.Join(results, "\n\n"))
+}
+
+// rewrites reports whether the conversation before the turn is no longer the one that its agents know.
+func (m *merge) rewrites() bool { return m != nil && (m.keep < m.stored || len(m.Imported) > 0) }
+
+// applyTo takes messages back, in the write that admits the turn. It fails if the conversation has moved on.
+func (m *merge) applyTo(s *sessionDoc) error {
+	switch {
+	case !m.rewrites():
+		return nil
+	case s.Active != "":
+		return busy(s.Active)
+	case s.Last != m.last || s.Messages != m.stored:
+		return stale()
+	}
+	s.cut(m.keep)
+	return nil
+}
