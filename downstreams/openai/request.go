@@ -10,7 +10,6 @@ import (
 
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/downstreams"
-	"github.com/dragoman/dragoman/internal/chat"
 	"github.com/dragoman/dragoman/translators"
 )
 
@@ -76,7 +75,7 @@ func textAt(value []byte, path ...string) string {
 
 func readMessage(given []byte, raw bool) (event.Message, error) {
 	m := event.Message{Role: textAt(given, "role"), CallID: textAt(given, "tool_call_id"), Reasoning: textAt(given, "reasoning_content")}
-	if !chat.IsInstruction(m.Role) && m.Role != event.RoleUser && m.Role != event.RoleAssistant && m.Role != event.RoleTool {
+	if !translators.IsInstruction(m.Role) && m.Role != event.RoleUser && m.Role != event.RoleAssistant && m.Role != event.RoleTool {
 		return m, errors.New("role must be system, developer, user, assistant or tool")
 	}
 	if m.Role == event.RoleTool && m.CallID == "" {

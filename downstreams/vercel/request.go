@@ -9,7 +9,6 @@ import (
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/downstreams"
-	"github.com/dragoman/dragoman/internal/chat"
 	"github.com/dragoman/dragoman/translators"
 )
 
@@ -97,7 +96,7 @@ func (r *request) conversation() (history, input []event.Message) {
 		all = append(all, m.transcript()...)
 	}
 	last := len(all) - 1
-	if slices.ContainsFunc(all[:last], func(m event.Message) bool { return !chat.IsInstruction(m.Role) }) {
+	if slices.ContainsFunc(all[:last], func(m event.Message) bool { return !translators.IsInstruction(m.Role) }) {
 		return all[:last:last], all[last:]
 	}
 	return nil, all

@@ -10,6 +10,7 @@ import (
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/internal/chat"
+	"github.com/dragoman/dragoman/translators"
 )
 
 const dialect = "vercel"
@@ -111,7 +112,7 @@ func (r routes) rewind(ctx context.Context, who core.Principal, turn *core.Reque
 		if m.Role != event.RoleUser || m.ID != again.ID && m.ID != "" || m.ID == "" && m.Text != again.Text {
 			continue
 		}
-		if slices.ContainsFunc(stored.Messages[:i], func(m event.Message) bool { return !chat.IsInstruction(m.Role) }) {
+		if slices.ContainsFunc(stored.Messages[:i], func(m event.Message) bool { return !translators.IsInstruction(m.Role) }) {
 			turn.History = stored.Messages[:i]
 			return nil
 		}

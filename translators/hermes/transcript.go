@@ -66,7 +66,7 @@ func NewTranscript(messages []event.Message) Transcript {
 		}
 		for _, c := range m.Calls {
 			out.Calls, cards[c.ID] = append(out.Calls, call{c.ID, "function", function{c.Name, c.Args}}), len(t.Cards)
-			t.Cards = append(t.Cards, card{Name: c.Name, ID: c.ID, Args: argsObject(c.Args), Message: len(t.Messages)})
+			t.Cards = append(t.Cards, card{Name: c.Name, ID: c.ID, Args: translators.Arguments(c), Message: len(t.Messages)})
 		}
 		if i, known := cards[m.CallID]; known && m.Role == event.RoleTool {
 			t.Cards[i].Snippet, t.Cards[i].Failed = snippet(m.Text), m.Failed
@@ -74,20 +74,6 @@ func NewTranscript(messages []event.Message) Transcript {
 		t.Messages = append(t.Messages, out)
 	}
 	return t
-}
-
-// argsObject wraps arguments that are no object, since clients decode nothing else.
-func argsObject(text string) []byte {
-	args := translators.Cleaned([]byte(text))
-	switch {
-	case text == "":
-		return emptyObject
-	case translators.IsObject(args):
-		return args
-	case args == nil:
-		args = translators.AppendQuoted(nil, text)
-	}
-	return append(append([]byte(`{"value":`), args...), '}')
 }
 
 func snippet(text string) string {

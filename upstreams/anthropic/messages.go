@@ -10,8 +10,8 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/chat"
 	"github.com/dragoman/dragoman/translators"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 type request struct {
@@ -70,12 +70,12 @@ const nameLimit = 64
 // addAll makes a conversation that the API accepts: it begins with the user,
 // roles alternate, no text is blank, and instructions stand apart.
 func (r *request) addAll(history []event.Message, upstream string) {
-	history = chat.Paired(folded(history, upstream))
+	history = upstreams.PairCalls(folded(history, upstream))
 	for i, m := range history {
 		switch {
 		case m.Provider != nil:
 			r.add(m.Role, verbatim(history[i:])...)
-		case chat.IsInstruction(m.Role):
+		case translators.IsInstruction(m.Role):
 			r.System = append(r.System, text(m.Text)...)
 		case m.Role == event.RoleTool:
 			r.add(event.RoleUser, block{Type: "tool_result", CallID: callID(m.CallID), Content: m.Text, Failed: m.Failed && m.Text != ""})
@@ -112,12 +112,12 @@ func (r *request) add(role string, blocks ...any) {
 }
 
 func toolUse(call event.Call) block {
-	return block{Type: "tool_use", ID: callID(call.ID), Name: chat.Name(call.Name, nameLimit), Input: chat.Arguments(call)}
+	return block{Type: "tool_use", ID: callID(call.ID), Name: upstreams.ToolName(call.Name, nameLimit), Input: translators.Arguments(call)}
 }
 
 // callID renames the calls of a server's own tools, where they go as ordinary ones.
 func callID(id string) string {
-	return chat.Name(strings.Replace(id, "srvtoolu_", "toolu_srv_", 1), nameLimit)
+	return upstreams.ToolName(strings.Replace(id, "srvtoolu_", "toolu_srv_", 1), nameLimit)
 }
 
 func text(words string) []any {
@@ -131,9 +131,9 @@ var imageTypes = []string{"image/jpeg", "image/png", "image/gif", "image/webp"}
 
 // fileBlock reports false for bytes that the API cannot take, and then only mentions the file.
 func fileBlock(file event.File) (attached any, ok bool) {
-	file, err := chat.Unpack(file)
+	file, err := translators.UnpackFile(file)
 	if err != nil {
-		return text(chat.Mention(event.File{Name: file.Name}))[0], false
+		return text(upstreams.MentionFile(event.File{Name: file.Name}))[0], false
 	}
 	from := source{Type: "url", URL: file.URL}
 	if file.URL == "" {
@@ -145,10 +145,10 @@ func fileBlock(file event.File) (attached any, ok bool) {
 		return block{Type: "image", Source: from}, true
 	case file.Mime == "application/pdf":
 		return block{Type: "document", Title: file.Name, Source: from}, true
-	case chat.IsText(file):
+	case upstreams.IsTextFile(file):
 		return block{Type: "document", Title: file.Name, Source: source{Type: "text", Mime: "text/plain", Data: string(file.Data)}}, true
 	}
-	return text(chat.Mention(file))[0], len(file.Data) == 0
+	return text(upstreams.MentionFile(file))[0], len(file.Data) == 0
 }
 
 // checkFiles refuses a new attachment that the model would not see.

@@ -9,8 +9,9 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/chat"
+	"github.com/dragoman/dragoman/translators"
 	"github.com/dragoman/dragoman/translators/openai"
+	"github.com/dragoman/dragoman/upstreams"
 )
 
 type request struct {
@@ -84,7 +85,7 @@ const idLimit, nameLimit = 40, 64
 func messages(history []event.Message, upstream string) []any {
 	all := []any{}
 	ids := map[string]string{} // what each call was last sent as
-	for _, m := range chat.Paired(history) {
+	for _, m := range upstreams.PairCalls(history) {
 		states := m.StateFor(upstream)
 		own := m.Dialect == "openai" && len(m.Raw) > 0 && len(states) == 0
 		switch {
@@ -103,7 +104,7 @@ func messages(history []event.Message, upstream string) []any {
 			all = joined(all, said)
 		case m.Role == event.RoleUser:
 			all = joined(all, message{Role: m.Role, Content: content(m)})
-		case chat.IsInstruction(m.Role) && m.Text != "":
+		case translators.IsInstruction(m.Role) && m.Text != "":
 			all = joined(all, message{Role: "system", Content: m.Text})
 		}
 	}
@@ -158,9 +159,9 @@ func assistant(m event.Message, states []event.ProviderState) message {
 	for _, c := range m.Calls {
 		data, own := issued[c.ID]
 		if !own {
-			c.ID, c.Name = chat.Name(c.ID, idLimit), chat.Name(c.Name, nameLimit)
+			c.ID, c.Name = upstreams.ToolName(c.ID, idLimit), upstreams.ToolName(c.Name, nameLimit)
 		}
-		out.Calls = append(out.Calls, call{c.ID, "function", function{c.Name, string(chat.Arguments(c))}, data.Extra})
+		out.Calls = append(out.Calls, call{c.ID, "function", function{c.Name, string(translators.Arguments(c))}, data.Extra})
 	}
 	return out
 }
@@ -179,21 +180,21 @@ func content(m event.Message) any {
 var audioFormats = map[string]string{"audio/wav": "wav", "audio/x-wav": "wav", "audio/wave": "wav", "audio/mpeg": "mp3", "audio/mp3": "mp3"}
 
 func filePart(f event.File) part {
-	f, err := chat.Unpack(f)
+	f, err := translators.UnpackFile(f)
 	isImage := strings.HasPrefix(f.Mime, "image/") && f.Mime != "image/svg+xml"
 	switch {
 	case err != nil:
-		return part{Type: "text", Text: chat.Mention(event.File{Name: f.Name})}
+		return part{Type: "text", Text: upstreams.MentionFile(event.File{Name: f.Name})}
 	case isImage && f.URL != "":
 		return part{Type: "image_url", Image: image{f.URL}}
 	case len(f.Data) == 0:
-		return part{Type: "text", Text: chat.Mention(f)}
+		return part{Type: "text", Text: upstreams.MentionFile(f)}
 	case isImage:
-		return part{Type: "image_url", Image: image{chat.DataURL(f)}}
+		return part{Type: "image_url", Image: image{translators.DataURL(f)}}
 	case audioFormats[f.Mime] != "":
 		return part{Type: "input_audio", Audio: audio{f.Data, audioFormats[f.Mime]}}
-	case chat.IsText(f):
-		return part{Type: "text", Text: chat.Mention(f) + "\n" + string(f.Data)}
+	case upstreams.IsTextFile(f):
+		return part{Type: "text", Text: upstreams.MentionFile(f) + "\n" + string(f.Data)}
 	}
-	return part{Type: "file", File: file{cmp.Or(f.Name, "attachment"), chat.DataURL(f)}}
+	return part{Type: "file", File: file{cmp.Or(f.Name, "attachment"), translators.DataURL(f)}}
 }

@@ -5,24 +5,20 @@ import (
 	"context"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/chat"
+	"github.com/dragoman/dragoman/translators"
+	"github.com/dragoman/dragoman/translators/openai"
 	"github.com/dragoman/dragoman/upstreams"
 )
 
-type upstream struct {
-	upstreams.Options
-	path string
-}
-
 // New returns the client of one server.
 func New(o upstreams.Options) (core.Upstream, error) {
-	return &upstream{o, chat.Endpoint(o.Client, "/chat/completions")}, nil
-}
-
-func (*upstream) Traits() core.Traits {
-	return core.Traits{Stateless: true, Files: true, FileURLs: true, Tools: true}
-}
-
-func (u *upstream) Start(_ context.Context, turn *core.Turn) (core.Link, error) {
-	return &link{u, turn}, nil
+	return upstreams.NewModelServer(o, "/chat/completions", func(ctx context.Context, turn *upstreams.ModelTurn) error {
+		own := request{Model: turn.Model, Stream: true, Messages: messages(turn.History, o.Config.Name)}
+		if translators.Get(translators.Cleaned(turn.Extra), "tools") == nil { // an OpenAI client's own say more
+			own.Tools = tools(turn.Tools)
+		}
+		decoder := openai.NewDecoder(o.Table)
+		decoder.Live, decoder.Upstream = true, o.Config.Name
+		return turn.Post(ctx, own, "", nil, upstreams.NewPump(decoder, turn.Sink, nil))
+	}), nil
 }
