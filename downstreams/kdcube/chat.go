@@ -132,7 +132,7 @@ func (s *server) dispatch(ctx context.Context, who caller, m *message) (*ack, er
 	return s.start(ctx, who, m)
 }
 
-// stopTurn spares the active turn from a stop that was meant for an earlier one.
+// stopTurn ignores a stop that was meant for an earlier turn.
 func (s *server) stopTurn(ctx context.Context, who caller, m *message, session core.Session) (*ack, error) {
 	target := cmp.Or(m.Target, m.Active, session.Active)
 	if target != session.Active && !slices.Contains(session.Queue, target) {

@@ -72,6 +72,23 @@ func TestAStreamThatIsLostBetweenTurnsIsReplaced(t *testing.T) {
 	g.expect(t, 3, 2)
 }
 
+func TestATurnInAnotherUserSessionFailsAndIsNotRepeated(t *testing.T) {
+	t.Parallel()
+	g, agent := echoing(t)
+	echo := g.chat
+	g.chat = func(s submission) (int, string) {
+		if s.number > 0 {
+			return echo(s)
+		}
+		return http.StatusOK, `{"status":"processing_started","conversation_id":"c","turn_id":"t","session_id":"another"}`
+	}
+	if cause := begin(t, agent, core.Turn{}).failure(t); !strings.Contains(cause, "another user session") {
+		t.Error(cause)
+	}
+	converse(t, agent, "", "again")
+	g.expect(t, 2, 2)
+}
+
 func TestIdleStreamsAreBounded(t *testing.T) {
 	g, agent := echoing(t)
 	for i := range kdcube.MaxIdle + 1 {

@@ -50,7 +50,7 @@ func (a ack) onlyStored() bool { return a.Status == "external_event_accepted" &&
 
 // pendingSteers holds the steers that the turn has not been seen to take.
 type pendingSteers struct {
-	// used spares the frames of other turns a search.
+	// used is false for most turns, whose frames then need no search.
 	used atomic.Bool
 
 	mu       sync.Mutex
