@@ -25,8 +25,9 @@ import (
 )
 
 const (
-	defaultConnectTimeout = 5 * time.Second
-	userAgent             = "dragoman"
+	// connectTimeout limits dialing and the TLS handshake.
+	connectTimeout = 5 * time.Second
+	userAgent      = "dragoman"
 )
 
 // Options describes one agent.
@@ -42,24 +43,18 @@ type Options struct {
 	TLS *tls.Config
 	// EventSize limits an event, a WebSocket message and a JSON reply. The default is 16 MiB.
 	EventSize int
-	// ConnectTimeout limits dialing and the TLS handshake. The default is 5 seconds.
-	ConnectTimeout time.Duration
-	// SingleUser says that all requests are one person's, and share their cookies.
-	SingleUser bool
 }
 
 // Client talks to one agent. It is goroutine-safe and holds nothing to close.
 type Client struct {
-	base           *url.URL
-	headers        http.Header
-	forwardToken   bool
-	tls            *tls.Config
-	eventSize      int
-	connectTimeout time.Duration
-	singleUser     bool
-	jars           *lru.Cache[User, *jar]
-	proxyFor       func(*url.URL) (*url.URL, error)
-	proxyTLS       *tls.Config // nil for the system's roots
+	base         *url.URL
+	headers      http.Header
+	forwardToken bool
+	tls          *tls.Config
+	eventSize    int
+	jars         *lru.Cache[User, *jar]
+	proxyFor     func(*url.URL) (*url.URL, error)
+	proxyTLS     *tls.Config // nil for the system's roots
 }
 
 // New checks the options. It does not contact the agent.
@@ -70,15 +65,13 @@ func New(options Options) (*Client, error) {
 	}
 	jars, _ := lru.New[User, *jar](maxJars) // fails only for a size below 1
 	client := &Client{
-		base:           base,
-		headers:        http.Header{},
-		forwardToken:   options.ForwardToken,
-		tls:            tlsFor(base, options.TLS),
-		eventSize:      cmp.Or(max(options.EventSize, 0), sse.DefaultLimit),
-		connectTimeout: cmp.Or(options.ConnectTimeout, defaultConnectTimeout),
-		singleUser:     options.SingleUser,
-		jars:           jars,
-		proxyFor:       httpproxy.FromEnvironment().ProxyFunc(),
+		base:         base,
+		headers:      http.Header{},
+		forwardToken: options.ForwardToken,
+		tls:          tlsFor(base, options.TLS),
+		eventSize:    cmp.Or(max(options.EventSize, 0), sse.DefaultLimit),
+		jars:         jars,
+		proxyFor:     httpproxy.FromEnvironment().ProxyFunc(),
 	}
 	if base.User != nil {
 		client.headers.Set("Authorization", basicAuthorization(base.User))

@@ -43,10 +43,7 @@ type userCookies struct {
 
 // cookiesOf keeps nothing for a request that names no user, since any user may be behind it.
 func (c *Client) cookiesOf(caller *core.Caller) userCookies {
-	switch {
-	case c.singleUser:
-		return userCookies{jars: c.jars}
-	case caller == nil || c.User(caller) == User{}:
+	if caller == nil || c.User(caller) == (User{}) {
 		return userCookies{}
 	}
 	return userCookies{c.jars, c.User(caller)}

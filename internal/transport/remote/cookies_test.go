@@ -27,14 +27,13 @@ func TestCookiesReturnOnlyToTheirUser(t *testing.T) {
 		first, next *core.Caller
 		want        string
 	}{
-		"the same user":               {Options{}, ann, callerOf("acme", "ann", "two"), "node=7"},
-		"another user":                {Options{}, ann, callerOf("acme", "bob", "one"), ""},
-		"another tenant":              {Options{}, ann, callerOf("zeta", "ann", "one"), ""},
-		"the same forwarded token":    {Options{ForwardToken: true}, ann, ann, "node=7"},
-		"another forwarded token":     {Options{ForwardToken: true}, ann, callerOf("acme", "ann", "two"), ""},
-		"no caller":                   {Options{}, nil, nil, ""},
-		"a caller without a name":     {Options{}, new(core.Caller), new(core.Caller), ""},
-		"no caller, with single user": {Options{SingleUser: true}, nil, nil, "node=7"},
+		"the same user":            {Options{}, ann, callerOf("acme", "ann", "two"), "node=7"},
+		"another user":             {Options{}, ann, callerOf("acme", "bob", "one"), ""},
+		"another tenant":           {Options{}, ann, callerOf("zeta", "ann", "one"), ""},
+		"the same forwarded token": {Options{ForwardToken: true}, ann, ann, "node=7"},
+		"another forwarded token":  {Options{ForwardToken: true}, ann, callerOf("acme", "ann", "two"), ""},
+		"no caller":                {Options{}, nil, nil, ""},
+		"a caller without a name":  {Options{}, new(core.Caller), new(core.Caller), ""},
 	} {
 		c.options.URL = serve(t, echo)
 		client := newClient(t, c.options)

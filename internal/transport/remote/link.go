@@ -41,7 +41,7 @@ func (s *socket) Read(p []byte) (int, error) {
 }
 
 func (c *Client) dial(ctx context.Context, target *url.URL, tunnel bool) (*link, error) {
-	connecting, cancel := context.WithTimeout(ctx, c.connectTimeout)
+	connecting, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
 	conn, forwarder, err := c.connect(connecting, target, tunnel)
 	if err != nil {

@@ -22,7 +22,7 @@ var dialer = net.Dialer{KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle:
 // Dial connects to the agent's port for another protocol, through the proxy
 // that the environment names, if any. It adds no TLS.
 func (c *Client) Dial(ctx context.Context) (net.Conn, error) {
-	ctx, cancel := context.WithTimeout(ctx, c.connectTimeout)
+	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
 	conn, _, err := c.connect(ctx, c.base, true)
 	return conn, err
