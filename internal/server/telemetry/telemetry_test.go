@@ -145,7 +145,8 @@ func TestASpanContinuesTheCallersTraceToTheUpstream(t *testing.T) {
 	if !maps.Equal(passed, want) || given["traceparent"] != parent {
 		t.Errorf("the upstream gets %v, want %v; the caller's are now %v", passed, want, given)
 	}
-	wantAll(t, log, `"trace_id":"`+traceID)
+	wantAll(t, log, `"trace_id":"`+traceID, `"reason":"it answered 529"`)
+	wantAll(t, span.String(), "dragoman.reason", "it answered 529")
 }
 
 func TestTracesThatStartHere(t *testing.T) {
