@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"sync"
+	"sync/atomic"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
@@ -38,9 +39,11 @@ type turn struct {
 	// inRead is called by Read, as a decoder would be.
 	inRead  func(core.Sink)
 	changed chan struct{}
-	cancels int
-	steers  []string
-	answers []core.Answer
+	// parkedAt is where the next link reads on.
+	parkedAt int
+	cancels  int
+	steers   []string
+	answers  []core.Answer
 }
 
 func (a *agent) Traits() core.Traits { return a.traits }
@@ -49,6 +52,12 @@ func (a *agent) deafen(deaf bool) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.deaf = deaf
+}
+
+func (a *agent) refuseNext(err error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.refusals = append(a.refusals, err)
 }
 
 func (a *agent) all() []*turn {
@@ -136,18 +145,29 @@ func (l plainLink) Handle() core.Handle {
 	return core.Handle{Session: l.Session, Run: strconv.Itoa(l.id)}
 }
 
-func (l plainLink) Read(ctx context.Context, sink core.Sink) error {
-	for next := 0; ; {
-		l.agent.mu.Lock()
-		events, cut, changed, inRead := l.events[next:], l.cut, l.changed, l.inRead
-		l.inRead = nil
-		l.agent.mu.Unlock()
+func (l plainLink) Read(ctx context.Context, sink core.Sink) error { return l.read(ctx, sink, false) }
+
+func (t *turn) read(ctx context.Context, sink core.Sink, parks bool) error {
+	t.agent.mu.Lock()
+	next := t.parkedAt
+	t.agent.mu.Unlock()
+	for {
+		t.agent.mu.Lock()
+		events, cut, changed, inRead := t.events[next:], t.cut, t.changed, t.inRead
+		t.inRead = nil
+		t.agent.mu.Unlock()
 		if inRead != nil {
 			inRead(sink)
 		}
 		for _, e := range events {
-			sink.Event(e.Clone())
-			if next++; e.Kind.Ends() && !e.Has(event.FieldChild) {
+			next++
+			closes := parks && e.Kind == event.Prompt && !e.Bool(event.FieldMore)
+			if closes {
+				t.change(func() { t.parkedAt = next })
+			}
+			if sink.Event(e.Clone()); closes {
+				return core.ErrParked
+			} else if e.Kind.Ends() && !e.Has(event.FieldChild) {
 				return nil
 			}
 		}
@@ -178,6 +198,57 @@ func (l plainLink) Cancel(ctx context.Context) error {
 func (l plainLink) Answer(_ context.Context, answers []core.Answer) error {
 	l.change(func() { l.answers = append(l.answers, answers...) })
 	return nil
+}
+
+// parkingAgent closes its stream on each question, and cannot replay.
+type parkingAgent struct{ agent *agent }
+
+func (a parkingAgent) Traits() core.Traits { return a.agent.traits }
+
+func (a parkingAgent) Start(ctx context.Context, given *core.Turn) (core.Link, error) {
+	link, err := a.agent.Start(ctx, given)
+	if err != nil {
+		return nil, err
+	}
+	return &parkingLink{turn: link.(interface{ self() *turn }).self()}, nil
+}
+
+func (a parkingAgent) Unpark(_ context.Context, given *core.Turn, _ core.Handle) (core.Link, error) {
+	turns := a.agent.all()
+	t := turns[slices.IndexFunc(turns, func(t *turn) bool { return t.Key == given.Key })]
+	t.change(func() { t.Caller = given.Caller })
+	return &parkingLink{turn: t, answered: make(chan struct{})}, nil
+}
+
+func (t *turn) self() *turn { return t }
+
+type parkingLink struct {
+	*turn
+	// answered is nil on a turn's first link.
+	answered chan struct{}
+	spent    atomic.Bool
+}
+
+func (l *parkingLink) Handle() core.Handle              { return core.Handle{Session: l.Session} }
+func (l *parkingLink) Cancel(ctx context.Context) error { return plainLink{l.turn}.Cancel(ctx) }
+
+func (l *parkingLink) Answer(ctx context.Context, answers []core.Answer) error {
+	if l.answered == nil || l.spent.Swap(true) {
+		return core.ErrParked
+	}
+	defer close(l.answered)
+	return plainLink{l.turn}.Answer(ctx, answers)
+}
+
+func (l *parkingLink) Read(ctx context.Context, sink core.Sink) error {
+	if l.answered != nil {
+		select {
+		case <-l.answered:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return l.read(ctx, sink, true)
 }
 
 type steerLink struct{ plainLink }

@@ -75,7 +75,7 @@ func (e *Engine) collect(ctx context.Context, who Principal, key Key) (*Result, 
 	if err != nil || !entry.Awaited {
 		return nil, err
 	}
-	at, err := e.locate(ctx, scoped{who, entry.Run})
+	at, err := e.router.locate(ctx, scoped{who, entry.Run})
 	if err != nil || !at.info.State.Ended() {
 		return nil, err
 	}

@@ -38,7 +38,7 @@ func (c Conversation) Branch(ctx context.Context, keep int, title string) (Sessi
 		return Session{}, e.explain(err, "session")
 	}
 	if branch, err = c.copyTo(ctx, key, branch, messages); err != nil {
-		_ = e.deleteSession(ctx, key, func(*sessionDoc) bool { return true }) // it expires otherwise
+		_ = e.deleter.deleteSession(ctx, key, func(*sessionDoc) bool { return true }) // it expires otherwise
 		return Session{}, e.explain(err, "session")
 	}
 	return branch.Session, nil

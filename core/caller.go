@@ -11,3 +11,10 @@ type Caller struct {
 	// Headers holds the time zone and trace headers, which every upstream receives.
 	Headers map[string]string
 }
+
+func (c Caller) hasTokens() bool { return c.Token != "" || c.IDToken != "" }
+
+func (c Caller) withoutTokens() Caller {
+	c.Token, c.IDToken = "", ""
+	return c
+}

@@ -18,8 +18,8 @@ const (
 	unstoredLimit = 1 << 20
 )
 
-// committer is a run's state of writing to the journal. One batch is under way at a time.
-type committer struct {
+// commits is a log's state of writing to the journal. One batch is under way at a time.
+type commits struct {
 	commitTimer *time.Timer
 	// due is when the next commit is wanted, if scheduled is true.
 	due                   int64
@@ -33,97 +33,99 @@ type committer struct {
 
 var batchBuffers scratch.Pool[[]byte]
 
-func (r *run) commitBy(millis int64) {
-	if r.scheduled && r.due <= max(millis, r.clock) || r.broken {
+func (l *runLog) commitBy(millis int64) {
+	if l.scheduled && l.due <= max(millis, l.clock) || l.broken {
 		return
 	}
-	r.due, r.scheduled = millis, true
-	if !r.committing {
-		r.armCommit()
+	l.due, l.scheduled = millis, true
+	if !l.committing {
+		l.armCommit()
 	}
 }
 
-func (r *run) armCommit() {
-	switch wait := time.Duration(r.due-r.tick()) * time.Millisecond; {
-	case r.due <= r.clock:
-		stopTimer(r.commitTimer)
-		go r.commit()
-	case r.commitTimer == nil:
-		r.commitTimer = time.AfterFunc(wait, r.commit)
+func (l *runLog) armCommit() {
+	switch wait := time.Duration(l.due-l.tick()) * time.Millisecond; {
+	case l.due <= l.clock:
+		if l.commitTimer != nil {
+			l.commitTimer.Stop()
+		}
+		go l.commit()
+	case l.commitTimer == nil:
+		l.commitTimer = time.AfterFunc(wait, l.commit)
 	default:
-		r.commitTimer.Reset(wait)
+		l.commitTimer.Reset(wait)
 	}
 }
 
 // scheduleCommit follows a burst from the agent.
-func (r *run) scheduleCommit() {
-	if r.remote > 0 {
-		r.broadcast()
+func (l *runLog) scheduleCommit() {
+	if l.followers > 0 {
+		l.broadcast()
 	}
-	switch unstored := r.end() - r.stored; {
+	switch unstored := l.end() - l.stored; {
 	case unstored == 0:
-	case unstored >= commitAt || r.urgent && r.shaped > 0:
-		r.commitBy(0)
+	case unstored >= commitAt || l.urgent && l.shaped > 0:
+		l.commitBy(0)
 	default:
-		r.commitBy((max(r.unstoredSince, r.lastCommit) + commitEvery) / commitSlot * commitSlot)
+		l.commitBy((max(l.unstoredSince, l.lastCommit) + commitEvery) / commitSlot * commitSlot)
 	}
 }
 
-func (r *run) commit() {
-	r.mu.Lock()
-	if r.committing || !r.scheduled || r.broken {
-		r.mu.Unlock()
+// commit takes the lock itself.
+func (l *runLog) commit() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	r := l.run
+	if l.committing || !l.scheduled || l.broken {
 		return
 	}
-	r.committing, r.scheduled = true, false
-	r.saveHandle()
-	r.urgent = false
-	cut, position, events := r.tick(), r.storedPosition, r.uncounted
-	b := batch{offset: r.stored, consumed: r.consumed, records: r.window[r.stored-r.base:]}
-	r.lastCommit, r.uncounted = cut, 0
-	var err error
-	if len(b.records) > 0 {
-		buffer := batchBuffers.Take()
-		*buffer = b.appendTo((*buffer)[:0])
-		r.mu.Unlock()
-		position, err = r.store(*buffer, position)
-		if cap(*buffer) <= 2*unstoredLimit {
-			batchBuffers.Give(buffer)
-		}
-		r.mu.Lock()
-	}
+	l.committing = true
+	r.link.saveHandle()
+	l.scheduled, l.urgent = false, false
+	cut, events := l.tick(), l.uncounted
+	b := batch{offset: l.stored, consumed: r.intake.consumed, records: l.window[l.stored-l.base:]}
+	l.lastCommit, l.uncounted = cut, 0
+	position, err := l.store(b)
 	if err != nil {
-		r.mu.Unlock()
 		r.giveUp()
 		return
 	}
 	r.engine.counts.events.Add(events)
 	r.report.Events += events
-	r.stored, r.storedPosition, r.horizon, r.unstoredSince = b.end(), position, cut, cut
-	for len(r.gates) > 0 && r.gates[0] < r.stored {
-		r.gates = r.gates[1:]
+	l.stored, l.storedPosition, l.horizon, l.unstoredSince = b.end(), position, cut, cut
+	for len(l.gates) > 0 && l.gates[0] < l.stored {
+		l.gates = l.gates[1:]
 	}
-	questionsChanged := r.takeQuestionChange()
-	r.broadcast()
-	r.mu.Unlock()
-
-	if questionsChanged {
-		r.engine.announce(Activity{Change: ChangeQuestions, Run: r.doc.RunInfo})
-	}
-	r.wake()
-
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.trim(r.fold)
-	if r.committing = false; r.scheduled && !r.broken {
-		r.armCommit()
+	questionsChanged := r.prompts.takeChange()
+	l.broadcast()
+	r.unlocked(func() {
+		if questionsChanged {
+			r.engine.announce(Activity{Change: ChangeQuestions, Run: r.doc.RunInfo})
+		}
+		l.wake()
+	})
+	l.trim(l.fold)
+	if l.committing = false; l.scheduled && !l.broken {
+		l.armCommit()
 	}
 }
 
-func (r *run) store(data []byte, after uint64) (position uint64, err error) {
-	err = r.engine.persist(r.ctx, func(ctx context.Context) (err error) {
-		position, err = r.engine.journal.Append(ctx, r.doc.key().key(spaceLog), data, after)
-		return err
+// store gives up the lock while it appends a batch.
+func (l *runLog) store(b batch) (position uint64, err error) {
+	r, after := l.run, l.storedPosition
+	if len(b.records) == 0 {
+		return after, nil
+	}
+	buffer := batchBuffers.Take()
+	*buffer = b.appendTo((*buffer)[:0])
+	r.unlocked(func() {
+		err = r.engine.persist(r.ctx, func(ctx context.Context) (err error) {
+			position, err = r.engine.journal.Append(ctx, r.doc.key().key(spaceLog), *buffer, after)
+			return err
+		})
 	})
+	if cap(*buffer) <= 2*unstoredLimit {
+		batchBuffers.Give(buffer)
+	}
 	return position, err
 }

@@ -6,24 +6,31 @@ import (
 	"slices"
 	"time"
 
-	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/base/clock"
 )
 
 // deleteTimeout bounds the deletion of one session.
 const deleteTimeout = time.Minute
 
+// deleter removes sessions and runs.
+type deleter struct {
+	engine *Engine
+	// locks makes this replica's deletions of one session take turns.
+	locks locks
+}
+
 // DeleteSession cancels a session's runs and removes it with its runs, files and hidden sessions.
 func (e *Engine) DeleteSession(ctx context.Context, who Principal, id string) error {
 	ctx, cancel := e.bounded(ctx, deleteTimeout)
 	defer cancel()
-	return e.explain(e.deleteSession(ctx, scoped{who, id}, func(*sessionDoc) bool { return true }), "session")
+	return e.explain(e.deleter.deleteSession(ctx, scoped{who, id}, func(*sessionDoc) bool { return true }), "session")
 }
 
 // beginDeletion marks the session, so that no run starts in it, and so that
 // whoever meets it after a crash finishes the job. It waits for another
 // replica's deletion: the slower of two would remove the next session of that id.
-func (e *Engine) beginDeletion(ctx context.Context, key scoped, due func(*sessionDoc) bool) (*sessionDoc, error) {
+func (d *deleter) beginDeletion(ctx context.Context, key scoped, due func(*sessionDoc) bool) (*sessionDoc, error) {
+	e := d.engine
 	underWay := refuse(CodeBusy, "the session is being deleted")
 	for attempt := 0; ; attempt++ {
 		doc, err := e.changeSession(ctx, key, func(doc *sessionDoc) error {
@@ -45,18 +52,22 @@ func (e *Engine) beginDeletion(ctx context.Context, key scoped, due func(*sessio
 }
 
 // deleteSession removes a session that is due, or whose deletion has begun.
-func (e *Engine) deleteSession(ctx context.Context, key scoped, due func(*sessionDoc) bool) error {
-	unlock, err := e.deletions.lock(ctx, key)
+func (d *deleter) deleteSession(ctx context.Context, key scoped, due func(*sessionDoc) bool) error {
+	unlock, err := d.locks.lock(ctx, key)
 	if err != nil {
 		return err
 	}
 	defer unlock()
-	doc, err := e.beginDeletion(ctx, key, due)
+	doc, err := d.beginDeletion(ctx, key, due)
 	if err != nil || !doc.Deleting {
 		return err
 	}
+	e := d.engine
 	if doc.Active != "" {
-		if _, err := e.call(ctx, command{Verb: verbCancel, Principal: key.Principal, Run: doc.Active}); err != nil && !isVerdict(err) || CodeOf(err) == CodeUnavailable {
+		if _, err := e.router.call(ctx, command{Verb: verbCancel, Principal: key.Principal, Run: doc.Active}); err != nil && !isVerdict(err) || CodeOf(err) == CodeUnavailable {
+			return err
+		}
+		if doc, err = e.loadSession(ctx, key); err != nil { // its ending may have queued its leftovers
 			return err
 		}
 	}
@@ -65,14 +76,15 @@ func (e *Engine) deleteSession(ctx context.Context, key scoped, due func(*sessio
 		return err
 	}
 	for _, id := range slices.Concat(doc.Queue, doc.Withdrawn, h.runs) {
-		if err := e.deleteRun(ctx, scoped{key.Principal, id}, func(run *runDoc) bool { return run.Session == key.id }); err != nil {
+		if err := d.deleteRun(ctx, scoped{key.Principal, id}, func(run *runDoc) bool { return run.Session == key.id }); err != nil {
 			return err
 		}
 	}
-	return e.deleteRemains(ctx, key, doc.Parent)
+	return d.deleteRemains(ctx, key, doc.Parent)
 }
 
-func (e *Engine) deleteRemains(ctx context.Context, key scoped, parent string) error {
+func (d *deleter) deleteRemains(ctx context.Context, key scoped, parent string) error {
+	e := d.engine
 	for _, space := range []string{spaceHidden, spaceFile} {
 		keys, err := e.journal.List(ctx, key.key(space))
 		if err != nil {
@@ -81,7 +93,7 @@ func (e *Engine) deleteRemains(ctx context.Context, key scoped, parent string) e
 		for _, entry := range keys {
 			if id := entry[len(entry)-1]; space == spaceFile {
 				err = e.files.delete(ctx, key, id)
-			} else if err = e.deleteSession(ctx, scoped{key.Principal, id}, func(*sessionDoc) bool { return true }); err == nil || errors.Is(err, ErrNotFound) {
+			} else if err = d.deleteSession(ctx, scoped{key.Principal, id}, func(*sessionDoc) bool { return true }); err == nil || errors.Is(err, ErrNotFound) {
 				err = e.journal.Delete(ctx, entry)
 			}
 			if err != nil {
@@ -101,7 +113,8 @@ func (e *Engine) deleteRemains(ctx context.Context, key scoped, parent string) e
 	return e.journal.Delete(ctx, key.key(spaceSession))
 }
 
-func (e *Engine) deleteRun(ctx context.Context, key scoped, due func(*runDoc) bool) error {
+func (d *deleter) deleteRun(ctx context.Context, key scoped, due func(*runDoc) bool) error {
+	e := d.engine
 	doc, err := e.loadRun(ctx, key)
 	if errors.Is(err, ErrNotFound) || err == nil && !due(doc) {
 		return nil
@@ -109,9 +122,9 @@ func (e *Engine) deleteRun(ctx context.Context, key scoped, due func(*runDoc) bo
 	if err != nil {
 		return err
 	}
-	e.finished.Remove(key)
+	e.feeds.finished.Remove(key)
 	for _, alias := range doc.Aliases {
-		if err := e.deleteRun(ctx, scoped{key.Principal, alias}, func(other *runDoc) bool { return other.AliasOf == key.id }); err != nil {
+		if err := d.deleteRun(ctx, scoped{key.Principal, alias}, func(other *runDoc) bool { return other.AliasOf == key.id }); err != nil {
 			return err
 		}
 	}
@@ -119,23 +132,4 @@ func (e *Engine) deleteRun(ctx context.Context, key scoped, due func(*runDoc) bo
 		return err
 	}
 	return e.journal.Delete(ctx, key.key(spaceRun))
-}
-
-// endDeleted gives the watchers of a run that was deleted under them the ending that it had.
-func (f *follower) endDeleted() {
-	f.mu.Lock()
-	var missing []*event.Event
-	if f.end() == 0 {
-		missing = append(missing, event.New(event.Start))
-	}
-	if f.endingAt == nowhere {
-		missing = append(missing, event.New(event.Cancelled).SetString(event.FieldMessage, "the session was deleted").SetString(event.FieldOrigin, originTakeover))
-	}
-	for _, e := range missing {
-		e.Time = nowMillis()
-		f.addRecords(appendRecord(nil, e))
-	}
-	f.stored, f.horizon, f.summary, f.ended, f.source = f.end(), nowhere, &recordedTurn{whole: true}, true, nil
-	f.mu.Unlock()
-	f.caughtUp()
 }

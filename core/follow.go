@@ -5,57 +5,9 @@ import (
 	"errors"
 	"time"
 
+	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/base/clock"
 )
-
-// finishedRun keeps a short run in memory for the clients that come just after its end.
-type finishedRun struct {
-	created time.Time
-	pin     any
-	window  []byte
-}
-
-// attach finds the feed for a watcher: the live run's, a finished run's, or one
-// that follows the owner.
-func (e *Engine) attach(w *Watcher) (broken bool) {
-	key := w.info.key()
-	if r := e.liveRun(key); r != nil {
-		return r.join(w)
-	}
-	if done, ok := e.finished.Get(key); ok && done.created.Equal(w.info.Created) && done.window != nil {
-		f := storedFeed()
-		f.base, f.window, f.stored = 0, done.window, int64(len(done.window))
-		return f.join(w)
-	}
-	if w.info.State.Ended() {
-		return storedFeed().join(w)
-	}
-	for {
-		e.mu.Lock()
-		f := e.followers[key]
-		shared := f != nil && !w.view.Snapshot
-		e.mu.Unlock()
-		if !shared {
-			return e.startFollower(w)
-		}
-		if !f.join(w) {
-			return false
-		}
-		// It was winding down.
-		f.mu.Lock()
-		f.remove(w)
-		f.mu.Unlock()
-		e.forgetFollower(key, f)
-	}
-}
-
-func (e *Engine) forgetFollower(key scoped, f *feed) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	if e.followers[key] == f {
-		delete(e.followers, key)
-	}
-}
 
 // follower fills a feed from a run that another replica owns, or that is still queued.
 type follower struct {
@@ -66,21 +18,6 @@ type follower struct {
 	due      int64 // belongs to the feed's lock
 	ctx      context.Context
 	cancel   context.CancelFunc
-}
-
-func (e *Engine) startFollower(w *Watcher) (broken bool) {
-	f := &follower{feed: newFeed(), engine: e, key: w.info.key(), snapshot: w.view.Snapshot}
-	f.ctx, f.cancel = context.WithCancel(e.ctx)
-	f.source = f
-	f.join(w)
-	w.joinedAt = nowhere // until the follower has caught up
-	if !f.snapshot {
-		e.mu.Lock()
-		e.followers[f.key] = &f.feed
-		e.mu.Unlock()
-	}
-	e.spawn(f.follow)
-	return false
 }
 
 // commitBy notes the earliest wish for the next call to the owner.
@@ -100,7 +37,7 @@ const followPatience = 30 * time.Second
 
 func (f *follower) follow() {
 	defer f.cancel()
-	defer f.engine.forgetFollower(f.key, &f.feed)
+	defer f.engine.feeds.forgetFollower(f.key, &f.feed)
 	progress := time.Now()
 	for attempt := 0; ; attempt++ {
 		done, err := f.round()
@@ -118,7 +55,7 @@ func (f *follower) follow() {
 			f.endDeleted()
 			return
 		}
-		if errors.Is(err, errDamaged) || time.Since(progress) > followPatience ||
+		if errors.Is(err, ErrDamaged) || time.Since(progress) > followPatience ||
 			!clock.Sleep(f.ctx, backoff(attempt, 250*time.Millisecond)) {
 			f.fail()
 			return
@@ -131,9 +68,9 @@ var errQueued = errors.New("the run is queued")
 // round follows one owner for as long as it answers.
 func (f *follower) round() (done bool, err error) {
 	ctx, cancel := context.WithTimeout(f.ctx, storeTimeout)
-	at, err := f.engine.locate(ctx, f.key)
+	at, err := f.engine.router.locate(ctx, f.key)
 	if err == nil && !at.info.State.Ended() && at.run == nil {
-		err = f.engine.rescue(ctx, at)
+		err = f.engine.reaper.rescue(ctx, at)
 	}
 	cancel()
 	switch {
@@ -172,7 +109,7 @@ func (f *follower) sync(at location) (ended bool, err error) {
 		Live: len(f.watchers) > f.shaped, Shaped: f.shaped > 0, Due: f.due,
 	}
 	f.mu.Unlock()
-	answer, err := f.engine.send(f.ctx, at, command{Verb: verbSync, Principal: f.key.Principal, Run: f.key.id, Follow: ask})
+	answer, err := f.engine.router.send(f.ctx, at, command{Verb: verbSync, Principal: f.key.Principal, Run: f.key.id, Follow: ask})
 	if err == nil && answer.Behind {
 		err = f.readJournal()
 	}
@@ -190,7 +127,7 @@ func (f *follower) takeReply(answer reply) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.trim(nil); !f.addRecords(answer.Records) || answer.Stored > f.end() {
-		return errDamaged
+		return ErrDamaged
 	}
 	f.storedUpTo(answer.Stored, answer.Position)
 	if f.horizon = max(f.horizon, answer.Horizon); f.horizon >= f.due {
@@ -204,7 +141,7 @@ func (f *follower) take(b batch, position uint64) error {
 	defer f.mu.Unlock()
 	f.trim(nil)
 	if !f.extend(b, position) {
-		return errDamaged
+		return ErrDamaged
 	}
 	return nil
 }
@@ -245,4 +182,23 @@ func (f *follower) finish() (done bool, err error) {
 	f.mu.Unlock()
 	f.wake()
 	return true, nil
+}
+
+// endDeleted gives the watchers of a run that was deleted under them the ending that it had.
+func (f *follower) endDeleted() {
+	f.mu.Lock()
+	var missing []*event.Event
+	if f.end() == 0 {
+		missing = append(missing, event.New(event.Start))
+	}
+	if f.endingAt == nowhere {
+		missing = append(missing, event.New(event.Cancelled).SetString(event.FieldMessage, "the session was deleted").SetString(event.FieldOrigin, originTakeover))
+	}
+	for _, e := range missing {
+		e.Time = nowMillis()
+		f.addRecords(appendRecord(nil, e))
+	}
+	f.stored, f.horizon, f.summary, f.ended, f.source = f.end(), nowhere, &recordedTurn{whole: true}, true, nil
+	f.mu.Unlock()
+	f.caughtUp()
 }

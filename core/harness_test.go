@@ -79,6 +79,12 @@ func (r *replica) kill() {
 	r.w.agent.deafen(false)
 }
 
+// shutDown is SIGTERM at the end of its drain.
+func (r *replica) shutDown() {
+	r.Close()
+	_ = r.link.Close()
+}
+
 func (w *world) must(err error) {
 	w.Helper()
 	if err != nil {

@@ -30,6 +30,11 @@ type Journal interface {
 	// is empty), and returns the batch's position. Otherwise it returns
 	// [ErrConflict], which is what fences a replaced writer. Positions rise
 	// within a log but need not be consecutive.
+	//
+	// A repeated Append must succeed. After any error but ErrConflict the batch
+	// may be stored or not, and the engine makes the same call again. If it was
+	// stored, that call adds nothing and returns its position, since ErrConflict
+	// would make the engine give up a run that is still its own.
 	Append(ctx context.Context, log Key, batch []byte, after uint64) (uint64, error)
 	// Read passes each batch past the position after to visit, in order, until
 	// visit returns false. A missing log is empty. visit may keep the batch but

@@ -6,6 +6,8 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -19,14 +21,17 @@ import (
 
 var seeds = flag.Int("seeds", 60, "seeds for the model test")
 
-// TestModel interleaves every control call, client fault, agent fault and
-// replica fault at random, and then checks the invariants on all that happened.
+// TestModel interleaves every control call, deletion, client fault, agent fault and replica fault at random,
+// and then checks the invariants on all that happened. export_test.go checks each move of a run's stage.
 func TestModel(t *testing.T) {
 	for seed := range *seeds {
 		t.Run(itoa(seed), func(t *testing.T) {
 			inWorld(t, func(w *world) {
 				m := &model{world: w, rand: rand.New(rand.NewPCG(uint64(seed), 1)), crashes: seed%2 == 1}
-				w.agent.noReplay, w.agent.noSteer = seed%6 == 5, seed%5 == 4
+				w.agent.noReplay, w.agent.noSteer, m.deletes = seed%6 == 5, seed%5 == 4, seed%7 > 4
+				if seed%8 > 4 {
+					w.settings.Routes[0].Upstream = parkingAgent{w.agent}
+				}
 				m.replicas = []*replica{w.replica(), w.replica()}
 				for range 250 {
 					m.step()
@@ -38,10 +43,25 @@ func TestModel(t *testing.T) {
 	}
 }
 
+func TestTheManualDrawsEveryMove(t *testing.T) {
+	page, err := os.ReadFile("../docs/architecture.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	drawn := regexp.MustCompile(`[a-z]+ --> [a-z]+`).FindAllString(string(page), -1)
+	want := slices.DeleteFunc(core.Moves(), func(move string) bool {
+		return strings.HasSuffix(move, "closing") || strings.HasSuffix(move, "lost") && move != "closing --> lost"
+	})
+	want = append(want, "live --> closing", "live --> lost") // the four stages in that box, and new, have these alike
+	equal(t, "moves", strings.Join(slices.Sorted(slices.Values(drawn)), ", "), strings.Join(slices.Sorted(slices.Values(want)), ", "))
+	equal(t, "moves in the table", len(core.Moves()), len(want)-2+2*5)
+}
+
 type model struct {
 	*world
 	rand     *rand.Rand
 	crashes  bool
+	deletes  bool
 	replicas []*replica
 	serial   int
 	calls    sync.WaitGroup
@@ -92,6 +112,9 @@ func (m *model) step() {
 		m.reconnect(m.readers[m.rand.IntN(len(m.readers))], r)
 	case n < 84 && m.crashes:
 		m.crash()
+	case n < 86 && m.deletes:
+		session := "s" + itoa(m.rand.IntN(2))
+		m.calls.Go(func() { _ = r.DeleteSession(m.Context(), alice, session) })
 	case n < 92:
 		time.Sleep(time.Duration(m.rand.IntN(400)) * time.Millisecond)
 	default:
@@ -102,6 +125,12 @@ func (m *model) step() {
 func (m *model) start(r *replica) {
 	request := core.Request{Principal: alice, Session: "s" + itoa(m.rand.IntN(2)), Prompt: m.word(), Queue: m.rand.IntN(2) == 0}
 	request.Run = strings.TrimSpace(request.Prompt)
+	switch m.rand.IntN(10) {
+	case 0:
+		request.Gate = "required"
+	case 1:
+		m.agent.refuseNext(&core.NotNow{Cause: errors.New("busy")})
+	}
 	m.calls.Go(func() {
 		if info, err := r.Start(m.Context(), request); err == nil {
 			m.mu.Lock()
@@ -152,8 +181,8 @@ func (m *model) control(r *replica, run core.RunInfo) {
 }
 
 func (m *model) crash() {
-	i, fault := m.rand.IntN(len(m.replicas)), m.rand.IntN(3)
-	m.Logf("after w%d, replica %d: %s", m.serial, i, []string{"the store fails", "frozen", "killed"}[fault])
+	i, fault := m.rand.IntN(len(m.replicas)), m.rand.IntN(4)
+	m.Logf("after w%d, replica %d: %s", m.serial, i, []string{"the store fails", "frozen", "shut down", "killed"}[fault])
 	switch fault {
 	case 0:
 		m.store.Fail(errors.New("away"))
@@ -163,6 +192,9 @@ func (m *model) crash() {
 		m.replicas[i].link.Freeze() // for as long as a real lease takes to lapse
 		time.Sleep(5*time.Second + time.Duration(m.rand.IntN(3000))*time.Millisecond)
 		m.replicas[i].link.Thaw()
+	case 2:
+		m.replicas[i].shutDown()
+		m.replicas[i] = m.replica()
 	default:
 		m.replicas[i].kill()
 		m.replicas[i] = m.replica()
@@ -203,8 +235,17 @@ func (m *model) settle() {
 		}
 		for _, run := range m.runs {
 			_ = m.replicas[0].Pause(m.Context(), alice, run.ID, false)
+			for err := error(nil); err == nil; synctest.Wait() {
+				_, err = m.replicas[0].Answer(m.Context(), alice, run.ID, "", core.Reply("yes"))
+			}
 		}
 		time.Sleep(time.Second)
+	}
+	for _, rd := range m.readers {
+		// One that reads the journal while its run is deleted is cut off, and then finds no run.
+		if c := rd.client; c != nil && !m.crashes && !c.is(&c.closed) && !(m.deletes && c.is(&c.aborted)) {
+			m.Errorf("a reader of %s was left without an ending: %s", rd.run, outline(c.all()))
+		}
 	}
 	for range 2 {
 		for _, rd := range m.readers {
@@ -228,10 +269,16 @@ func (m *model) check() {
 		}
 		turns[t.Prompt] = t
 	}
-	for _, run := range m.runs {
-		m.checkRun(run.ID, r.watch(run.ID, core.View{}).all(), turns[run.ID+" "])
+	isDeleted := func(run string) bool {
+		_, err := r.Run(m.Context(), alice, run)
+		return m.deletes && core.CodeOf(err) == core.CodeNotFound
 	}
-	for _, rd := range m.readers {
+	for _, run := range m.runs {
+		if !isDeleted(run.ID) {
+			m.checkRun(run.ID, r.watch(run.ID, core.View{}).all(), turns[run.ID+" "])
+		}
+	}
+	for _, rd := range slices.DeleteFunc(m.readers, func(rd *reader) bool { return isDeleted(rd.run) }) {
 		whole := r.watch(rd.run, core.View{Shaped: rd.shaped}).all()
 		if len(rd.frames) == 0 || rd.frames[len(rd.frames)-1].data != whole[len(whole)-1].data {
 			m.Fatalf("a reader of %s did not get its ending:\n%s\n%s", rd.run, outline(rd.frames), outline(whole))
@@ -245,6 +292,15 @@ func (m *model) check() {
 		}
 	}
 	equal(m, "live runs", r.Stats().Runs+m.replicas[0].Stats().Runs, 0)
+	for _, id := range []string{"s0", "s1"} {
+		_ = r.DeleteSession(m.Context(), alice, id) // it may never have been made
+	}
+	for _, run := range m.runs {
+		if _, err := r.Run(m.Context(), alice, run.ID); core.CodeOf(err) != core.CodeNotFound {
+			m.Errorf("run %s outlived its session: %v", run.ID, err)
+		}
+	}
+	r.Drain(m.Context()) // it would never return if a run were miscounted
 }
 
 func (m *model) checkRun(id string, frames []seen, t *turn) {

@@ -31,23 +31,23 @@ type outcome struct {
 const keptOutcome = 128 << 10
 
 // fold adds the records that are leaving memory to the run's outcome so far.
-func (r *run) fold(records []byte) {
-	o := r.folded
-	if o == nil || o.end != r.base || eachRecord(records, o.add) != nil || o.transcript.Size()+o.attachments.bytes+o.state.Size() > keptOutcome {
-		r.folded = nil
+func (l *runLog) fold(records []byte) {
+	o := l.folded
+	if o == nil || o.end != l.base || eachRecord(records, o.add) != nil || o.transcript.Size()+o.attachments.bytes+o.state.Size() > keptOutcome {
+		l.folded = nil
 		return
 	}
 	o.end += int64(len(records))
 }
 
 // finalOutcome is readOutcome for a log that has its ending.
-func (r *run) finalOutcome(ctx context.Context, session *sessionDoc) (*outcome, error) {
-	r.mu.Lock()
-	o, base, window := r.folded, r.base, r.window // which no longer changes
-	r.folded = nil
-	r.mu.Unlock()
+func (l *runLog) finalOutcome(ctx context.Context, state json.RawMessage) (*outcome, error) {
+	l.mu.Lock()
+	o, base, window := l.folded, l.base, l.window // which no longer changes
+	l.folded = nil
+	l.mu.Unlock()
 	if o == nil || o.end != base {
-		return r.readOutcome(ctx, session)
+		return l.readOutcome(ctx, state)
 	}
 	return o, eachRecord(window, o.add)
 }
@@ -87,19 +87,16 @@ func (o *outcome) highlight(e *event.Event) {
 	o.highlights = append(o.highlights[max(0, len(o.highlights)-maxHighlights):], bare.Clone())
 }
 
-// readOutcome folds the log so far: from the journal, then from memory.
-func (r *run) readOutcome(ctx context.Context, session *sessionDoc) (*outcome, error) {
-	o := &outcome{state: jsonstate.Of(session.State)}
-	if given := r.doc.Request.State; given != nil {
-		o.state = jsonstate.Of(given)
-	}
-	r.mu.Lock()
-	base, window := r.base, slices.Clone(r.window)
-	r.mu.Unlock()
+// readOutcome folds the log so far: from the journal, then from memory. It is called without the lock.
+func (l *runLog) readOutcome(ctx context.Context, state json.RawMessage) (*outcome, error) {
+	o := &outcome{state: jsonstate.Of(state)}
+	l.mu.Lock()
+	base, window := l.base, slices.Clone(l.window)
+	l.mu.Unlock()
 	if base > 0 {
 		var damage error
 		var end int64
-		err := r.engine.readLog(ctx, r.doc.key(), 0, func(b batch, _ uint64) bool {
+		err := l.run.engine.readLog(ctx, l.run.doc.key(), 0, func(b batch, _ uint64) bool {
 			damage, end = eachRecord(b.records, o.add), b.end()
 			return damage == nil && end < base
 		})
@@ -107,46 +104,8 @@ func (r *run) readOutcome(ctx context.Context, session *sessionDoc) (*outcome, e
 			return nil, err
 		}
 		if end != base {
-			return nil, errDamaged
+			return nil, ErrDamaged
 		}
 	}
 	return o, eachRecord(window, o.add)
-}
-
-// messages is [Turn.Messages].
-func (r *run) messages(ctx context.Context) (all []event.Message, err error) {
-	e := r.engine
-	defer func() { err = e.explain(err, "session") }()
-	session, err := e.loadSession(ctx, r.doc.sessionKey())
-	if err != nil {
-		return nil, err
-	}
-	earlier, err := e.transcripts.earlier(ctx, r.doc, session)
-	if err != nil {
-		return nil, err
-	}
-	o, err := r.readOutcome(ctx, session)
-	if err != nil {
-		return nil, err
-	}
-	all = r.doc.withInstructions(appendTurn(earlier, r.doc.own(o.transcript.Messages())), r.route.Upstream.Traits())
-	for i := range all {
-		if all[i].Files, err = e.files.withData(ctx, &r.doc.RunInfo, all[i].Files); err != nil {
-			return nil, err
-		}
-	}
-	return all, nil
-}
-
-// currentState is [Turn.CurrentState].
-func (r *run) currentState(ctx context.Context) (json.RawMessage, error) {
-	session, err := r.engine.loadSession(ctx, r.doc.sessionKey())
-	if err != nil {
-		return nil, r.engine.explain(err, "session")
-	}
-	o, err := r.readOutcome(ctx, session)
-	if err != nil {
-		return nil, r.engine.explain(err, "session")
-	}
-	return o.state.JSON(), nil
 }

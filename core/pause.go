@@ -7,12 +7,16 @@ import (
 	"github.com/dragoman/dragoman/core/event"
 )
 
-// pausing is the state of a pause that the core supplies. The agent goes on,
-// and is still read, since some drop a reader that falls behind.
-type pausing struct {
+// pause is a run's phase, and the pause that the core supplies for an agent that
+// has none. That agent goes on, and is still read, since some drop a reader
+// that falls behind. Its run's lock guards it.
+type pause struct {
+	run                *run
 	holding, releasing bool
 	held               []byte // records, as the agent sent them
-	pauseTimer         *time.Timer
+	timer              timer
+	// phase is planning, running or paused.
+	phase State
 }
 
 // pauseWait is how long an agent may take to report a pause.
@@ -22,76 +26,67 @@ func phase(status State, reason string) *event.Event {
 	return event.New(event.Phase).SetString(event.FieldStatus, string(status)).SetString(event.FieldMessage, reason).SetBool(event.FieldImplied, true)
 }
 
-func (r *run) trackPhase(e *event.Event) {
-	switch status := State(e.Text(event.FieldStatus)); status {
-	case StatePlanning, StateRunning, StatePaused:
-		r.phase, r.lastHeard = status, r.clock
-		r.broadcast()
+func (p *pause) track(e *event.Event) {
+	status := State(e.Text(event.FieldStatus))
+	if r := p.run; !e.Has(event.FieldChild) && (status == StatePlanning || status == StateRunning || status == StatePaused) {
+		p.phase, r.link.lastHeard = status, r.log.clock
+		r.log.broadcast()
 	}
 }
 
-func (r *run) pause(ctx context.Context, paused bool) error {
-	pauser, canPause := r.awaitLink(ctx, 2*time.Second).(Pauser)
-	if canPause && r.closing == nil && (!paused || !r.holding) {
-		r.mu.Unlock()
-		asking, cancel := context.WithTimeout(ctx, steerTimeout)
-		err := guard(func() error { return pauser.Pause(asking, paused) })
-		cancel()
-		r.mu.Lock()
-		if !paused && err != nil && !r.holding && r.closing == nil {
+func (p *pause) set(ctx context.Context, paused bool) error {
+	r := p.run
+	pauser, canPause := r.link.await(ctx, linkWait).(Pauser)
+	if canPause && r.stage.isLive() && (!paused || !p.holding) {
+		err := r.link.call(ctx, steerTimeout, func(ctx context.Context) error { return pauser.Pause(ctx, paused) })
+		if !paused && err != nil && !p.holding && r.stage.isLive() {
 			return refuse(CodeUnavailable, "upstream %s did not resume: %s", r.route.Name, r.mask().explain(err))
 		}
 		// An agent that accepts a pause and does not report it is taken for one that cannot.
-		reported := func() bool { return r.phase == StatePaused || len(r.open) > 0 }
-		if paused && err == nil && r.awaitFor(ctx, pauseWait, reported) {
+		reported := func() bool { return p.phase == StatePaused || len(r.prompts.open) > 0 }
+		if paused && err == nil && r.log.awaitFor(ctx, pauseWait, reported) {
 			return nil
 		}
 	}
 	switch {
-	case r.closing != nil:
+	case !r.stage.isLive():
 		return r.overError(ctx)
-	case paused && !r.holding:
-		r.logOwn(phase(StatePaused, "the agent cannot pause; it may go on working, and the proxy holds its output"))
-		r.startHolding()
-	case !paused && r.holding:
-		r.resume("")
+	case paused && !p.holding:
+		r.log.addOwn(phase(StatePaused, "the agent cannot pause; it may go on working, and the proxy holds its output"))
+		p.startHolding()
+	case !paused && p.holding:
+		p.resume("")
 	}
-	if !r.awaitStored(ctx) {
-		return unstored()
-	}
-	return nil
+	return r.log.awaitStored(ctx)
 }
 
-func (r *run) startHolding() {
-	r.holding = true
-	r.setTimer(&r.pauseTimer, r.settings.Question, func() {
-		if r.holding {
-			r.resume("the pause timed out")
-		}
-	})
+func (p *pause) startHolding() {
+	p.holding = true
+	p.timer.set(p.run, p.run.settings.Question, func() { p.resume("the pause timed out") })
 }
 
-func (r *run) resume(reason string) {
-	r.logOwn(phase(StateRunning, reason))
-	r.releaseHeld(true)
+func (p *pause) resume(reason string) {
+	p.run.log.addOwn(phase(StateRunning, reason))
+	p.release(true)
+	p.run.prompts.deliver()
 }
 
-func (r *run) hold(e *event.Event) {
-	if r.held = appendRecord(r.held, e); r.end()+int64(len(r.held)) > r.settings.RunSize {
-		r.tooLarge()
-	}
+func (p *pause) hold(e *event.Event) {
+	p.held = appendRecord(p.held, e)
+	p.run.checkSize(len(p.held))
 }
 
-// releaseHeld logs what a pause held. The agent's ending is among it unless another has been decided.
-func (r *run) releaseHeld(withEnding bool) {
-	held := r.held
-	r.holding, r.held, r.releasing = false, nil, true
-	r.tick()
+// release logs what was held. The agent's ending is among it unless another has been decided.
+func (p *pause) release(withEnding bool) {
+	r, held := p.run, p.held
+	p.holding, p.held, p.releasing = false, nil, true
+	p.timer.stop()
+	r.log.tick()
 	// The records were written a moment ago and cannot be damaged.
 	_ = eachRecord(held, func(e *event.Event) {
-		if r.closing == nil && (withEnding || !e.Kind.Ends() || e.Has(event.FieldChild)) {
-			r.take(e)
+		if r.stage.isLive() && (withEnding || !endsRun(e)) {
+			r.intake.take(e)
 		}
 	})
-	r.releasing = false
+	p.releasing = false
 }

@@ -2,8 +2,8 @@ package core
 
 import (
 	"context"
+	"errors"
 	"slices"
-	"time"
 
 	"github.com/dragoman/dragoman/core/event"
 )
@@ -11,14 +11,14 @@ import (
 // cancelQueued gives a run that never started a log of its own, and takes it
 // off the queue. If the run is being started at that moment, the first append
 // wins: a starter that loses gives up before it calls the agent.
-func (e *Engine) cancelQueued(ctx context.Context, at location) error {
+func (t *router) cancelQueued(ctx context.Context, at location) error {
+	e := t.engine
 	key := at.info.key()
 	doc, err := e.loadRun(ctx, key)
 	if err != nil || doc.Request == nil {
 		return errNotHere
 	}
-	start := event.New(event.Start).SetString(event.FieldText, doc.Request.Prompt).SetString(event.FieldDialect, doc.UpstreamDialect)
-	ending := event.New(event.Cancelled).SetString(event.FieldMessage, "cancelled by the user")
+	start, ending := doc.startEvent(), event.New(event.Cancelled).SetString(event.FieldMessage, "cancelled by the user")
 	start.Time, ending.Time = nowMillis(), nowMillis()
 	log := batch{writer: e.self, records: appendRecord(appendRecord(nil, start), ending)}
 	if _, err := e.journal.Append(ctx, key.key(spaceLog), log.appendTo(nil), 0); isVerdict(err) {
@@ -26,13 +26,17 @@ func (e *Engine) cancelQueued(ctx context.Context, at location) error {
 	} else if err != nil {
 		return err
 	}
-	final := runDoc{RunInfo: doc.RunInfo}
-	final.State, final.Finished = StateCancelled, time.UnixMilli(ending.Time)
-	final.Expires = final.Finished.Add(e.Settings().keepFor(key.Tenant, StateCancelled))
+	final := doc.endedBy(ending, e.Settings())
 	if err := e.mark(ctx, expiryKey(final.Expires, spaceRun, key)); err != nil {
 		return err
 	}
-	if _, err := e.put(ctx, key.key(spaceRun), final, AnyRevision); err != nil {
+	if _, err = e.put(ctx, key.key(spaceRun), final, doc.revision); errors.Is(err, ErrConflict) {
+		// Either a starter has found the ending and stored the same, or the session has been deleted.
+		if _, err = e.loadRun(ctx, key); errors.Is(err, ErrNotFound) {
+			return errors.Join(err, e.journal.Drop(ctx, key.key(spaceLog)))
+		}
+	}
+	if err != nil {
 		return err
 	}
 	_, err = e.changeSession(ctx, doc.sessionKey(), func(s *sessionDoc) error {

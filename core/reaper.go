@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/dragoman/dragoman/internal/base/clock"
@@ -19,26 +20,70 @@ const (
 	reapAtOnce = 16
 )
 
-func (e *Engine) enrol(ctx context.Context) error { return e.mark(ctx, Key{spaceReplica, e.self}) }
+// reaper takes up the runs of dead replicas, and those that this one left half made.
+type reaper struct {
+	engine *Engine
+	// deposed is set when another replica has taken one of this one's runs.
+	deposed atomic.Bool
+	// inTouch is when this replica last knew that its runs were its own.
+	inTouch atomic.Int64
 
-// doubt has the reaper look at one of this replica's index entries.
-func (e *Engine) doubt(run scoped) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	e.doubts[run] = struct{}{}
+	// mu guards the maps.
+	mu       sync.Mutex
+	doubts   map[scoped]struct{} // runs that a failed write may have left half made
+	disowned map[scoped]bool     // those among them whose callers were told that the start failed
 }
 
-// reapForever takes up the runs of dead replicas, so that none waits for a client to come by.
-func (e *Engine) reapForever() {
+func (p *reaper) start(ctx context.Context) error {
+	e := p.engine
+	if err := p.enrol(ctx); err != nil {
+		return err
+	}
+	unsubscribe, err := e.cluster.Subscribe(deposedTopic(e.self), func([]byte) { p.deposed.Store(true) })
+	if err == nil {
+		p.inTouch.Store(nowMillis())
+		e.spawn(func() {
+			defer unsubscribe()
+			p.reapForever()
+		})
+	}
+	return err
+}
+
+func (p *reaper) enrol(ctx context.Context) error {
+	return p.engine.mark(ctx, Key{spaceReplica, p.engine.self})
+}
+
+// doubt has the reaper look at one of this replica's index entries.
+func (p *reaper) doubt(run scoped) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.doubts[run] = struct{}{}
+}
+
+// setDisowned returns the earlier setting.
+func (p *reaper) setDisowned(run scoped, disowned bool) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	was := p.disowned[run]
+	if delete(p.disowned, run); disowned {
+		p.disowned[run] = true
+	}
+	return was
+}
+
+// reapForever goes round, so that no run waits for a client to come by.
+func (p *reaper) reapForever() {
+	e := p.engine
 	for {
 		ctx, cancel := context.WithTimeout(e.ctx, 2*storeTimeout)
-		err := errors.Join(e.reapOthers(ctx), e.reapOwn(ctx))
-		if e.deposed.Swap(false) || e.isOutOfTouch(nowMillis()) {
-			err = errors.Join(err, e.checkOwnership(ctx))
+		err := errors.Join(p.reapOthers(ctx), p.reapOwn(ctx))
+		if p.deposed.Swap(false) || p.isOutOfTouch(nowMillis()) {
+			err = errors.Join(err, p.checkOwnership(ctx))
 		}
 		cancel()
 		if err == nil || isVerdict(err) {
-			e.inTouch.Store(nowMillis())
+			p.inTouch.Store(nowMillis())
 		} else {
 			e.storeFailed(err)
 		}
@@ -49,29 +94,33 @@ func (e *Engine) reapForever() {
 }
 
 // isOutOfTouch reports whether this replica's runs may have another owner by now.
-func (e *Engine) isOutOfTouch(now int64) bool {
-	return now-e.inTouch.Load() > outOfTouch.Milliseconds()
+func (p *reaper) isOutOfTouch(now int64) bool {
+	return now-p.inTouch.Load() > outOfTouch.Milliseconds()
 }
 
 func deposedTopic(replica string) Key { return Key{"deposed", replica} }
 
 // checkOwnership gives up the runs that were taken over while this replica was
 // away. A run that appends finds that out by itself; an idle one would not.
-func (e *Engine) checkOwnership(ctx context.Context) error {
-	for _, r := range e.liveRuns() {
+func (p *reaper) checkOwnership(ctx context.Context) error {
+	e := p.engine
+	for _, r := range e.runs.all() {
 		session, err := e.loadSession(ctx, r.doc.sessionKey())
 		if err != nil {
-			e.deposed.Store(true)
+			p.deposed.Store(true)
 			return err
 		}
-		if (session.Active != r.doc.ID || session.Owner != e.self) && r.isLive() {
-			r.giveUp()
-		}
+		r.locked(func() {
+			if !session.isDriving(r.doc.ID, e.self) && r.stage.isLive() {
+				r.giveUp()
+			}
+		})
 	}
 	return nil
 }
 
-func (e *Engine) reapOthers(ctx context.Context) error {
+func (p *reaper) reapOthers(ctx context.Context) error {
+	e := p.engine
 	replicas, err := e.journal.List(ctx, Key{spaceReplica})
 	if err != nil {
 		return err
@@ -82,22 +131,22 @@ func (e *Engine) reapOthers(ctx context.Context) error {
 		if name == e.self {
 			enrolled = true
 		} else if alive, unknown := e.cluster.Alive(ctx, name); !alive && unknown == nil {
-			err = errors.Join(err, e.reapReplica(ctx, name))
+			err = errors.Join(err, p.reapReplica(ctx, name))
 		}
 	}
 	if !enrolled { // taken for dead during a long pause
-		err = errors.Join(err, e.enrol(ctx))
+		err = errors.Join(err, p.enrol(ctx))
 	}
 	return err
 }
 
-func (e *Engine) reapReplica(ctx context.Context, name string) error {
-	entries, err := e.journal.List(ctx, Key{spaceOwned, name})
+func (p *reaper) reapReplica(ctx context.Context, name string) error {
+	entries, err := p.engine.journal.List(ctx, Key{spaceOwned, name})
 	if err != nil {
 		return err
 	}
 	if len(entries) == 0 {
-		return e.journal.Delete(ctx, Key{spaceReplica, name})
+		return p.engine.journal.Delete(ctx, Key{spaceReplica, name})
 	}
 	failures := make([]error, len(entries))
 	slots := make(chan struct{}, reapAtOnce)
@@ -105,7 +154,7 @@ func (e *Engine) reapReplica(ctx context.Context, name string) error {
 	for i, entry := range entries {
 		slots <- struct{}{}
 		reaping.Go(func() {
-			_, failures[i] = e.reap(ctx, scopedAt(entry), name)
+			_, failures[i] = p.reap(ctx, scopedAt(entry), name)
 			<-slots
 		})
 	}
@@ -116,24 +165,24 @@ func (e *Engine) reapReplica(ctx context.Context, name string) error {
 	return nil
 }
 
-func (e *Engine) reapOwn(ctx context.Context) (err error) {
-	e.mu.Lock()
-	doubts := slices.Collect(maps.Keys(e.doubts))
-	clear(e.doubts)
-	e.mu.Unlock()
+func (p *reaper) reapOwn(ctx context.Context) (err error) {
+	p.mu.Lock()
+	doubts := slices.Collect(maps.Keys(p.doubts))
+	clear(p.doubts)
+	p.mu.Unlock()
 	for _, key := range doubts {
 		settled := false
 		if err == nil {
-			settled, err = e.reap(ctx, key, e.self)
+			settled, err = p.reap(ctx, key, p.engine.self)
 		}
-		if errors.Is(err, errDamaged) {
-			e.noisyLog.Error().Str("run", key.id).Err(err).Msg("cannot take up a run")
+		if errors.Is(err, ErrDamaged) {
+			p.engine.noisyLog.Error().Str("run", key.id).Err(err).Msg("cannot take up a run")
 			err = nil
 		}
 		if settled {
-			e.setDisowned(key, false)
+			p.setDisowned(key, false)
 		} else {
-			e.doubt(key)
+			p.doubt(key)
 		}
 	}
 	return err
@@ -141,23 +190,24 @@ func (e *Engine) reapOwn(ctx context.Context) (err error) {
 
 // reap settles one index entry of a replica that is not driving that run: the
 // run is adopted, or was never admitted, or needs nothing.
-func (e *Engine) reap(ctx context.Context, key scoped, replica string) (settled bool, err error) {
+func (p *reaper) reap(ctx context.Context, key scoped, replica string) (settled bool, err error) {
+	e := p.engine
 	release, err := e.claims.lock(ctx, key)
 	if err != nil {
 		return false, err
 	}
-	at, err := e.locate(ctx, key)
+	at, err := e.router.locate(ctx, key)
 	switch {
 	case at.run != nil && replica == e.self:
 		release()
 		return true, nil
 	case err == nil && at.info.State == StateRunning && at.info.Alias == "" && at.owner == replica:
 		release()
-		return false, e.adopt(ctx, key, replica)
+		return false, p.adopt(ctx, key, replica)
 	case errors.Is(err, ErrNotFound):
 		// Another replica may be admitting a run of the same id at this moment.
 		young := false
-		err = e.deleteRun(ctx, key, func(doc *runDoc) bool {
+		err = e.deleter.deleteRun(ctx, key, func(doc *runDoc) bool {
 			young = time.Since(doc.Created) < 2*callTimeout
 			return !young && !doc.State.Ended()
 		})

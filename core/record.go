@@ -14,8 +14,6 @@ import (
 
 const batchVersion = 1
 
-var errDamaged = ErrDamaged
-
 func appendRecord(dst []byte, e *event.Event) []byte {
 	dst = binary.AppendUvarint(append(dst, byte(e.Kind), byte(e.Len())), uint64(e.Time))
 	for i := range e.Len() {
@@ -57,7 +55,7 @@ func eachRecord(records []byte, visit func(*event.Event)) error {
 	for len(records) > 0 {
 		size := readRecord(records, &e)
 		if size == 0 {
-			return errDamaged
+			return ErrDamaged
 		}
 		visit(&e)
 		records = records[size:]
@@ -87,19 +85,19 @@ func (b batch) appendTo(dst []byte) []byte {
 
 func parseBatch(data []byte) (batch, error) {
 	if len(data) == 0 || data[0] != batchVersion {
-		return batch{}, errDamaged
+		return batch{}, ErrDamaged
 	}
 	data = data[1:]
 	var header [3]int64
 	for i := range header {
 		value, n := binary.Uvarint(data)
 		if n <= 0 || value > 1<<60 {
-			return batch{}, errDamaged
+			return batch{}, ErrDamaged
 		}
 		header[i], data = int64(value), data[n:]
 	}
 	if header[2] > int64(len(data)) {
-		return batch{}, errDamaged
+		return batch{}, ErrDamaged
 	}
 	return batch{offset: header[0], consumed: header[1], writer: string(data[:header[2]]), records: data[header[2]:]}, nil
 }

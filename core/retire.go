@@ -15,16 +15,10 @@ func (e *Engine) Retire(old *Settings, release func()) {
 	e.spawn(func() {
 		defer release()
 		// A start that has read the old settings is not live yet. It has at most callTimeout to become so.
-		for giveUpAt := time.Now().Add(callTimeout); clock.Sleep(e.ctx, retirePoll) && e.isStarting() && time.Now().Before(giveUpAt); {
+		for giveUpAt := time.Now().Add(callTimeout); clock.Sleep(e.ctx, retirePoll) && e.runs.isStarting() && time.Now().Before(giveUpAt); {
 		}
-		for _, r := range slices.DeleteFunc(e.liveRuns(), func(r *run) bool { return r.settings != old }) {
+		for _, r := range slices.DeleteFunc(e.runs.all(), func(r *run) bool { return r.settings != old }) {
 			<-r.ctx.Done() // which is after its cancel has reached the agent
 		}
 	})
-}
-
-func (e *Engine) isStarting() bool {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	return e.admitted > len(e.live)
 }

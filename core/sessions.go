@@ -92,17 +92,6 @@ func (e *Engine) countSession(ctx context.Context, key scoped, settings *Setting
 	return err
 }
 
-func (e *Engine) existingSession(ctx context.Context, key scoped) (*sessionDoc, error) {
-	if checkID("session", key.id) != nil {
-		return nil, ErrNotFound
-	}
-	doc, err := e.loadSession(ctx, key)
-	if err == nil && (!doc.exists() || doc.Deleting) {
-		err = ErrNotFound
-	}
-	return doc, err
-}
-
 // Session looks a session up.
 func (e *Engine) Session(ctx context.Context, who Principal, id string) (Session, error) {
 	ctx, cancel := e.bounded(ctx, storeTimeout)
@@ -112,19 +101,6 @@ func (e *Engine) Session(ctx context.Context, who Principal, id string) (Session
 		return Session{}, e.explain(err, "session")
 	}
 	return doc.Session, nil
-}
-
-// changeSession updates a session that must exist.
-func (e *Engine) changeSession(ctx context.Context, key scoped, change func(*sessionDoc) error) (*sessionDoc, error) {
-	if checkID("session", key.id) != nil {
-		return nil, ErrNotFound
-	}
-	return e.updateSession(ctx, key, func(doc *sessionDoc) error {
-		if !doc.exists() {
-			return ErrNotFound
-		}
-		return change(doc)
-	})
 }
 
 // RenameSession sets a session's title.

@@ -19,67 +19,48 @@ func (e *Engine) Start(ctx context.Context, request Request) (RunInfo, error) {
 		return RunInfo{}, err
 	}
 	request.Session, request.Run = cmp.Or(request.Session, mintID("ses_")), cmp.Or(request.Run, mintID("run_"))
-	settings, err := e.admit(request.Principal)
-	if err != nil {
+	if e.health != nil {
+		if err := e.health(); err != nil {
+			return RunInfo{}, e.explain(err, "run")
+		}
+	}
+	settings := e.Settings()
+	if err := e.runs.admit(request.Principal, settings); err != nil {
 		return RunInfo{}, err
 	}
-	defer e.count(request.Principal, -1)
+	defer e.runs.count(request.Principal, -1)
 	release, err := e.claims.lock(ctx, scoped{request.Principal, request.Run})
 	if err != nil {
 		return RunInfo{}, e.explain(err, "run")
 	}
 	defer release()
-	info, err := e.start(ctx, &request, settings)
+	a := admission{engine: e, settings: settings, doc: &runDoc{Request: &request, RunInfo: RunInfo{
+		Principal: request.Principal, ID: request.Run, Session: request.Session, Mode: request.Mode,
+		Dialect: request.Dialect, Origin: request.Origin, State: StateRunning, Created: time.Now(), Pin: settings.Pin,
+	}}}
+	info, err := a.start(ctx)
 	return info, e.explain(err, "session")
 }
 
-// admit counts the request as a run until the caller counts it off.
-func (e *Engine) admit(who Principal) (*Settings, error) {
-	if e.health != nil {
-		if err := e.health(); err != nil {
-			return nil, e.explain(err, "run")
-		}
-	}
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	switch s := e.settings; {
-	case e.draining:
-		return nil, refuse(CodeDraining, "the proxy is shutting down").retryAfter(2 * time.Second)
-	case s.Runs > 0 && e.admitted >= s.Runs:
-		return nil, refuse(CodeOverloaded, "the proxy is at its limit of %d runs", s.Runs).retryAfter(2 * time.Second)
-	case s.RunsPerUser > 0 && e.perUser[who] >= s.RunsPerUser:
-		return nil, refuse(CodeRateLimit, "you are at the limit of %d runs at once", s.RunsPerUser).retryAfter(2 * time.Second)
-	}
-	e.countLocked(who, 1)
-	return e.settings, nil
+// admission is one request on its way into a session.
+type admission struct {
+	engine   *Engine
+	settings *Settings
+	doc      *runDoc
+	route    Route
+	// agent is the session's choice from now on.
+	agent string
 }
 
-func (e *Engine) count(who Principal, change int) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	e.countLocked(who, change)
-}
-
-func (e *Engine) countLocked(who Principal, change int) {
-	e.admitted += change
-	if e.perUser[who] += change; e.perUser[who] == 0 {
-		delete(e.perUser, who)
-	}
-}
-
-func (e *Engine) start(ctx context.Context, request *Request, settings *Settings) (RunInfo, error) {
-	doc := &runDoc{Request: request, RunInfo: RunInfo{
-		Principal: request.Principal, ID: request.Run, Session: request.Session, Mode: request.Mode,
-		Dialect: request.Dialect, Origin: request.Origin, State: StateRunning, Created: time.Now(), Pin: settings.Pin,
-	}}
+func (a *admission) start(ctx context.Context) (RunInfo, error) {
+	e, doc, request, settings := a.engine, a.doc, a.doc.Request, a.settings
 	session, err := e.loadSession(ctx, doc.sessionKey())
 	if err != nil {
 		return RunInfo{}, err
 	}
 	route, agent, err := settings.choose(&session.Session, request.Upstream, request.Agent)
-	chosen := agent
-	if agent == "" && cmp.Or(request.Upstream, request.Agent, session.Agent) != "" {
-		chosen = route.Name
+	if a.route, a.agent = route, agent; agent == "" && cmp.Or(request.Upstream, request.Agent, session.Agent) != "" {
+		a.agent = route.Name
 	}
 	if err == nil {
 		err = e.readInput(ctx, doc, session, settings, route)
@@ -91,7 +72,7 @@ func (e *Engine) start(ctx context.Context, request *Request, settings *Settings
 	if request.Mode == ModeAside || request.Mode == ModeBackground {
 		err = e.hide(ctx, doc, session)
 	} else {
-		err = e.makeRoom(ctx, doc, session, route)
+		err = a.makeRoom(ctx, session)
 	}
 	if err == nil && doc.Merge != nil && (session.Active != "" || session.Deleting) { // making room may have changed the conversation
 		if session, err = e.loadSession(ctx, doc.sessionKey()); err == nil {
@@ -103,7 +84,7 @@ func (e *Engine) start(ctx context.Context, request *Request, settings *Settings
 		err = e.breakers.allow(route.Name, settings)
 	}
 	if err == nil {
-		session, err = e.enter(ctx, doc, session, settings, chosen)
+		session, err = a.enter(ctx, session)
 	}
 	if err != nil {
 		return RunInfo{}, err
@@ -114,15 +95,16 @@ func (e *Engine) start(ctx context.Context, request *Request, settings *Settings
 		info.State, info.Behind = StateQueued, session.Active
 		return info, nil
 	}
-	r := e.newRun(doc, settings, request.Caller)
-	r.begin(session)
+	r := newRun(e, doc, settings, request.Caller)
+	r.locked(func() { r.begin(session) })
 	return info, nil
 }
 
 // makeRoom gives an active run that is ending, or abandoned, the chance to go.
-func (e *Engine) makeRoom(ctx context.Context, doc *runDoc, session *sessionDoc, route Route) error {
+func (a *admission) makeRoom(ctx context.Context, session *sessionDoc) error {
+	e, doc := a.engine, a.doc
 	if session.Deleting {
-		if err := e.deleteSession(ctx, doc.sessionKey(), func(*sessionDoc) bool { return false }); !errors.Is(err, ErrNotFound) {
+		if err := e.deleter.deleteSession(ctx, doc.sessionKey(), func(*sessionDoc) bool { return false }); !errors.Is(err, ErrNotFound) {
 			return err
 		}
 		return nil
@@ -134,15 +116,15 @@ func (e *Engine) makeRoom(ctx context.Context, doc *runDoc, session *sessionDoc,
 		return runExists(doc.ID)
 	}
 	yield := command{Verb: verbYield, Principal: doc.Principal, Run: session.Active, Caller: doc.Request.Caller}
-	if route.NoTokens || !doc.Request.Queue { // the owner needs them only to start a queued turn
-		yield.Caller.Token, yield.Caller.IDToken = "", ""
+	if a.route.NoTokens || !doc.Request.Queue { // the owner needs them only to start a queued turn
+		yield.Caller = yield.Caller.withoutTokens()
 	}
 	if doc.Request.Regenerate && doc.Request.Messages != nil {
-		if _, err := e.call(ctx, command{Verb: verbCancel, Principal: doc.Principal, Run: session.Active}); err != nil && !isVerdict(err) {
+		if _, err := e.router.call(ctx, command{Verb: verbCancel, Principal: doc.Principal, Run: session.Active}); err != nil && !isVerdict(err) {
 			return err
 		}
 	}
-	answer, err := e.call(ctx, yield)
+	answer, err := e.router.call(ctx, yield)
 	switch {
 	case err == nil && !answer.State.Ended() && !doc.Request.Queue:
 		return busy(session.Active)
@@ -162,12 +144,13 @@ func runExists(id string) *Error {
 
 // enter stores a run and gives it its place in the session. The index entry
 // comes first, so that whatever a crash leaves behind is found.
-func (e *Engine) enter(ctx context.Context, doc *runDoc, loaded *sessionDoc, settings *Settings, agent string) (session *sessionDoc, err error) {
+func (a *admission) enter(ctx context.Context, loaded *sessionDoc) (session *sessionDoc, err error) {
+	e, doc, settings := a.engine, a.doc, a.settings
 	var added []string
 	stored := false
 	defer func() {
 		if err != nil {
-			e.withdraw(ctx, doc, added, stored, isVerdict(err))
+			a.withdraw(ctx, added, stored, isVerdict(err))
 		}
 	}()
 	if !loaded.exists() || loaded.ID != doc.Session {
@@ -195,21 +178,22 @@ func (e *Engine) enter(ctx context.Context, doc *runDoc, loaded *sessionDoc, set
 	if loaded.ID != doc.Session { // the run is in a hidden session, which is new
 		loaded = &sessionDoc{Session: Session{ID: doc.Session}}
 	}
-	session, err = e.updateLoaded(ctx, doc.sessionKey(), loaded, func(s *sessionDoc) error { return e.place(s, doc, settings, agent) })
+	session, err = e.updateLoaded(ctx, doc.sessionKey(), loaded, a.place)
 	if err == nil && session.Active != doc.ID {
-		e.doubt(doc.key()) // whoever starts a queued run indexes it; this entry can go
+		e.reaper.doubt(doc.key()) // whoever starts a queued run indexes it; this entry can go
 	}
 	return session, err
 }
 
-func (e *Engine) place(s *sessionDoc, doc *runDoc, settings *Settings, agent string) error {
+func (a *admission) place(s *sessionDoc) error {
+	e, doc, settings := a.engine, a.doc, a.settings
 	if doc.NewSession = !s.exists(); doc.NewSession {
 		s.Created, s.Parent = doc.Created, doc.Parent
 	}
 	if err := doc.Merge.applyTo(s); err != nil {
 		return err
 	}
-	s.Updated, s.Agent, s.Upstream = doc.Created, agent, doc.Upstream
+	s.Updated, s.Agent, s.Upstream = doc.Created, a.agent, doc.Upstream
 	switch {
 	case s.Deleting:
 		return refuse(CodeBusy, "the session is being deleted")
@@ -230,7 +214,8 @@ func (e *Engine) place(s *sessionDoc, doc *runDoc, settings *Settings, agent str
 
 // withdraw undoes enter after a refusal. After a failure, when nobody knows
 // what was written, it leaves the run to the reaper.
-func (e *Engine) withdraw(ctx context.Context, doc *runDoc, files []string, stored, refused bool) {
+func (a *admission) withdraw(ctx context.Context, files []string, stored, refused bool) {
+	e, doc := a.engine, a.doc
 	if refused {
 		for _, id := range files {
 			_ = e.files.delete(ctx, doc.sessionKey(), id) // it goes with the session otherwise
@@ -239,18 +224,7 @@ func (e *Engine) withdraw(ctx context.Context, doc *runDoc, files []string, stor
 			_ = e.journal.Delete(ctx, doc.key().key(spaceRun)) // the reaper tries again
 		}
 	} else if stored {
-		e.setDisowned(doc.key(), true)
+		e.reaper.setDisowned(doc.key(), true)
 	}
-	e.doubt(doc.key())
-}
-
-// setDisowned returns the earlier setting.
-func (e *Engine) setDisowned(run scoped, disowned bool) bool {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	was := e.disowned[run]
-	if delete(e.disowned, run); disowned {
-		e.disowned[run] = true
-	}
-	return was
+	e.reaper.doubt(doc.key())
 }

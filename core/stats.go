@@ -29,14 +29,14 @@ func (e *Engine) Stats() Stats {
 		Reconnects: c.reconnects.Load(), Takeovers: c.takeovers.Load(), StoreErrors: c.storeErrors.Load(),
 	}
 	now := nowMillis()
-	for _, r := range e.liveRuns() {
+	for _, r := range e.runs.all() {
 		stats.Runs++
-		r.mu.Lock()
-		if unstored := r.end() - r.stored; unstored > 0 {
+		r.log.mu.Lock()
+		if unstored := r.log.end() - r.log.stored; unstored > 0 {
 			stats.Unstored += unstored
-			stats.Lag = max(stats.Lag, time.Duration(now-r.unstoredSince)*time.Millisecond)
+			stats.Lag = max(stats.Lag, time.Duration(now-r.log.unstoredSince)*time.Millisecond)
 		}
-		r.mu.Unlock()
+		r.log.mu.Unlock()
 	}
 	return stats
 }

@@ -1,10 +1,7 @@
 package core
 
 import (
-	"context"
 	"encoding/json"
-	"errors"
-	"fmt"
 	"time"
 
 	"github.com/bytedance/sonic"
@@ -71,6 +68,11 @@ type sessionDoc struct {
 
 func (s *sessionDoc) exists() bool { return s.revision != 0 }
 
+// isDriving reports whether a run is the active one, and a replica's.
+func (s *sessionDoc) isDriving(run, replica string) bool {
+	return s.Active == run && s.Owner == replica
+}
+
 func (s *sessionDoc) setUpstream(name, id string) {
 	if s.Upstreams == nil {
 		s.Upstreams = map[string]string{}
@@ -96,100 +98,3 @@ type runDoc struct {
 }
 
 var codec = sonic.Config{CopyString: true, ValidateString: true, CompactMarshaler: true}.Froze()
-
-// errUnchanged makes an update write nothing.
-var errUnchanged = errors.New("unchanged")
-
-// isVerdict tells an answer from the store from a failure to reach it.
-func isVerdict(err error) bool {
-	return errors.Is(err, ErrConflict) || errors.Is(err, ErrNotFound) || errors.Is(err, errDamaged) || CodeOf(err) != ""
-}
-
-func (e *Engine) get(ctx context.Context, key Key, into any) (revision uint64, err error) {
-	data, revision, err := e.journal.Get(ctx, key)
-	if err != nil {
-		return 0, err
-	}
-	if err := codec.Unmarshal(data, into); err != nil {
-		return 0, fmt.Errorf("a %s document: %w", key[0], errDamaged)
-	}
-	return revision, nil
-}
-
-func (e *Engine) put(ctx context.Context, key Key, doc any, revision uint64) (uint64, error) {
-	data, err := codec.Marshal(doc)
-	if err != nil {
-		return 0, refuse(CodeInvalid, "the request holds malformed JSON")
-	}
-	return e.journal.Put(ctx, key, data, revision)
-}
-
-// mark writes an index entry, whose key is all that it says.
-func (e *Engine) mark(ctx context.Context, key Key) error {
-	if _, err := e.journal.Put(ctx, key, []byte("{}"), 0); !errors.Is(err, ErrConflict) {
-		return err
-	}
-	return nil
-}
-
-// loadSession returns a blank document for a session that does not exist.
-func (e *Engine) loadSession(ctx context.Context, key scoped) (*sessionDoc, error) {
-	doc := &sessionDoc{}
-	revision, err := e.get(ctx, key.key(spaceSession), doc)
-	if err != nil && !errors.Is(err, ErrNotFound) {
-		return nil, err
-	}
-	doc.ID, doc.revision = key.id, revision
-	return doc, nil
-}
-
-// updateSession applies change by compare-and-set, again after each conflict.
-func (e *Engine) updateSession(ctx context.Context, key scoped, change func(*sessionDoc) error) (*sessionDoc, error) {
-	for {
-		doc, err := e.loadSession(ctx, key)
-		if err != nil {
-			return nil, err
-		}
-		if err := change(doc); errors.Is(err, errUnchanged) {
-			return doc, nil
-		} else if err != nil {
-			return doc, err
-		}
-		if doc.revision, err = e.put(ctx, key.key(spaceSession), doc, doc.revision); !errors.Is(err, ErrConflict) {
-			return doc, err
-		}
-	}
-}
-
-// updateLoaded is updateSession with a first try that spares the read, on a
-// document that the caller has loaded and now gives up. Only a write that
-// succeeds proves that it was still current.
-func (e *Engine) updateLoaded(ctx context.Context, key scoped, doc *sessionDoc, change func(*sessionDoc) error) (_ *sessionDoc, err error) {
-	if change(doc) == nil {
-		if doc.revision, err = e.put(ctx, key.key(spaceSession), doc, doc.revision); !errors.Is(err, ErrConflict) {
-			return doc, err
-		}
-	}
-	return e.updateSession(ctx, key, change)
-}
-
-func (e *Engine) loadRun(ctx context.Context, key scoped) (*runDoc, error) {
-	doc := &runDoc{}
-	revision, err := e.get(ctx, key.key(spaceRun), doc)
-	if err != nil {
-		return nil, err
-	}
-	doc.Principal, doc.revision = key.Principal, revision
-	return doc, nil
-}
-
-// readLog visits the batches past a position until visit returns false.
-func (e *Engine) readLog(ctx context.Context, run scoped, after uint64, visit func(b batch, position uint64) bool) error {
-	var damage error
-	err := e.journal.Read(ctx, run.key(spaceLog), after, func(data []byte, position uint64) bool {
-		var b batch
-		b, damage = parseBatch(data)
-		return damage == nil && visit(b, position)
-	})
-	return errors.Join(err, damage)
-}

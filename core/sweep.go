@@ -15,15 +15,19 @@ const (
 	sweepEvery   = 10 * time.Minute
 )
 
+// sweeper deletes what has expired.
+type sweeper struct{ engine *Engine }
+
 var sweptKey = Key{"swept"}
 
 func expiryKey(at time.Time, space string, key scoped) Key {
 	return Key{spaceExpiry, at.UTC().Format(expiryLayout), space, key.Tenant, key.User, key.id}
 }
 
-func (e *Engine) sweepForever() {
+func (w sweeper) sweepForever() {
+	e := w.engine
 	for {
-		if err := e.sweep(e.ctx); err != nil && !errors.Is(err, ErrConflict) {
+		if err := w.sweep(e.ctx); err != nil && !errors.Is(err, ErrConflict) {
 			e.storeFailed(err)
 		}
 		if !clock.Sleep(e.ctx, sweepEvery) {
@@ -33,7 +37,8 @@ func (e *Engine) sweepForever() {
 }
 
 // sweep deletes what expired in the hours that have passed. Replicas may do so at the same time.
-func (e *Engine) sweep(ctx context.Context) error {
+func (w sweeper) sweep(ctx context.Context) error {
+	e := w.engine
 	var next time.Time
 	revision, err := e.get(ctx, sweptKey, &next)
 	if errors.Is(err, ErrNotFound) {
@@ -41,7 +46,7 @@ func (e *Engine) sweep(ctx context.Context) error {
 		return err
 	}
 	for err == nil && time.Since(next) > expiryStep+sweepEvery/2 {
-		if err = e.sweepHour(ctx, next); err == nil {
+		if err = w.sweepHour(ctx, next); err == nil {
 			next = next.Add(expiryStep)
 			revision, err = e.put(ctx, sweptKey, next, revision)
 		}
@@ -49,20 +54,21 @@ func (e *Engine) sweep(ctx context.Context) error {
 	return err
 }
 
-func (e *Engine) sweepHour(ctx context.Context, hour time.Time) error {
+func (w sweeper) sweepHour(ctx context.Context, hour time.Time) error {
 	listing, cancel := context.WithTimeout(ctx, time.Minute)
-	entries, err := e.journal.List(listing, Key{spaceExpiry, hour.UTC().Format(expiryLayout)})
+	entries, err := w.engine.journal.List(listing, Key{spaceExpiry, hour.UTC().Format(expiryLayout)})
 	cancel()
 	for _, entry := range entries {
 		if err == nil {
-			err = e.expire(ctx, entry)
+			err = w.expire(ctx, entry)
 		}
 	}
 	return err
 }
 
 // expire deletes a run, and a session once its last run is due.
-func (e *Engine) expire(ctx context.Context, entry Key) error {
+func (w sweeper) expire(ctx context.Context, entry Key) error {
+	e := w.engine
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
 	key, now := scopedAt(entry), time.Now()
@@ -77,9 +83,9 @@ func (e *Engine) expire(ctx context.Context, entry Key) error {
 		}
 	}
 	if due {
-		err := e.deleteSession(ctx, session, func(s *sessionDoc) bool { return s.Active == "" && !s.Expires.After(now) })
+		err := e.deleter.deleteSession(ctx, session, func(s *sessionDoc) bool { return s.Active == "" && !s.Expires.After(now) })
 		if entry[2] == spaceRun && (err == nil || isVerdict(err)) {
-			err = e.deleteRun(ctx, key, func(doc *runDoc) bool { return doc.State.Ended() })
+			err = e.deleter.deleteRun(ctx, key, func(doc *runDoc) bool { return doc.State.Ended() })
 		}
 		if err != nil && !isVerdict(err) {
 			return err

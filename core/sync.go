@@ -6,46 +6,46 @@ import "context"
 const followedEvery = 20
 
 // sync answers a follower once there is something that it lacks.
-func (r *run) sync(ctx context.Context, f follow) reply {
-	r.remote++
+func (l *runLog) sync(ctx context.Context, f follow) reply {
+	l.followers++
 	defer func() {
-		if r.remote--; r.remote == 0 {
-			r.followedAt = nowMillis()
-			r.unwatched()
+		if l.followers--; l.followers == 0 {
+			l.followedAt = nowMillis()
+			l.unwatched()
 		}
 	}()
 	// A follower that has not read this owner's fence may hold a tail that is void.
-	if f.Position < r.fence {
-		return reply{State: r.state(), Behind: true}
+	if f.Position < l.fence {
+		return reply{State: l.run.state(), Behind: true}
 	}
-	r.awaitFor(ctx, syncWait, func() bool { return r.hasNewsFor(f) })
-	answer := reply{State: r.state(), Stored: r.stored, Position: r.storedPosition, Horizon: r.horizon}
-	upTo := r.stored
+	l.awaitFor(ctx, syncWait, func() bool { return l.hasNewsFor(f) })
+	answer := reply{State: l.run.state(), Stored: l.stored, Position: l.storedPosition, Horizon: l.horizon}
+	upTo := l.stored
 	if f.Live {
-		upTo = max(upTo, r.visible(false))
+		upTo = max(upTo, l.visible(false))
 	}
-	if answer.Behind = f.End < r.base || r.stored-f.End > spillAt; !answer.Behind && f.End < upTo {
-		answer.Records = append(answer.Records, r.window[f.End-r.base:upTo-r.base]...)
+	if answer.Behind = f.End < l.base || l.stored-f.End > spillAt; !answer.Behind && f.End < upTo {
+		answer.Records = append(answer.Records, l.window[f.End-l.base:upTo-l.base]...)
 	}
 	return answer
 }
 
 // hasNewsFor also asks for the commit that a follower's shaped watchers wait for.
-func (r *run) hasNewsFor(f follow) bool {
+func (l *runLog) hasNewsFor(f follow) bool {
 	// Their last window closes at most one window after the last event.
-	settled := r.lastEvent + shapeWindow
+	settled := l.lastEvent + shapeWindow
 	switch {
-	case r.ended || r.stored > f.Stored || f.Live && r.visible(false) > f.End:
+	case l.ended || l.stored > f.Stored || f.Live && l.visible(false) > f.End:
 		return true
 	case !f.Shaped:
-	case f.Horizon < f.Due && r.horizon >= f.Due, f.Horizon < settled && r.horizon >= settled:
+	case f.Horizon < f.Due && l.horizon >= f.Due, f.Horizon < settled && l.horizon >= settled:
 		return true
-	case r.urgent:
-		r.commitBy(0)
-	case r.stored < r.end() || f.Horizon < f.Due:
-		r.commitBy(max(f.Due, r.lastCommit+followedEvery))
+	case l.urgent:
+		l.commitBy(0)
+	case l.stored < l.end() || f.Horizon < f.Due:
+		l.commitBy(max(f.Due, l.lastCommit+followedEvery))
 	case f.Horizon < settled:
-		r.commitBy(settled)
+		l.commitBy(settled)
 	}
 	return false
 }

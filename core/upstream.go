@@ -3,6 +3,7 @@ package core
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
@@ -47,6 +48,20 @@ type Resumer interface {
 	Resume(ctx context.Context, turn *Turn, handle Handle) (Link, error)
 }
 
+// Parker is an [Upstream] whose agent needs no open link while a question waits.
+// Its link's Read then returns [ErrParked], and the run waits in the store. It
+// outlives its replica from the moment that its questions are stored, so all
+// that the next link needs must be in the [Handle] by then.
+type Parker interface {
+	// Unpark returns a link to a parked run, on any replica, and sends nothing.
+	// The core then calls Read and [Answerer.Answer], or only Cancel.
+	Unpark(ctx context.Context, turn *Turn, handle Handle) (Link, error)
+}
+
+// ErrParked is what a [Parker]'s link returns from Read when its agent has closed on a question.
+// Its Answer returns it too for answers that it has not sent and will not, which then go to the next link.
+var ErrParked = errors.New("it closed its stream on a question")
+
 // GoalKeeper is an [Upstream] that keeps goals itself.
 type GoalKeeper interface {
 	// Goal passes on status, pause, resume or clear, and returns the goal after it, or nil.
@@ -57,7 +72,7 @@ type GoalKeeper interface {
 type Turn struct {
 	Principal Principal
 	Caller    Caller
-	// Key is unique to this turn, and minted by the proxy.
+	// Key is unique to this turn, the same for each of its links, and minted by the proxy.
 	Key string
 	// Session is the agent's own id of the conversation, as an earlier
 	// [Handle] gave it, and empty at first. With a Mode other than chat and

@@ -70,7 +70,7 @@ func (e *Engine) Watch(info RunInfo, view View, client Client) *Watcher {
 	w.working = !ready // so that nobody uses the missing encoder
 	w.lastSent.Store(view.After)
 	e.counts.watchers.Add(1)
-	if broken := e.attach(w); broken || !ready {
+	if broken := e.feeds.attach(w); broken || !ready {
 		go w.abort()
 	} else {
 		w.wake()

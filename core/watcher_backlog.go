@@ -21,7 +21,7 @@ func (w *Watcher) readJournal() error {
 	offset, position, base, largest := w.offset, w.position, f.base, f.largestBatch
 	f.mu.Unlock()
 	if len(w.backlog) > 0 || offset >= base {
-		return errDamaged // what memory holds could not be read
+		return ErrDamaged // what memory holds could not be read
 	}
 	if err := w.holdForReading(largest); err != nil {
 		return err
@@ -35,7 +35,7 @@ func (w *Watcher) readJournal() error {
 		case b.end() > base:
 			return false
 		case b.offset > next:
-			damage = errDamaged
+			damage = ErrDamaged
 			return false
 		case b.end() > next && !w.addBacklog(b.records, int(next-b.offset)):
 			return false

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/dragoman/dragoman/core"
@@ -20,11 +21,14 @@ const settleTime = 500 * time.Millisecond
 // perMebibyte is the time that a large request gets on top.
 const perMebibyte = 5 * time.Second
 
+// link is one response. After an interrupt the run is parked, and a new link takes the answers.
 type link struct {
 	*upstream
-	turn    *core.Turn
-	thread  string
-	answers chan []core.Answer
+	turn   *core.Turn
+	thread string
+	// answers is nil on a turn's first link.
+	answers  chan []core.Answer
+	answered atomic.Bool
 }
 
 func (l *link) Handle() core.Handle { return core.Handle{Session: l.thread} }
@@ -33,13 +37,12 @@ func (l *link) Handle() core.Handle { return core.Handle{Session: l.thread} }
 func (*link) Cancel(context.Context) error { return nil }
 
 // Answer hands the answers to Read, which posts them.
-func (l *link) Answer(ctx context.Context, answers []core.Answer) error {
-	select {
-	case l.answers <- answers:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
+func (l *link) Answer(_ context.Context, answers []core.Answer) error {
+	if l.answers == nil || l.answered.Swap(true) {
+		return core.ErrParked
 	}
+	l.answers <- answers
+	return nil
 }
 
 func (l *link) Read(ctx context.Context, sink core.Sink) error {
@@ -47,26 +50,32 @@ func (l *link) Read(ctx context.Context, sink core.Sink) error {
 	if !l.kap {
 		decoder.Upstream = l.Config.Name
 	}
+	stream, err := l.open(ctx, decoder)
+	if err != nil {
+		return err
+	}
+	defer stream.Close()
 	p := upstreams.NewPump(decoder, sink, nil)
 	p.Until = decoder.Interrupted
-	stream, err := l.post(ctx, decoder, nil)
-	for err == nil {
-		if err = p.Read(stream); err == nil {
-			drain(stream)
-		}
-		_ = stream.Close() // nothing more is wanted from it
-		if err != nil || p.Ended() {
-			return p.End(err)
-		}
-		select {
-		case answers := <-l.answers:
-			decoder.Resume()
-			stream, err = l.resume(ctx, decoder, answers)
-		case <-ctx.Done():
-			err = ctx.Err()
-		}
+	if err = p.Read(stream); err != nil {
+		return p.End(err)
 	}
-	return err
+	if drain(stream); p.Ended() {
+		return nil
+	}
+	return core.ErrParked
+}
+
+func (l *link) open(ctx context.Context, decoder *translator.Decoder) (*upstreams.Stream, error) {
+	if l.answers == nil {
+		return l.post(ctx, decoder, nil)
+	}
+	select {
+	case answers := <-l.answers:
+		return l.resume(ctx, decoder, answers)
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
 }
 
 func (l *link) post(ctx context.Context, decoder *translator.Decoder, answers []core.Answer) (*upstreams.Stream, error) {
@@ -109,4 +118,7 @@ func drain(stream *upstreams.Stream) {
 	}
 }
 
-var _ core.Answerer = (*link)(nil)
+var (
+	_ core.Answerer = (*link)(nil)
+	_ core.Parker   = (*upstream)(nil)
+)

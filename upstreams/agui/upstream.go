@@ -30,5 +30,9 @@ func (u *upstream) Traits() core.Traits {
 }
 
 func (u *upstream) Start(_ context.Context, turn *core.Turn) (core.Link, error) {
-	return &link{upstream: u, turn: turn, thread: cmp.Or(turn.Session, uuid.NewString()), answers: make(chan []core.Answer, 1)}, nil
+	return &link{upstream: u, turn: turn, thread: cmp.Or(turn.Session, uuid.NewString())}, nil
+}
+
+func (u *upstream) Unpark(_ context.Context, turn *core.Turn, handle core.Handle) (core.Link, error) {
+	return &link{upstream: u, turn: turn, thread: handle.Session, answers: make(chan []core.Answer, 1)}, nil
 }

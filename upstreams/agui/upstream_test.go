@@ -69,18 +69,27 @@ func (tr trial) run(ctx context.Context, t *testing.T, responses ...http.Handler
 		received <- body
 		respond(w, r)
 	}))
-	link := tr.start(t, agent.URL)
-	err = link.Read(ctx, sink{see: func(e *event.Event) {
+	upstream, link := tr.start(t, agent.URL)
+	answer := tr.answer
+	events := sink{see: func(e *event.Event) {
 		if tr.see != nil {
 			tr.see(e)
 		}
-		if answer := tr.answer; e.Kind == event.Prompt {
+		if e.Kind == event.Prompt {
 			answer.Prompt, answer.Question = e.Text(event.FieldID), e
-			if err := link.(core.Answerer).Answer(ctx, []core.Answer{answer}); err != nil {
-				t.Error(err)
-			}
 		}
-	}})
+	}}
+	for err = link.Read(ctx, events); errors.Is(err, core.ErrParked); err = link.Read(ctx, events) {
+		if err := link.(core.Answerer).Answer(ctx, []core.Answer{answer}); !errors.Is(err, core.ErrParked) {
+			t.Errorf("a link that has closed took an answer: %v", err)
+		}
+		if link, err = upstream.(core.Parker).Unpark(ctx, &tr.turn, link.Handle()); err == nil {
+			err = link.(core.Answerer).Answer(ctx, []core.Answer{answer})
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
 	agent.Close()
 	for len(received) > 0 {
 		bodies = append(bodies, <-received)
@@ -88,7 +97,7 @@ func (tr trial) run(ctx context.Context, t *testing.T, responses ...http.Handler
 	return bodies, err
 }
 
-func (tr trial) start(t *testing.T, url string) core.Link {
+func (tr *trial) start(t *testing.T, url string) (core.Upstream, core.Link) {
 	t.Helper()
 	client, err := remote.New(remote.Options{URL: url})
 	if err != nil {
@@ -107,7 +116,7 @@ func (tr trial) start(t *testing.T, url string) core.Link {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return link
+	return upstream, link
 }
 
 func wantJSON(t *testing.T, got []byte, want string) {
