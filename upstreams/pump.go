@@ -11,6 +11,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/events/tally"
 	"github.com/dragoman/dragoman/internal/transport/remote"
 	"github.com/dragoman/dragoman/internal/transport/sse"
@@ -110,6 +111,9 @@ func (p *Pump) step() (goesOn bool) {
 		p.stopped = true
 		return false
 	}
+	if len(p.frame.Data) > largeFrame {
+		defer p.holdCopies()()
+	}
 	if p.Accept == nil || p.Accept(&p.frame) {
 		err := p.decoder.Decode(&p.frame, p.emit)
 		if p.tally.Frame(&p.frame, err); err != nil {
@@ -118,6 +122,24 @@ func (p *Pump) step() (goesOn bool) {
 	}
 	p.stopped = p.Until != nil && p.Until() || p.ended
 	return !p.stopped && !p.behind
+}
+
+const (
+	// largeFrame is more than a [Stream] reads on the loop that all runs share, where nothing may wait.
+	largeFrame = 4 * budget.Small
+	// frameCopies are the decoder's, the log's, the batch and the store's.
+	frameCopies = 4
+)
+
+// holdCopies waits for the memory that the frame takes on its way to the store. release waits for it to get there.
+func (p *Pump) holdCopies() (release func()) {
+	hold := budget.Process.Hold(budget.Storing, "")
+	_ = hold.Set(context.Background(), frameCopies*len(p.frame.Data)) // nothing interrupts it
+	return func() {
+		defer hold.Close()
+		p.frame = event.Frame{}
+		p.sink.Flush()
+	}
 }
 
 // End lets the decoder emit what it held back. It returns nil if the run has then ended, and otherwise cause.

@@ -11,6 +11,8 @@ import (
 
 	"github.com/bytedance/sonic"
 	"github.com/gofiber/fiber/v2"
+
+	"github.com/dragoman/dragoman/internal/base/budget"
 )
 
 var (
@@ -35,8 +37,12 @@ func (a *Controller) Decode(body []byte, into any) error {
 	if !utf8.Valid(body) {
 		return badBody("the body is not valid UTF-8")
 	}
-	if deeperThan(body, limits.JSONDepth) {
+	depth, decodedSize := measure(body)
+	if depth > limits.JSONDepth {
 		return refuse(fiber.StatusBadRequest, CodeTooDeep, "the JSON is nested too deeply: limits.json_depth is %d", limits.JSONDepth)
+	}
+	if int64(decodedSize) > int64(max(limits.Memory, limits.BodySize)) {
+		return refuse(fiber.StatusRequestEntityTooLarge, CodeTooLarge, "the JSON has too many values to decode: limits.memory is %v", limits.Memory)
 	}
 	// sonic lets bad escapes and raw line breaks through inside strings, and its errors quote the body. So
 	// encoding/json judges the syntax, and explains whatever sonic refuses.
@@ -50,8 +56,9 @@ func badBody(format string, args ...any) *Refusal {
 	return refuse(fiber.StatusBadRequest, CodeBadRequest, format, args...)
 }
 
-func deeperThan(body []byte, limit int) bool {
-	depth, inString := 0, false
+// measure returns how deeply JSON is nested, and about how large it is once decoded.
+func measure(body []byte) (deepest, decodedSize int) {
+	depth, objects, values, inString := 0, 0, 0, false
 	for i := 0; i < len(body); i++ {
 		switch b := body[i]; {
 		case b == '"':
@@ -60,15 +67,19 @@ func deeperThan(body []byte, limit int) bool {
 			if b == '\\' {
 				i++
 			}
-		case b == '{' || b == '[':
-			if depth++; depth > limit {
-				return true
-			}
+		case b == '{':
+			objects++
+			fallthrough
+		case b == '[':
+			depth++
+			deepest = max(deepest, depth)
 		case b == '}' || b == ']':
 			depth--
+		case b == ',':
+			values++
 		}
 	}
-	return false
+	return deepest, budget.DecodedSize(objects, values)
 }
 
 func explain(err error) error {

@@ -2,6 +2,7 @@ package admission
 
 import (
 	"encoding/json"
+	"errors"
 	"strings"
 	"testing"
 	"unicode/utf8"
@@ -17,7 +18,7 @@ type message struct {
 	} `json:"files"`
 }
 
-func smallGate(t testing.TB) *Controller {
+func withSmallLimits(t testing.TB) *Controller {
 	cfg := open()
 	cfg.Limits.JSONDepth, cfg.Limits.BodySize = 3, config.KiB
 	return newController(t, cfg)
@@ -26,12 +27,12 @@ func smallGate(t testing.TB) *Controller {
 func TestDecodeCopies(t *testing.T) {
 	body := []byte("\ufeff" + `{"other":"\"[[[[\\","prompt":"café","state":[[1]]}` + "\r\n")
 	var got message
-	err := smallGate(t).Decode(body, &got)
+	err := withSmallLimits(t).Decode(body, &got)
 	clear(body)
 	if err != nil || got.Prompt != "café" || string(got.State) != "[[1]]" {
 		t.Errorf("got %+v, %v", got, err)
 	}
-	if err := smallGate(t).Decode(nil, &got); err != nil {
+	if err := withSmallLimits(t).Decode(nil, &got); err != nil {
 		t.Errorf("an empty body gave %v", err)
 	}
 }
@@ -52,7 +53,7 @@ var badBodies = map[string]string{
 }
 
 func TestDecodeNamesTheCause(t *testing.T) {
-	a := smallGate(t)
+	a := withSmallLimits(t)
 	for body, want := range badBodies {
 		status := 400
 		if len(body) > 1024 {
@@ -70,7 +71,7 @@ func FuzzDecode(f *testing.F) {
 		f.Add([]byte(body))
 	}
 	f.Add([]byte(`{"prompt":"\ud800","state":{"a":"\u00e9"}}`))
-	a := smallGate(f)
+	a := withSmallLimits(f)
 	f.Fuzz(func(t *testing.T, body []byte) {
 		var got message
 		if err := a.Decode(body, &got); err != nil {
@@ -81,4 +82,17 @@ func FuzzDecode(f *testing.F) {
 			t.Errorf("accepted %+v", got)
 		}
 	})
+}
+
+func TestDecodeRefusesWhatWouldOutgrowTheMemoryLimit(t *testing.T) {
+	cfg := open()
+	cfg.Limits.Memory, cfg.Limits.BodySize = config.MiB, config.MiB
+	a, objects := newController(t, cfg), strings.Repeat("{},", 4000)
+	if err := a.Decode([]byte(`{"prompt":"`+objects+`"}`), new(message)); err != nil {
+		t.Errorf("braces within a string gave %v", err)
+	}
+	err := a.Decode([]byte(`{"files":[`+objects+`{}]}`), new(message))
+	if refusal, ok := errors.AsType[*Refusal](err); !ok || refusal.Status != 413 || !strings.Contains(refusal.Message, "limits.memory is 1MiB") {
+		t.Errorf("got %v", err)
+	}
 }

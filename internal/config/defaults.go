@@ -35,6 +35,7 @@ func Default() *Config {
 			ReadBody:   time.Minute,
 		},
 		Limits: Limits{
+			Memory:         512 * MiB,
 			BodySize:       32 * MiB,
 			JSONDepth:      256,
 			EventSize:      16 * MiB,

@@ -18,6 +18,7 @@ type Timeouts struct {
 
 // Limits bound sizes, counts and rates. Where zero is allowed, it means no limit.
 type Limits struct {
+	Memory          Size    `yaml:"memory" is:"positive" doc:"What large bodies and frames hold at one time in the whole process, with their copies."`
 	BodySize        Size    `yaml:"body_size" is:"positive" doc:"A request body."`
 	JSONDepth       int     `yaml:"json_depth" is:"positive" doc:"Nesting of JSON in a request, up to 1000."`
 	EventSize       Size    `yaml:"event_size" is:"positive" doc:"One frame from an upstream."`

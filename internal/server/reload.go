@@ -8,6 +8,7 @@ import (
 	"os"
 
 	"github.com/dragoman/dragoman/internal/admission"
+	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/mapping"
 )
@@ -39,6 +40,7 @@ func (s *Server) Reload(cfg *config.Config) error {
 	})
 	serveTableRoutes()
 	s.config.Store(cfg)
+	budget.Process.SetLimit(int64(cfg.Limits.Memory))
 	if certificate != nil {
 		s.certificate.Store(certificate)
 	}

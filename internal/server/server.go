@@ -20,6 +20,7 @@ import (
 	"github.com/dragoman/dragoman/dialects/plug"
 	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/internal/admission"
+	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server/console"
 	"github.com/dragoman/dragoman/internal/server/hosting"
@@ -91,6 +92,7 @@ func (s *Server) build(ctx context.Context) error {
 		return err
 	}
 	s.certificate.Store(certificate)
+	budget.Process.SetLimit(int64(o.Config.Limits.Memory))
 	if s.telemetry, err = telemetry.New(telemetry.Options{Version: o.Version, Tracing: o.Config.Tracing, Log: o.Log}); err != nil {
 		return err
 	}

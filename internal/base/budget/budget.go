@@ -21,6 +21,10 @@ import (
 // Small is the size up to which a body or frame needs no hold, and so always passes.
 const Small = 64 << 10
 
+// DecodedSize estimates the Go values that JSON becomes, beside their text. For
+// a list of empty objects that is far more than the JSON itself.
+func DecodedSize(objects, values int) int { return 256*objects + 24*values }
+
 // Patience is how long a hold for [Requests] waits.
 const Patience = 3 * time.Second
 

@@ -4,6 +4,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/mapping"
 )
 
@@ -34,6 +35,10 @@ func (r replicaCollector) Collect(out chan<- prometheus.Metric) {
 	gauge("dragoman_open_streams", "Clients that are watching a run.", float64(stats.Watchers))
 	gauge("dragoman_journal_lag_seconds", "Age of the oldest event that is not stored yet.", stats.Lag.Seconds())
 	gauge("dragoman_journal_pending_bytes", "Size of the events that are not stored yet.", float64(stats.Unstored))
+	memory := budget.Process.Stats()
+	gauge("dragoman_memory_held_bytes", "What large bodies and frames hold of limits.memory.", float64(memory.Used))
+	gauge("dragoman_memory_limit_bytes", "The setting limits.memory.", float64(memory.Limit))
+	gauge("dragoman_memory_waiting", "Requests and streams that wait for room within limits.memory.", float64(memory.Waiting))
 	gauge("dragoman_store_up", "1 while the store takes writes.", oneIf(r.Health() == nil))
 	gauge("dragoman_draining", "1 once the replica is shutting down.", oneIf(r.Draining()))
 	counter("dragoman_events_total", "Events that were stored.", stats.Events)

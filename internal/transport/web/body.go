@@ -94,7 +94,7 @@ func (b *body) read(c *fiber.Ctx) ([]byte, error) {
 	var data []byte
 	if err == nil {
 		b.hold = b.budget.Hold(budget.Requests, b.owner)
-		data, err = b.hold.ReadAll(context.Background(), source, most, bodyCopies)
+		data, err = readMessage(context.Background(), b.hold, source, most)
 	}
 	if b.drained = packed.ended; err == nil {
 		return data, nil
@@ -110,6 +110,16 @@ func (b *body) read(c *fiber.Ctx) ([]byte, error) {
 		return nil, fiber.ErrRequestTimeout
 	}
 	return nil, fiber.NewError(fiber.StatusBadRequest, "the request body is unreadable: "+err.Error())
+}
+
+// readMessage reads what a client sends, and makes the hold cover its decoding too.
+func readMessage(ctx context.Context, hold *budget.Hold, source io.Reader, limit int) ([]byte, error) {
+	data, err := hold.ReadAll(ctx, source, limit, bodyCopies)
+	if err != nil || len(data) <= budget.Small {
+		return data, err
+	}
+	decoded := budget.DecodedSize(bytes.Count(data, []byte("{")), bytes.Count(data, []byte(",")))
+	return data, hold.Set(ctx, cap(data)+(bodyCopies-1)*len(data)+decoded)
 }
 
 // pending reports whether some of the body is still on the connection.

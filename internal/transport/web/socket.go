@@ -113,7 +113,7 @@ func (s *Socket) CloseWith(code int, reason string) {
 // SetOwner is [SetOwner] and [MarkStranger] for the messages that are read from now on. Only the reader may call it.
 func (s *Socket) SetOwner(owner string, stranger bool) { s.owner, s.stranger = owner, stranger }
 
-func (s *Socket) readMessage() (kind int, data []byte, err error) {
+func (s *Socket) nextMessage() (kind int, data []byte, err error) {
 	s.message.Close()
 	limit := s.readLimit
 	if s.stranger {
@@ -125,7 +125,7 @@ func (s *Socket) readMessage() (kind int, data []byte, err error) {
 		return kind, nil, err
 	}
 	s.message = s.client.server.options.Budget.Hold(budget.Requests, s.owner)
-	data, err = s.message.ReadAll(s.Context(), reader, limit, bodyCopies)
+	data, err = readMessage(s.Context(), s.message, reader, limit)
 	return kind, data, err
 }
 
@@ -134,7 +134,7 @@ func (s *Socket) readMessage() (kind int, data []byte, err error) {
 // close is a *websocket.CloseError. A message past the limit is refused with
 // code 1009, one without room with 1013, and text that is not UTF-8 with 1007.
 func (s *Socket) Read() (binary bool, data []byte, err error) {
-	kind, data, err := s.readMessage()
+	kind, data, err := s.nextMessage()
 	switch {
 	case err == nil && kind == websocket.TextMessage && !utf8.Valid(data):
 		s.CloseWith(websocket.CloseInvalidFramePayloadData, errNotUTF8.Error())
