@@ -5,6 +5,8 @@ import (
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
+
+	"github.com/dragoman/dragoman/internal/base/budget"
 )
 
 // A proxy's heap is mostly open environment, which make no garbage. Go's default,
@@ -20,13 +22,16 @@ func paceCollector() {
 	if os.Getenv("GOGC") != "" {
 		return
 	}
-	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
-	metrics.Read(live)
-	debug.SetGCPercent(gcPercent(live[0].Value.Uint64()))
+	heap := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/scan/heap:bytes"}}
+	metrics.Read(heap)
+	debug.SetGCPercent(gcPercent(int64(heap[0].Value.Uint64()), int64(heap[1].Value.Uint64()), budget.Process.Stats().Used))
 	runtime.AddCleanup(new(*int), func(struct{}) { paceCollector() }, struct{}{})
 }
 
-func gcPercent(live uint64) int {
+// gcPercent gives no headroom for what the memory budget holds. Those bytes
+// have no pointers, so they do not make a collection cost more.
+func gcPercent(live, withPointers, held int64) int {
 	const smallestHeap = 4 << 20 // the runtime scales its own minimum by the percentage too
-	return int(max(headroomPercent, 100*leastHeadroom/max(live, smallestHeap)))
+	headroom := max(leastHeadroom, max(live-held, withPointers)*headroomPercent/100)
+	return int(max(1, 100*headroom/max(live, smallestHeap)))
 }

@@ -19,6 +19,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/mapping"
 )
@@ -68,6 +69,9 @@ func TestMetrics(t *testing.T) {
 		t.Fatal(err)
 	}
 	stats := core.Stats{Runs: 1, Watchers: 2, Unstored: 3, Lag: 4 * time.Second, Events: 5, Dropped: 6, Malformed: 7, Reconnects: 8, Takeovers: 9, StoreErrors: 10}
+	hold := budget.Process.Hold(budget.Frames, "")
+	defer hold.Close()
+	hold.Force(11)
 	scraped := httptest.NewRecorder()
 	telemetry.Handler(Replica{
 		Stats: func() core.Stats { return stats }, Tables: func() *mapping.Set { return tables },
@@ -81,6 +85,7 @@ func TestMetrics(t *testing.T) {
 		fmt.Sprintf(`table_drops_total{dialect="noisy",direction="decode"} %d`, before+1), `table_drops_total{dialect="noisy",direction="encode"} 0`,
 		"live_runs 1", "open_streams 2", "journal_pending_bytes 3", "journal_lag_seconds 4", "events_total 5", "lag_drops_total 6",
 		"malformed_frames_total 7", "reconnects_total 8", "takeovers_total 9", "journal_errors_total 10", "store_up 0", "draining 1",
+		"memory_held_bytes 11", "memory_waiting 0",
 	} {
 		wantAll(t, scraped.Body.String(), "\ndragoman_"+sample+"\n")
 	}
