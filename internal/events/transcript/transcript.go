@@ -4,8 +4,10 @@ package transcript
 import (
 	"cmp"
 	"slices"
+	"unsafe"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/base/jsonscan"
 )
 
@@ -159,8 +161,16 @@ func (b *Builder) Messages() []event.Message {
 	for i, d := range b.drafts {
 		messages[i] = d.Message
 		if d.Role == event.RoleAssistant {
-			messages[i].Text, messages[i].Reasoning = string(d.text), string(d.reasoning)
+			messages[i].Text, messages[i].Reasoning = asString(d.text), asString(d.reasoning)
 		}
 	}
 	return messages
+}
+
+// asString does not copy a long text. Drafts only ever append, so the bytes never change.
+func asString(text []byte) string {
+	if len(text) <= budget.Small {
+		return string(text) // without the unused room, since it may be cached
+	}
+	return unsafe.String(&text[0], len(text))
 }
