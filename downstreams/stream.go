@@ -45,6 +45,11 @@ func (c *Call) Lines(contentType string, open func(Conn) (closed func())) error 
 	return web.Lines(c.fiber, contentType, open)
 }
 
+// Stream is like [Call.Lines], but sends the frames' data with nothing between them.
+func (c *Call) Stream(contentType string, open func(Conn) (closed func())) error {
+	return web.Stream(c.fiber, contentType, open)
+}
+
 // IsWebSocket reports whether the request asks for a WebSocket.
 func (c *Call) IsWebSocket() bool { return web.IsWebSocket(c.fiber) }
 

@@ -76,9 +76,7 @@ func (t *Table) compileCall(s *source, name string, node *yaml.Node) *Call {
 		s.fail(node, `the %s has no "json", "form" or "path"`, name)
 	}
 	if node := keys["method"]; node != nil {
-		if c.method = strings.ToUpper(s.scalar(node)); !slices.Contains(methods, c.method) {
-			s.unknown(node, "method", c.method, methods)
-		}
+		c.method = s.method(node)
 	}
 	if node := keys["path"]; node != nil {
 		c.path = x.pathParts(node)
@@ -93,8 +91,21 @@ func (t *Table) compileCall(s *source, name string, node *yaml.Node) *Call {
 	if send := keys["send"]; send != nil && (len(keys) > 1 || t.framing.Kind != "websocket" || name != "cancel" && ownValues[name] == nil) {
 		s.fail(send, `"send" stands alone in a cancel, steer or answer, and needs "framing: websocket"`)
 	}
-	c.keep = t.keptNames.keepers(expressions{s, func(_ *yaml.Node, path []string) ref { return ref{path: path} }}, keys["keep"])
+	c.keep = t.keptNames.keepers(s.documentPaths(), keys["keep"])
 	return c
+}
+
+func (s *source) method(node *yaml.Node) string {
+	method := strings.ToUpper(s.scalar(node))
+	if !slices.Contains(methods, method) {
+		s.unknown(node, "method", node.Value, methods)
+	}
+	return method
+}
+
+// documentPaths compiles paths into any JSON document.
+func (s *source) documentPaths() expressions {
+	return expressions{s, func(_ *yaml.Node, path []string) ref { return ref{path: path} }}
 }
 
 func (c *Call) compileBody(x expressions, keys map[string]*yaml.Node) {

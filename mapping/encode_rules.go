@@ -16,6 +16,10 @@ type encoding struct {
 	vars        []string
 	frameID     *template
 	envelope    *yaml.Node
+	// encodingUses lists the fields that rules read, and the values under $run as run.NAME.
+	encodingUses []string
+	// sendsText is true for a route of plain text, on which no string has quotes.
+	sendsText bool
 }
 
 type encodeRule struct {
@@ -32,6 +36,8 @@ type output struct {
 	frame template
 	json  template
 	label string
+	// isText is true where the frame holds what json says, without quotes.
+	isText bool
 }
 
 // Slots below runSlots are fields. From there on they are the values under
@@ -57,6 +63,9 @@ func (e *encoding) compileEncoding(sources []*source) {
 	e.encodeRules, e.vars = make([][]*encodeRule, len(event.Kinds())+1), slices.Clone(runNames)
 	for _, s := range slices.Backward(sources) {
 		e.vars = append(e.vars, s.words(s.keys["vars"])...)
+		if s.keys["route"] != nil {
+			e.vars = append(e.vars, "answer")
+		}
 		if node := s.keys["envelope"]; node != nil {
 			e.envelope = node
 		}
@@ -91,10 +100,12 @@ func (e *encoding) expressions(s *source, fields []event.Field) expressions {
 			return ref{slot: wholeSlot}
 		case path[0] == "run" && len(path) > 1:
 			if i := slices.Index(e.vars, path[1]); i >= 0 {
+				e.encodingUses = append(e.encodingUses, "run."+path[1])
 				return ref{runSlots + i, path[2:]}
 			}
 			s.unknown(node, "value of $run", path[1], e.vars)
 		case slices.Contains(known, path[0]):
+			e.encodingUses = append(e.encodingUses, path[0])
 			return ref{int(fields[slices.Index(known, path[0])]), path[1:]}
 		default:
 			s.unknown(node, "field", path[0], known)
@@ -104,7 +115,7 @@ func (e *encoding) expressions(s *source, fields []event.Field) expressions {
 }
 
 func (e *encoding) compileEncodeRule(s *source, node *yaml.Node) (*encodeRule, []event.Kind) {
-	keys := s.mapping(node, []string{"kind", "part", "when", "frame", "json", "bare", "also", "drop", "skip"})
+	keys := s.mapping(node, []string{"kind", "part", "when", "frame", "json", "text", "bare", "also", "drop", "skip"})
 	rule := &encodeRule{where: s.where(node), part: s.scalar(keys["part"]), drops: s.flag(keys["drop"])}
 	var kinds []event.Kind
 	var fields []event.Field
@@ -130,7 +141,7 @@ func (e *encoding) compileEncodeRule(s *source, node *yaml.Node) (*encodeRule, [
 	}
 	rule.outputs = []output{e.compileOutput(x, node, keys)}
 	for _, more := range s.list(keys["also"]) {
-		keys := s.mapping(more, []string{"when", "frame", "json", "bare"})
+		keys := s.mapping(more, []string{"when", "frame", "json", "text", "bare"})
 		next := e.compileOutput(x, more, keys)
 		next.when = x.conditions(keys["when"])
 		rule.outputs = append(rule.outputs, next)
@@ -141,6 +152,11 @@ func (e *encoding) compileEncodeRule(s *source, node *yaml.Node) (*encodeRule, [
 func (e *encoding) compileOutput(x expressions, rule *yaml.Node, keys map[string]*yaml.Node) output {
 	var out output
 	body := keys["json"]
+	if out.isText = keys["text"] != nil; out.isText && body != nil {
+		x.fail(rule, `a frame has "json" or "text", not both`)
+	} else if out.isText {
+		body = keys["text"]
+	}
 	if body == nil {
 		x.fail(rule, `the rule has no "json"; to send nothing, write "drop: true"`)
 		return out

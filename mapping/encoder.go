@@ -108,10 +108,15 @@ func (e *Encoder) apply(rule *encodeRule, emit func(*event.Frame)) {
 		}
 		e.buffer = e.buffer[:0]
 		e.frame.Name, e.frame.ID, e.frame.Rule = e.name(out), e.id(), rule.where
-		if e.frame.Data = e.render(&out.json); len(e.frame.Data) == 0 {
+		switch e.frame.Data = e.render(&out.json); {
+		case (out.isText || e.table.sendsText) && jsonscan.IsString(e.frame.Data):
+			start := len(e.buffer)
+			e.buffer = jsonscan.AppendUnescaped(e.buffer, jsonscan.Inside(e.frame.Data))
+			e.frame.Data = e.buffer[start:]
+		case len(e.frame.Data) == 0 && !out.isText:
 			e.frame.Data = emptyObject
 		}
-		if i == 0 && e.run.Native && rule.part == "" && !rule.extension && e.event.Has(event.FieldRest) {
+		if i == 0 && e.run.Native && rule.part == "" && !rule.extension && !out.isText && e.event.Has(event.FieldRest) {
 			start := len(e.buffer)
 			e.buffer = jsonscan.AppendMerged(e.buffer, e.frame.Data, e.event.Get(event.FieldRest))
 			e.frame.Data = e.buffer[start:]

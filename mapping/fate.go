@@ -21,6 +21,9 @@ type Fate struct {
 // Encodes reports whether the table can write its dialect.
 func (t *Table) Encodes() bool { return len(t.encodeRules[event.Text]) > 0 }
 
+// EncodingUses reports whether some encode rule reads a field, or a value such as "run.id".
+func (t *Table) EncodingUses(name string) bool { return slices.Contains(t.encodingUses, name) }
+
 // Decodes reports whether the table can read its dialect.
 func (t *Table) Decodes() bool { return len(t.decodeRules) > 0 }
 

@@ -14,6 +14,7 @@ import (
 var operators = map[string]operator{
 	"$or": opOr, "$concat": opConcat, "$text": opText, "$json": opJSON, "$not": opNot, "$object": opWrap, "$scale": opScale,
 	"$optional": opOptional, "$if": opIf, "$map": opMap, "$merge": opMerge, "$member": opMember, "$after": opAfter,
+	"$last": opLast,
 }
 
 // usages shows the operators that take a fixed number of operands.
@@ -95,6 +96,12 @@ func (t *template) appendFrom(dst, value []byte, s scope) []byte {
 		return t.appendMapped(dst, value, s)
 	case opMerge:
 		return appendMerged(dst, value)
+	case opLast:
+		var last []byte
+		for items := jsonscan.Walk(value); items.Next(); {
+			last = items.Value
+		}
+		return append(dst, last...)
 	case opJoin:
 		return appendItemsText(dst, value)
 	case opMember:

@@ -30,7 +30,7 @@ type problem struct {
 const maxNodes = 200_000
 
 var (
-	tableKeys   = []string{"dialect", "request", "calls", "forgotten", "framing", "keep", "decode", "encode", "common", "ignore", "private", "peek", "mend", "envelope", "id", "vars"}
+	tableKeys   = []string{"dialect", "request", "calls", "forgotten", "framing", "keep", "route", "decode", "encode", "common", "ignore", "private", "peek", "mend", "envelope", "id", "vars"}
 	dialectName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_.-]*$`)
 	yamlLine    = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
 )

@@ -37,6 +37,7 @@ type Table struct {
 	decoding
 	encoding
 	calling
+	route   *Route
 	framing Framing
 	counts  *counts
 	scans   scratch.Pool[scan]
@@ -134,6 +135,7 @@ func compile(users []*source, wanted func(builtInFile string) bool) (*Set, error
 		table.compileEncoding(sources)
 		table.compileFraming(sources)
 		table.compileCalls(sources)
+		table.compileRoute(sources)
 		if last := sources[len(sources)-1]; name != "" && !table.Decodes() && !table.Encodes() && len(last.problems) == 0 {
 			last.unknown(last.keys["dialect"], `dialect (a new one needs "decode" rules, or an "encode" rule for text)`, name, shipped)
 		}

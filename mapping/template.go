@@ -46,6 +46,7 @@ const (
 	opJoin
 	opMember
 	opAfter
+	opLast
 	// opFlat is only ever the whole of an outgoing frame.
 	opFlat
 )

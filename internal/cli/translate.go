@@ -107,7 +107,7 @@ func (p Program) findDialect(tables *mapping.Set, name, verb string, can func(*m
 		found.Decoder = table.NewRecordingDecoder
 	}
 	if found.Encoder == nil {
-		found.Encoder = func(t *mapping.Table, run *event.Run) event.Encoder { return t.NewEncoder(run) }
+		found.Encoder = table.NewEncoder
 	}
 	return found, nil
 }

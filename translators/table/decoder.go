@@ -1,4 +1,4 @@
-// Package table decodes the runs of an agent whose dialect a mapping table alone defines.
+// Package table translates the runs of an agent or a client whose dialect a mapping table alone defines.
 package table
 
 import (

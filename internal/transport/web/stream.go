@@ -40,6 +40,11 @@ func Lines(c *fiber.Ctx, contentType string, open func(wire.Conn) (closed func()
 	})
 }
 
+// Stream is like Lines, but sends the frames' Data with nothing between them.
+func Stream(c *fiber.Ctx, contentType string, open func(wire.Conn) (closed func())) error {
+	return respondWithStream(c, contentType, open, wire.Options{})
+}
+
 func respondWithStream(c *fiber.Ctx, contentType string, open func(wire.Conn) func(), options wire.Options) error {
 	t, ok := c.Context().Conn().(transport)
 	if !ok {
