@@ -41,7 +41,7 @@ func (t *router) cancelQueued(ctx context.Context, at location) error {
 	}
 	_, err = e.changeSession(ctx, doc.sessionKey(), func(s *sessionDoc) error {
 		s.Queue = slices.DeleteFunc(s.Queue, func(id string) bool { return id == key.id })
-		s.Withdrawn = append(s.Withdrawn[max(0, len(s.Withdrawn)-maxWithdrawn):], key.id)
+		s.noteWithdrawn(key.id)
 		return nil
 	})
 	if err == nil {
@@ -52,3 +52,9 @@ func (t *router) cancelQueued(ctx context.Context, at location) error {
 
 // maxWithdrawn bounds [sessionDoc.Withdrawn]. Older ones are left to expire.
 const maxWithdrawn = 256
+
+func (s *sessionDoc) noteWithdrawn(run string) {
+	if !slices.Contains(s.Withdrawn, run) {
+		s.Withdrawn = append(s.Withdrawn[max(0, len(s.Withdrawn)-maxWithdrawn):], run)
+	}
+}

@@ -188,6 +188,7 @@ func (s *settlement) passOn(ctx context.Context, session *sessionDoc) (err error
 		}
 		if s.next != nil && (s.next.Request == nil || s.next.Session != session.ID) {
 			s.next = nil
+			session.noteWithdrawn(session.Queue[0]) // it is being cancelled, and a deletion must still find it
 		}
 	}
 	if s.next == nil {
