@@ -2,6 +2,7 @@ package core
 
 import (
 	"cmp"
+	"context"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -15,6 +16,15 @@ const (
 	quotedMessage = 12_000
 	quotedTool    = 600
 )
+
+// QuotedPrompt is Prompt behind the earlier turns, for an agent that turns out to have lost its session.
+func (t *Turn) QuotedPrompt(ctx context.Context) (string, error) {
+	all, err := t.Messages(ctx)
+	if err != nil {
+		return "", err
+	}
+	return quoted(all[:max(0, len(all)-len(t.Input))], t.Prompt, 0), nil
+}
 
 // quoted puts the conversation before a prompt, for an agent that has not seen
 // it. To stay within the agent's limit, or if that is 0 its own, it leaves out the oldest part.

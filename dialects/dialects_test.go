@@ -32,6 +32,9 @@ func peers(d proxy.Dialect) proxytest.Suite {
 
 func TestEveryDialectPassesTheSuite(t *testing.T) {
 	for _, dialect := range dialects.All() {
+		if dialect.Name == "acp" {
+			continue // its agent is a program, so its own package runs the suite
+		}
 		t.Run(dialect.Name, func(t *testing.T) {
 			t.Parallel()
 			suite := peers(dialect)

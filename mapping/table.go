@@ -32,8 +32,9 @@ type Set struct {
 
 // Table is one dialect's compiled rules.
 type Table struct {
-	name    string
-	builtIn bool
+	name      string
+	builtIn   bool
+	displaces bool
 	decoding
 	encoding
 	calling
@@ -115,11 +116,12 @@ func compile(users []*source, wanted func(builtInFile string) bool) (*Set, error
 	for _, s := range users {
 		layers[s.dialect()] = slices.Insert(layers[s.dialect()], 0, s)
 	}
-	all, hasCode := slices.Clone(users), map[string]bool{}
+	all, hasCode, displaced := slices.Clone(users), map[string]bool{}, map[string]bool{}
 	var shipped []string
 	for _, file := range builtInFiles() {
 		name, isAgent := strings.TrimSuffix(path.Base(file), ".yaml"), path.Dir(file) != "tables"
-		if !wanted(path.Base(file)) || isAgent && definesAgent(layers[name]) {
+		displaced[name] = slices.Contains(displaceable, name) && definesAgent(layers[name])
+		if !wanted(path.Base(file)) || displaced[name] || isAgent && definesAgent(layers[name]) {
 			continue
 		}
 		s, err := parseSource(path.Base(file), Source(name))
@@ -130,7 +132,7 @@ func compile(users []*source, wanted func(builtInFile string) bool) (*Set, error
 	}
 	set := &Set{tables: map[string]*Table{}}
 	for name, sources := range layers {
-		table := &Table{name: name, builtIn: hasCode[name], counts: countsOf(name)}
+		table := &Table{name: name, builtIn: hasCode[name], displaces: displaced[name], counts: countsOf(name)}
 		table.compileDecoding(sources)
 		table.compileEncoding(sources)
 		table.compileFraming(sources)
@@ -147,6 +149,9 @@ func compile(users []*source, wanted func(builtInFile string) bool) (*Set, error
 	}
 	return set, errors.Join(problems...)
 }
+
+// displaceable are the dialects with Go code whose names users may have given to agents of their own.
+var displaceable = []string{"a2a", "acp"}
 
 // definesAgent reports whether a user's files are a whole agent's table, which no built-in one of its name may change.
 func definesAgent(sources []*source) bool {
@@ -167,6 +172,10 @@ func (t *Table) Name() string { return t.name }
 
 // IsBuiltIn reports whether Go code stands behind the table, or it alone defines its dialect.
 func (t *Table) IsBuiltIn() bool { return t.builtIn }
+
+// Displaces reports whether a user's table has taken the place of a built-in
+// dialect, whose Go code then cannot work with it.
+func (t *Table) Displaces() bool { return t != nil && t.displaces }
 
 type counts struct{ decoding, encoding atomic.Uint64 }
 

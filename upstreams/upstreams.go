@@ -24,9 +24,11 @@ type Config = config.Upstream
 // Options describe one configured agent.
 type Options struct {
 	Config Config
-	// Client has the agent's URL, credentials and TLS settings.
+	// Client has the agent's URL, credentials and TLS settings. It is nil for an agent that is a program.
 	Client *Client
 	Table  *mapping.Table
+	// EventSize is the limit of one frame, in bytes.
+	EventSize int
 	// Reconnect is how long a cut stream may take to come back.
 	Reconnect time.Duration
 	// Patience is how long the agent may take to begin its response, or 0 for any time.

@@ -95,7 +95,7 @@ func (f *translateFlags) translate(env environment, args []string) error {
 func (p Program) findDialect(tables *mapping.Set, name, verb string, can func(*mapping.Table) bool) (plug.Dialect, error) {
 	found := plug.Dialect{Name: name}
 	for _, dialect := range p.allDialects() {
-		if _, alias := dialect.Upstreams[name]; dialect.Name == name || alias && tables.Table(name) == nil {
+		if _, alias := dialect.Upstreams[name]; dialect.Name == name && !tables.Table(name).Displaces() || alias && tables.Table(name) == nil {
 			found = dialect
 		}
 	}

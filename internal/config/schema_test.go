@@ -82,6 +82,9 @@ func blockSchema(block reflect.Value) *schema {
 			s.Required = append(s.Required, k.name)
 		}
 	}
+	if block.Type() == reflect.TypeFor[Upstream]() {
+		s.AnyOf = []*schema{{Required: []string{"url"}}, {Required: []string{"command"}}}
+	}
 	return s
 }
 

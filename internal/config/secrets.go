@@ -27,6 +27,11 @@ func (u *Upstream) secrets() []string {
 	for _, value := range u.Headers {
 		all = append(all, strings.FieldsFunc(value, func(c rune) bool { return strings.ContainsRune(" ;=", c) })...)
 	}
+	for name, value := range u.Env {
+		if name != "PATH" && name != "HOME" {
+			all = append(all, value)
+		}
+	}
 	if address, err := url.Parse(u.URL); err == nil {
 		if password, ok := address.User.Password(); ok {
 			all = append(all, password, base64.RawStdEncoding.EncodeToString([]byte(address.User.Username()+":"+password)))

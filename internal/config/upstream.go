@@ -6,13 +6,14 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 )
 
 // Upstream is an agent backend.
 type Upstream struct {
 	Name         string            `yaml:"name" doc:"What clients call it; left out, its dialect."`
-	Dialect      string            `yaml:"dialect" is:"required" doc:"agui, kap, hermes, koder, koder+ws, koder+grpc, kdcube, kdcube+socketio, openai, anthropic, a built-in table such as langgraph, or the name of your own."`
-	URL          string            `yaml:"url" is:"required" doc:"The endpoint (agui, kap, tables) or the base URL (the others)."`
+	Dialect      string            `yaml:"dialect" is:"required" doc:"agui, kap, hermes, koder, koder+ws, koder+grpc, kdcube, kdcube+socketio, openai, anthropic, acp, a built-in table such as langgraph, or the name of your own."`
+	URL          string            `yaml:"url" doc:"The endpoint (agui, kap, tables) or the base URL (the others). Only acp has none."`
 	Password     string            `yaml:"password" doc:"The password of a Hermes server."`
 	Headers      map[string]string `yaml:"headers" doc:"Headers sent with every request."`
 	ForwardToken bool              `yaml:"forward_token" doc:"Pass the caller's bearer token on."`
@@ -22,6 +23,12 @@ type Upstream struct {
 	TLS          ClientTLS         `yaml:"tls" doc:"TLS towards the upstream."`
 	Koder        KoderPaths        `yaml:"koder" doc:"Paths of a Koder upstream that differ from the usual ones."`
 	KDCube       KDCube            `yaml:"kdcube" doc:"Where turns go in a KDCube upstream."`
+
+	Command      []string          `yaml:"command" doc:"The program of an acp agent, and its arguments."`
+	Cwd          string            `yaml:"cwd" is:"path" doc:"The folder that the program works in. {tenant} and {user} are filled in."`
+	Env          map[string]string `yaml:"env" doc:"The program's variables, beside PATH and HOME. {tenant} and {user} are filled in."`
+	MaxProcesses int               `yaml:"max_processes" doc:"How many users' programs may run at once on a replica; left out, 32."`
+	IdleTimeout  time.Duration     `yaml:"idle_timeout" doc:"How long a program runs without a turn; left out, 10m."`
 
 	// Source says where the dialect was named, to lead an error about it: FILE:LINE, a variable or --upstream.
 	Source string `yaml:"-"`

@@ -150,10 +150,32 @@ func (v *checker) checkUpstreams() {
 			v.fail(path+".name", "another upstream is already named %q", upstream.Name)
 		}
 		taken[upstream.Name] = true
-		v.failOn(path+".url", checkURL(upstream.URL, upstreamSchemes...))
+		v.checkPlace(path, upstream)
 		v.checkPair(path+".tls", upstream.TLS.Cert, upstream.TLS.Key)
 		v.checkHeaders(path+".headers", upstream)
 		walk(reflect.ValueOf(upstream.Koder), path+".koder", v.checkKoderPath)
+	}
+}
+
+// checkPlace wants a URL, or for an ACP agent a command.
+func (v *checker) checkPlace(path string, upstream Upstream) {
+	switch isProgram := len(upstream.Command) > 0; {
+	case isProgram && upstream.Dialect != "acp":
+		v.fail(path+".command", "only an acp upstream is a program")
+	case isProgram && upstream.URL != "":
+		v.fail(path+".url", "a program has no URL")
+	case isProgram:
+	case upstream.URL == "" && upstream.Dialect == "acp":
+		v.fail(path+".command", "missing or empty")
+	case upstream.URL == "":
+		v.fail(path+".url", "missing or empty")
+	default:
+		v.failOn(path+".url", checkURL(upstream.URL, upstreamSchemes...))
+	}
+	for name, value := range upstream.Env {
+		if name == "" || strings.ContainsAny(name, "=\x00") || strings.Contains(value, "\x00") {
+			v.fail(child(path+".env", name), "not a valid variable")
+		}
 	}
 }
 

@@ -93,7 +93,9 @@ func (o *Options) upstreamKinds(tables *mapping.Set) map[string]upstreamKind {
 	}
 	for _, dialect := range o.Dialects {
 		for name, newUpstream := range dialect.Upstreams {
-			kinds[name] = upstreamKind{dialect.Name, newUpstream}
+			if !tables.Table(name).Displaces() {
+				kinds[name] = upstreamKind{dialect.Name, newUpstream}
+			}
 		}
 	}
 	return kinds
@@ -110,20 +112,24 @@ func (o *Options) route(cfg *config.Config, upstream config.Upstream, tables *ma
 	if err != nil {
 		return core.Route{}, fmt.Errorf("tls of the upstream %q: %w", upstream.Name, err)
 	}
-	client, err := remote.New(remote.Options{
-		URL: upstream.URL, Headers: upstream.Headers, ForwardToken: upstream.ForwardToken, TLS: clientTLS, EventSize: int(cfg.Limits.EventSize),
-	})
-	if err != nil {
-		return core.Route{}, err
+	route := core.Route{Name: upstream.Name, Dialect: kind.table, Steer: core.SteerPolicy(upstream.Steer), NoTokens: !upstream.ForwardToken}
+	options := upstreams.Options{
+		Config: upstream, Table: tables.Table(kind.table), EventSize: int(cfg.Limits.EventSize),
+		Reconnect: cfg.Timeouts.Reconnect, Patience: cfg.Timeouts.Start, Log: o.Log.With().Str("upstream", upstream.Name).Logger(),
 	}
-	agent, err := kind.new(upstreams.Options{
-		Config: upstream, Client: client, Table: tables.Table(kind.table), Reconnect: cfg.Timeouts.Reconnect, Patience: cfg.Timeouts.Start,
-		Log: o.Log.With().Str("upstream", upstream.Name).Logger(),
-	})
-	return core.Route{
-		Name: upstream.Name, Dialect: kind.table, Upstream: agent, Steer: core.SteerPolicy(upstream.Steer),
-		Host: client.URL().Hostname(), NoTokens: !upstream.ForwardToken,
-	}, err
+	if len(upstream.Command) == 0 {
+		options.Client, err = remote.New(remote.Options{
+			URL: upstream.URL, Headers: upstream.Headers, ForwardToken: upstream.ForwardToken, TLS: clientTLS, EventSize: options.EventSize,
+		})
+		if err != nil {
+			return core.Route{}, err
+		}
+		route.Host = options.Client.URL().Hostname()
+	} else if options.Table.Displaces() {
+		return core.Route{}, fmt.Errorf("the table %s is one of your own, so the upstream %q needs a url", kind.table, upstream.Name)
+	}
+	route.Upstream, err = kind.new(options)
+	return route, err
 }
 
 // closers picks the upstreams that settings made and that hold something.
