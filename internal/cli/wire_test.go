@@ -92,7 +92,7 @@ func TestTranslateAndServeAgree(t *testing.T) {
 
 func TestEveryClientGetsTheSumOfTheModelCalls(t *testing.T) {
 	usage := func(counts string) string { return `{"type":"CUSTOM","name":"dragoman.usage","value":` + counts + `}` }
-	recording := stream(usage(`{"input":100,"output":10,"cost":0.1}`), usage(`{"input":200,"output":20,"cost":0.2}`),
+	recording := stream(usage(`{"input":100,"output":10,"cost":0.1}`), usage(`{"child":"helper","input":200,"output":20,"cost":0.2}`),
 		`{"type":"RUN_FINISHED","usage":[{"inputTokens":"340","outputTokens":"34"}]}`)
 	for client, want := range map[string]string{
 		"agui": `"inputTokens":340,"outputTokens":34,`, "hermes": `"input_tokens":340,"output_tokens":34,`, "kdcube": `"total_input_tokens":340,"llm_output_sum":34,`,

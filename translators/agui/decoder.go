@@ -110,9 +110,7 @@ func (d *Decoder) event(e *event.Event) {
 	case event.Done:
 		d.done(e)
 	case event.Usage:
-		if !e.Has(event.FieldChild) {
-			d.reported.Add(e)
-		}
+		d.reported.Add(e)
 		d.emit(e)
 	default:
 		d.emit(e)

@@ -14,10 +14,18 @@ func TestDecode(t *testing.T) {
 	chattest.Golden(t, "sse", func(_ *testing.T, recording string) string { return chattest.Decode(NewDecoder(table), recording) })
 }
 
-func FuzzDecode(f *testing.F) { chattest.Fuzz(f, func() event.Decoder { return NewDecoder(table) }) }
+func FuzzDecode(f *testing.F) {
+	chattest.Fuzz(f, func() event.Decoder {
+		decoder := NewDecoder(table)
+		decoder.Upstream = "main"
+		return decoder
+	})
+}
 
 func TestDecodingADeltaDoesNotAllocate(t *testing.T) {
 	decoder, frame, texts := NewDecoder(table), &event.Frame{Data: []byte(`{"type":"content_block_delta","index":0,"delta":{"type":"text_delta","text":"a\n"}}`)}, 0
+	decoder.Upstream = "main"
+	_ = decoder.Decode(&event.Frame{Data: []byte(`{"index":0,"content_block":{"type":"text"}}`)}, func(*event.Event) {})
 	count := func(e *event.Event) {
 		if e.Kind == event.Text {
 			texts++

@@ -63,7 +63,7 @@ func (c *content) list(cut bool) []byte {
 	var all [][]byte
 	for _, b := range c.blocks {
 		unsigned := b.typ() == "thinking" && len(b.signature) == 0 && translators.Filled(translators.Get(b.opening, "signature")) == nil
-		if !(cut && unsigned) && (b.typ() != "text" || len(b.words) > 0) {
+		if (!cut || !unsigned) && (b.typ() != "text" || len(b.words) > 0) {
 			all = append(all, translators.AppendMerged(nil, b.streamed(), b.opening))
 		}
 	}

@@ -150,6 +150,7 @@ func (d *Decoder) event(e *event.Event) {
 	switch ofChild := e.Has(event.FieldChild); {
 	case ofChild && e.Kind.Ends():
 		d.childEnding = e.Clone()
+	case ofChild && e.Kind == event.Usage && string(d.frame.Name) == "chat_service": // a copy of the one on chat_step
 	case ofChild && e.Kind != event.Signal, d.admits(e):
 		d.emit(e)
 	}

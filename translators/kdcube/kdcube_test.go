@@ -137,7 +137,7 @@ func TestEveryKindComesBackEvenWithoutFields(t *testing.T) {
 	silent := map[event.Kind]bool{event.Start: true, event.Final: true, event.ToolArgs: true, event.Steer: true, event.Bookkeeping: true, event.Signal: true}
 	for _, kind := range event.Kinds() {
 		for _, child := range []string{"", "kid"} {
-			if silent[kind] || kind == event.ToolOpen || kind == event.ChildEnd || kind.Ends() && child != "" || kind == event.ChildStart && child == "" {
+			if silent[kind] || kind == event.ToolOpen || kind == event.ChildEnd || (kind.Ends() || kind == event.Usage) && child != "" || kind == event.ChildStart && child == "" {
 				continue
 			}
 			e := event.New(kind).SetString(event.FieldChild, child)

@@ -14,7 +14,13 @@ func TestDecode(t *testing.T) {
 	chattest.Golden(t, "sse", func(_ *testing.T, recording string) string { return chattest.Decode(NewDecoder(table), recording) })
 }
 
-func FuzzDecode(f *testing.F) { chattest.Fuzz(f, func() event.Decoder { return NewDecoder(table) }) }
+func FuzzDecode(f *testing.F) {
+	chattest.Fuzz(f, func() event.Decoder {
+		decoder := NewDecoder(table)
+		decoder.Upstream = "main"
+		return decoder
+	})
+}
 
 func TestDecodingADeltaDoesNotAllocate(t *testing.T) {
 	decoder, frame, texts := NewDecoder(table), &event.Frame{Data: []byte(`{"id":"c","model":"m","choices":[{"index":0,"delta":{"content":"a\n","reasoning_details":[{"type":"reasoning.text","text":"a"}]}}],"usage":{"total_tokens":1}}`)}, 0

@@ -1,6 +1,7 @@
 package anthropic
 
 import (
+	"encoding/json"
 	"io"
 	"net/http"
 	"os"
@@ -71,4 +72,20 @@ func TestAnUnreadableFileIsRefused(t *testing.T) {
 	if core.CodeOf(call.Err) != core.CodeUnsupported || call.Path != "" {
 		t.Errorf("error %v, request to %q", call.Err, call.Path)
 	}
+}
+
+func TestARecordStandsForItsMessagesThoughAResultLiesBetweenThem(t *testing.T) {
+	const thinking, first, words = `{"type":"thinking","thinking":"Hm.","signature":"s"}`, `{"type":"tool_use","id":"a","name":"f","input":{}}`, `{"type":"text","text":"And"}`
+	record := event.ProviderState{Upstream: "main", Verbatim: true, Data: []byte(`[` + thinking + `,` + first + `,` + words + `,{"type":"tool_use","id":"b","name":"f","input":{}}]`)}
+	var r request
+	r.addAll([]event.Message{
+		{Role: event.RoleUser, Text: "hi"},
+		{Role: event.RoleAssistant, Calls: []event.Call{{ID: "a", Name: "f"}}, Provider: []event.ProviderState{record}},
+		{Role: event.RoleTool, CallID: "a", Text: "1"},
+		{Role: event.RoleAssistant, Text: "And", Calls: []event.Call{{ID: "b_4_1", Name: "f"}}, Provider: []event.ProviderState{{Upstream: "main", Verbatim: true}}},
+		{Role: event.RoleTool, CallID: "b_4_1", Text: "2"},
+	}, "main")
+	got, _ := json.Marshal(r.Messages[1:])
+	chattest.SameJSON(t, string(got), `[{"role":"assistant","content":[`+thinking+`,`+first+`,`+words+`,{"type":"tool_use","id":"b_4_1","name":"f","input":{}}]},
+		{"role":"user","content":[{"type":"tool_result","tool_use_id":"a","content":"1"},{"type":"tool_result","tool_use_id":"b_4_1","content":"2"}]}]`)
 }

@@ -21,7 +21,10 @@ func folded(history []event.Message, upstream string) []event.Message {
 		case len(m.Provider) > 0 && holder >= 0:
 			all[holder].Calls = slices.Concat(all[holder].Calls, m.Calls)
 		default:
-			holder, m.Provider = -1, nil
+			if m.Role == event.RoleUser { // a page's result may lie among a response's messages
+				holder = -1
+			}
+			m.Provider = nil
 			all = append(all, m)
 		}
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/testkit/chattest"
 	"github.com/dragoman/dragoman/mapping"
+	"github.com/dragoman/dragoman/translators"
 	"github.com/dragoman/dragoman/upstreams"
 )
 
@@ -101,4 +102,17 @@ func TestARateLimitMeansLater(t *testing.T) {
 	if later, ok := errors.AsType[*core.NotNow](call.Err); !ok || later.After != 3*time.Second || !strings.Contains(later.Error(), "Slow down") {
 		t.Errorf("error %v", call.Err)
 	}
+}
+
+func TestCallsThatAPageSplitGoBackTogetherAndItsToolsAreOffered(t *testing.T) {
+	model := chattest.Model{New: New, Table: mapping.BuiltIn("openai"), Answer: func(http.ResponseWriter, *http.Request) {}}
+	body := []byte(model.Ask(t, core.Turn{Tools: []core.Tool{{Name: "f", Description: "Finds"}}},
+		event.Message{Role: event.RoleAssistant, Calls: []event.Call{{ID: "a", Name: "f"}}},
+		event.Message{Role: event.RoleAssistant, Calls: []event.Call{{ID: "b", Name: "f"}}},
+		event.Message{Role: event.RoleTool, CallID: "a"}, event.Message{Role: event.RoleTool, CallID: "b"},
+	).Body)
+	if got := translators.Get(body, "messages", "0", "tool_calls", "1", "id"); string(got) != `"b"` {
+		t.Errorf("the calls are apart in %s", body)
+	}
+	chattest.SameJSON(t, string(translators.Get(body, "tools")), `[{"type":"function","function":{"name":"f","description":"Finds"}}]`)
 }

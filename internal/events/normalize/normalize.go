@@ -73,6 +73,8 @@ func (t *Normalizer) Event(e *event.Event) {
 		}
 	case event.Done, event.Cancelled, event.Error:
 		t.end(e)
+	case event.Usage:
+		t.emit(e.Set(event.FieldChild, nil)) // a child's model calls are the run's too
 	default:
 		t.within(t.laneOf(e), e)
 	}
