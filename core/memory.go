@@ -10,10 +10,10 @@ import (
 // This file says what the core holds of the process's memory budget.
 
 const (
-	// readCopies are the store's, the batch, and the frame made from it.
-	readCopies = 3
+	// readCopies are the store's, the batch, the frame and its framing, and their garbage.
+	readCopies = 6
 	// unknownBatch is the size assumed for what has not been seen yet.
-	unknownBatch = 8 << 20
+	unknownBatch = 4 << 20
 	// settleCopies are the log, its text, the messages, their JSON and the store's.
 	settleCopies = 5
 	// largeRun is the size from which a run's request and its settling count.

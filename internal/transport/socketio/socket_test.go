@@ -13,6 +13,7 @@ import (
 	"github.com/gorilla/websocket"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/transport/web"
 	"github.com/dragoman/dragoman/internal/transport/wire"
 )
 
@@ -152,4 +153,12 @@ func TestPollingBackpressure(t *testing.T) {
 	if err := socket.Flush(); !errors.Is(err, wire.ErrStalled) || socket.Context().Err() == nil {
 		t.Errorf("without a poll: %v", err)
 	}
+}
+
+func TestOnlyAConnectedClientMaySendLargeMessages(t *testing.T) {
+	f, padding := start(t, Options{}), strings.Repeat(" ", web.StrangerLimit)
+	stranger := f.open(overPolling)
+	stranger.expectStatus(http.MethodPost, stranger.query(overPolling), "40{"+padding+"}", http.StatusRequestEntityTooLarge)
+	known, _ := f.connect(overPolling)
+	known.expectStatus(http.MethodPost, known.query(overPolling), `42["a"`+padding+"]", http.StatusOK)
 }

@@ -124,6 +124,9 @@ func (c *sqliteConn) bind(stmt *sqlite3.Stmt, parameter int, arg any) error {
 
 // exec returns the number of rows that a statement changed.
 func (c *sqliteConn) exec(s statement) (int64, error) {
+	if batch, large := largeBatch(s); large {
+		return c.insertInPieces(s, batch)
+	}
 	stmt, err := c.prepare(s)
 	if err == nil {
 		err = errors.Join(stmt.Exec(), stmt.ClearBindings())

@@ -12,8 +12,8 @@ import (
 	"github.com/dragoman/dragoman/core"
 )
 
-// largeBytes is more than a NATS message holds by default.
-const largeBytes = 1<<20 + 17
+// largeBytes is more than a NATS message holds by default, and than SQLite is given at once.
+const largeBytes = 2<<20 + 17
 
 // longLog is more batches than any store reads at once.
 const longLog = 1034
