@@ -169,6 +169,7 @@ func TestEveryBuiltInTableLoads(t *testing.T) {
 // FuzzTable loads any text as a table, and runs any frame through what loads.
 func FuzzTable(f *testing.F) {
 	f.Add(acme, "op", `{"phase":"begin","in":[1],"say":{"a":"\n"}}`)
+	f.Add(lists, "", `{"t":"parts","parts":[{"s":"a","notes":[1]}]}`)
 	f.Add("dialect: acme\ndecode: &a [*a]", "", "{}")
 	f.Add("dialect: acme\ndecode: [{emit: custom, set: {name: {$concat: [{$text: $}, $a]}, value: {$or: []}}}]\nencode: [{kind: '*', json: [$, {$optional: $value}]}]", "", `{"a":1}`)
 	f.Fuzz(func(t *testing.T, text, name, data string) {

@@ -46,11 +46,8 @@ func (l *link) Answer(ctx context.Context, answers []core.Answer) error {
 
 func (l *link) deliver(ctx context.Context, d delivery) (err error) {
 	if l.answer.IsMessage() {
-		request, err := l.render(ctx, l.answer, valuesOf(d.answers))
-		if l.settle(d); err != nil {
-			return err
-		}
-		return l.send(request.Body)
+		l.settle(d)
+		return l.send(ctx, l.answer, valuesOf(d.answers))
 	}
 	waiting, stop := context.WithTimeout(ctx, replyEndWait)
 	defer stop()
@@ -107,11 +104,11 @@ func (l *link) settle(d delivery) {
 // it waits for their answers, and returns the reply that goes on, if there is one.
 func (l *link) next(ctx context.Context, cause error) (upstreams.Source, error) {
 	l.update(func() { l.reply, l.carried = nil, l.decoder.Asking() })
-	if l.answer == nil || l.answer.IsMessage() || cause != nil && !errors.Is(cause, upstreams.ErrEarlyEnd) && !errors.Is(cause, upstreams.ErrCut) {
-		if len(l.decoder.Asking()) > 0 && (cause == nil || errors.Is(cause, upstreams.ErrEarlyEnd)) {
-			return nil, errors.New("it closed its WebSocket while its question was open")
-		}
+	switch {
+	case len(l.decoder.Asking()) == 0, cause != nil && !errors.Is(cause, upstreams.ErrEarlyEnd) && !errors.Is(cause, upstreams.ErrCut):
 		return nil, nil
+	case l.answer.IsMessage():
+		return nil, errors.New("it closed its WebSocket while its question was open")
 	}
 	for len(l.decoder.Asking()) > 0 {
 		var d delivery

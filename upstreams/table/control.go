@@ -58,24 +58,25 @@ func (l *link) control(ctx context.Context, call *mapping.Call, own *controlValu
 			return fmt.Errorf("the agent has not sent the value to keep as %q", name)
 		}
 	}
-	request, err := l.render(ctx, call, own)
+	if call.IsMessage() {
+		return l.send(ctx, call, own)
+	}
+	return l.fetch(ctx, call, own)
+}
+
+// send makes a call that is a message on the run's WebSocket.
+func (l *link) send(ctx context.Context, call *mapping.Call, own *controlValues) error {
+	message, err := l.render(ctx, call, own)
 	if err != nil {
 		return err
 	}
-	if !call.IsMessage() {
-		return l.Client.Call(ctx, request, nil)
-	}
-	return l.send(request.Body)
-}
-
-func (l *link) send(message []byte) error {
 	l.mu.Lock()
 	socket, _ := l.reply.(*upstreams.WebSocket)
 	l.mu.Unlock()
 	if socket == nil {
 		return errors.New("the agent's WebSocket is not open")
 	}
-	return socket.WriteText(message)
+	return socket.WriteText(message.Body)
 }
 
 var (

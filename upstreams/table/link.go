@@ -106,7 +106,7 @@ func (l *link) Read(ctx context.Context, sink core.Sink) error {
 		}
 	})
 	if l.answer != nil && !l.answer.IsMessage() {
-		p.Until = l.decoder.Paused
+		p.Until = l.paused
 	}
 	for reply != nil {
 		l.update(func() { l.reply = reply })
@@ -124,6 +124,15 @@ func (l *link) Read(ctx context.Context, sink core.Sink) error {
 		}
 	}
 	return nil
+}
+
+// paused reports whether a success has ended the reply. It tells Answer so before any client can have seen the question.
+func (l *link) paused() bool {
+	if !l.decoder.Paused() {
+		return false
+	}
+	l.update(func() { l.carried = l.decoder.Asking() })
+	return true
 }
 
 // end ends a run that has no more replies. done is the success that waited for an answer, if any.
@@ -153,7 +162,7 @@ func (l *link) begin(ctx context.Context) (reply upstreams.Source, err error) {
 	if l.stream == nil {
 		reply, err = l.dial(ctx, l.request, nil)
 	} else {
-		err = l.fetch(ctx, l.request)
+		err = l.fetchIDs(ctx, l.request)
 	}
 	if err != nil {
 		if !errors.Is(err, upstreams.ErrCut) && !errors.Is(err, io.ErrUnexpectedEOF) {

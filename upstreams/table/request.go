@@ -26,8 +26,8 @@ func (l *link) render(ctx context.Context, call *mapping.Call, own *controlValue
 }
 
 // fetch makes a call whose reply is no part of the run, and saves what it keeps.
-func (l *link) fetch(ctx context.Context, call *mapping.Call) error {
-	request, err := l.render(ctx, call, nil)
+func (l *link) fetch(ctx context.Context, call *mapping.Call, own *controlValues) error {
+	request, err := l.render(ctx, call, own)
 	if err != nil {
 		return err
 	}
@@ -38,15 +38,15 @@ func (l *link) fetch(ctx context.Context, call *mapping.Call) error {
 	if err := l.Client.Call(ctx, request, &reply); err != nil {
 		return err
 	}
-	if err := call.Keep(reply, &l.kept); err != nil {
-		return err
-	}
-	return l.checkKept(call)
+	return call.Keep(reply, &l.kept)
 }
 
-// checkKept fails if a reply lacked what the turn cannot go on without: a value
-// that a path holds, or all that it should have given.
-func (l *link) checkKept(call *mapping.Call) error {
+// fetchIDs is fetch, but fails if the reply lacks what the turn cannot go on
+// without: a value that a path holds, or all that it should have given.
+func (l *link) fetchIDs(ctx context.Context, call *mapping.Call) error {
+	if err := l.fetch(ctx, call, nil); err != nil {
+		return err
+	}
 	have := keptValues(&l.kept)
 	missing := slices.DeleteFunc(call.Keeps(), func(name string) bool { return l.kept.IsNew(name) || have[name] != nil && l.namesSession(name) })
 	for _, name := range missing {
@@ -117,10 +117,23 @@ func (l *link) dialAgain(ctx context.Context, call *mapping.Call, own *controlVa
 		if (later || errors.Is(err, upstreams.ErrUnreachable)) && backoff.Wait(waiting, err) == nil {
 			continue
 		}
-		if cause, ok := errors.AsType[*core.Failure](err); ok {
-			// Its text alone is passed on, since the cause would say that the turn never arrived.
-			return nil, &core.Failure{Message: failure + ": " + cause.Message, Cause: errors.New(err.Error())}
+		err = explained(failure, err)
+		if told, ok := errors.AsType[*core.Failure](err); ok {
+			told.Cause = errors.New(told.Cause.Error()) // or the core might read in it that the turn never arrived
 		}
-		return nil, fmt.Errorf("%s: %w", failure, err)
+		return nil, err
 	}
+}
+
+// explained leads an error, and what the user is told of it, with what was being done.
+func explained(doing string, err error) error {
+	cause, ok := errors.AsType[*core.Failure](err)
+	if !ok {
+		return fmt.Errorf("%s: %w", doing, err)
+	}
+	failure := *cause
+	if failure.Message, failure.Cause = doing+": "+cause.Message, err; failure.Kind == core.FailureRefused {
+		failure.Kind = "" // it was not the user's message that the agent refused
+	}
+	return &failure
 }

@@ -121,13 +121,17 @@ func (a *scriptedAgent) ServeHTTP(w http.ResponseWriter, request *http.Request) 
 	status, _ := strconv.Atoi(code)
 	w.Header().Set("Content-Type", mediaTypes[framing])
 	w.WriteHeader(status)
+	later := r
 	for _, frame := range r.frames {
 		switch name := frameName.FindStringSubmatch(frame); {
 		case frame == "hang":
+			w.(http.Flusher).Flush()
 			<-request.Context().Done()
 		case frame == "wait":
+			w.(http.Flusher).Flush()
+			later = later.next
 			select {
-			case <-r.next.asked:
+			case <-later.asked:
 			case <-request.Context().Done():
 			}
 		case framing == "sse":
@@ -135,7 +139,6 @@ func (a *scriptedAgent) ServeHTTP(w http.ResponseWriter, request *http.Request) 
 		default:
 			_, _ = fmt.Fprintln(w, frame)
 		}
-		w.(http.Flusher).Flush()
 	}
 }
 

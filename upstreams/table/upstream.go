@@ -79,8 +79,12 @@ func (u *upstream) Start(ctx context.Context, turn *core.Turn) (core.Link, error
 		return nil, u.noModel()
 	}
 	if u.open != nil && !l.session.Opened {
-		if err := l.fetch(ctx, u.open); err != nil {
-			return nil, upstreams.NotNow(fmt.Errorf("opening a session: %w", err))
+		err := l.fetchIDs(ctx, u.open)
+		if err == nil {
+			_, err = l.render(ctx, u.request, nil) // a session whose id is of no use must not be stored
+		}
+		if err != nil {
+			return nil, upstreams.NotNow(explained("opening a session", err))
 		}
 		l.session.Opened, l.session.isNew = true, true
 	}

@@ -39,7 +39,7 @@ decode:
   - when: {event: null, chatId: {exists: true}}
     also:
       - {each: $usedTools, also: *calls}
-      - {emit: text, set: {text: {$or: [$text, $json, ""]}}}
+      - {emit: text, set: {text: {$or: [$text, $json, ""]}, fresh: true}}
       - {when: {sourceDocuments.0: {exists: true}}, emit: citations, set: {items: {$map: [$sourceDocuments, *source]}}}
       - {each: $action, also: *ask}
       - {emit: done}
