@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/rs/zerolog"
+
+	"github.com/dragoman/dragoman/internal/base/defaults"
 )
 
 // Options is what an [Engine] is built from.
@@ -95,24 +97,24 @@ const (
 const day = 24 * time.Hour
 
 func (s Settings) withDefaults() *Settings {
-	s.Abandon = cmp.Or(s.Abandon, 3*time.Second)
-	s.Question = cmp.Or(s.Question, time.Hour)
-	s.Silence = cmp.Or(s.Silence, 10*time.Minute)
-	s.Start = cmp.Or(s.Start, 12*time.Second)
-	s.Busy = cmp.Or(s.Busy, time.Minute)
-	s.RunSize = cmp.Or(s.RunSize, 64<<20)
-	s.Attachments = cmp.Or(s.Attachments, 20)
-	s.AttachmentSize = cmp.Or(s.AttachmentSize, 25<<20)
-	s.Followups = cmp.Or(s.Followups, 16)
+	s.Abandon = cmp.Or(s.Abandon, defaults.Abandon)
+	s.Question = cmp.Or(s.Question, defaults.Question)
+	s.Silence = cmp.Or(s.Silence, defaults.Silence)
+	s.Start = cmp.Or(s.Start, defaults.Start)
+	s.Busy = cmp.Or(s.Busy, defaults.Busy)
+	s.RunSize = cmp.Or(s.RunSize, defaults.RunSize)
+	s.Attachments = cmp.Or(s.Attachments, defaults.Attachments)
+	s.AttachmentSize = cmp.Or(s.AttachmentSize, defaults.EngineAttachmentSize)
+	s.Followups = cmp.Or(s.Followups, defaults.Followups)
 	return &s
 }
 
 func (s *Settings) keepFor(tenant string, ending State) time.Duration {
 	own := s.TenantRetention[tenant]
 	if ending == StateDone {
-		return cmp.Or(own.Completed, s.Retention.Completed, 90*day)
+		return cmp.Or(own.Completed, s.Retention.Completed, defaults.KeepCompleted)
 	}
-	return cmp.Or(own.Failed, s.Retention.Failed, 30*day)
+	return cmp.Or(own.Failed, s.Retention.Failed, defaults.KeepFailed)
 }
 
 func (s *Settings) route(name string) (Route, bool) {

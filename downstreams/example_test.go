@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log"
+	"net/http"
 	"net/http/httptest"
 
 	"github.com/dragoman/dragoman/downstreams"
@@ -27,7 +28,7 @@ func ExampleHost_Add() {
 	}
 	for _, target := range []string{"/greet/Hello?bearer_token=the-token-of-alice", "/greet/Hello"} {
 		response := httptest.NewRecorder()
-		p.ServeHTTP(response, httptest.NewRequest("GET", target, nil))
+		p.ServeHTTP(response, httptest.NewRequest(http.MethodGet, target, nil))
 		fmt.Println(response.Code, response.Body)
 	}
 	if err := p.Shutdown(ctx); err != nil {

@@ -31,8 +31,10 @@ type Options struct {
 }
 
 // Proxy is one replica. It handles no signals, and sets no logger or collector for the process.
+// All in one process share one limits.memory.
 type Proxy struct {
-	server *server.Server
+	server   *server.Server
+	stopping sync.Once
 
 	// mu keeps a reload from removing auth while a listener that needs it is added.
 	mu        sync.Mutex
@@ -117,4 +119,8 @@ func (p *Proxy) Engine() *core.Engine { return p.server.Host().Engine }
 
 // Shutdown refuses new runs, and keeps serving until the live ones or ctx have
 // ended. It then hands the rest over to other replicas, and releases everything.
-func (p *Proxy) Shutdown(ctx context.Context) error { return p.server.Shutdown(ctx) }
+// A second call only waits for the first.
+func (p *Proxy) Shutdown(ctx context.Context) (err error) {
+	p.stopping.Do(func() { err = p.server.Shutdown(ctx) })
+	return err
+}

@@ -14,6 +14,7 @@ import (
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/dialects/plug"
+	"github.com/dragoman/dragoman/internal/base/defaults"
 	"github.com/dragoman/dragoman/internal/base/jsonscan"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server"
@@ -167,7 +168,7 @@ func (c client) listen(path string) stream {
 	if r.status != http.StatusOK || !strings.HasPrefix(r.header.Get("Content-Type"), "text/event-stream") {
 		c.t.Fatalf("%s: got %d %v", path, r.status, r.header)
 	}
-	return stream{c.t, sse.NewReader(r.body, sse.DefaultLimit)}
+	return stream{c.t, sse.NewReader(r.body, defaults.EventSize)}
 }
 
 func (c client) watch(query string) stream { return c.listen("/api/chat/stream?stream_id=" + query) }

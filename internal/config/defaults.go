@@ -5,6 +5,8 @@ import (
 	"path/filepath"
 	"runtime"
 	"time"
+
+	"github.com/dragoman/dragoman/internal/base/defaults"
 )
 
 // Default returns the settings that apply with no file and no variables. It has no auth, so everyone is one user
@@ -21,28 +23,28 @@ func Default() *Config {
 		}},
 		Cluster:   Cluster{Name: "dragoman"},
 		Storage:   Storage{SyncInterval: 5 * time.Second},
-		Retention: Retention{Completed: 90 * day, Failed: 30 * day},
+		Retention: Retention{Completed: defaults.KeepCompleted, Failed: defaults.KeepFailed},
 		Timeouts: Timeouts{
-			Abandon:    3 * time.Second,
-			Question:   time.Hour,
-			Silence:    10 * time.Minute,
-			Start:      12 * time.Second,
-			Busy:       time.Minute,
+			Abandon:    defaults.Abandon,
+			Question:   defaults.Question,
+			Silence:    defaults.Silence,
+			Start:      defaults.Start,
+			Busy:       defaults.Busy,
 			Reconnect:  10 * time.Second,
-			Stall:      30 * time.Second,
+			Stall:      defaults.Stall,
 			Drain:      25 * time.Second,
-			ReadHeader: 10 * time.Second,
-			ReadBody:   time.Minute,
+			ReadHeader: defaults.ReadHeader,
+			ReadBody:   defaults.ReadBody,
 		},
 		Limits: Limits{
 			Memory:         512 * MiB,
-			BodySize:       32 * MiB,
+			BodySize:       defaults.BodySize,
 			JSONDepth:      256,
-			EventSize:      16 * MiB,
-			RunSize:        64 * MiB,
-			Attachments:    20,
-			AttachmentSize: 20 * MiB,
-			Followups:      16,
+			EventSize:      defaults.EventSize,
+			RunSize:        defaults.RunSize,
+			Attachments:    defaults.Attachments,
+			AttachmentSize: defaults.AttachmentSize,
+			Followups:      defaults.Followups,
 			Runs:           20_000,
 			Breaker:        Breaker{Failures: 10, Cooldown: 5 * time.Second},
 		},

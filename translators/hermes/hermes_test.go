@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/base/defaults"
 	"github.com/dragoman/dragoman/internal/base/jsonscan"
 	"github.com/dragoman/dragoman/internal/events/offline"
 	"github.com/dragoman/dragoman/internal/testkit/golden"
@@ -36,7 +37,7 @@ func decode(t *testing.T, stream []byte) []*event.Event {
 	t.Helper()
 	var r recorder
 	w := offline.NewWriter(Name, new(event.Run), &r, time.UnixMilli(0), nil)
-	if _, err := offline.Copy(w, NewDecoder(table), sse.NewRecordingReader(bytes.NewReader(stream), sse.DefaultLimit), func(err error) { t.Error(err) }); err != nil {
+	if _, err := offline.Copy(w, NewDecoder(table), sse.NewRecordingReader(bytes.NewReader(stream), defaults.EventSize), func(err error) { t.Error(err) }); err != nil {
 		t.Fatal(err)
 	}
 	return r.log

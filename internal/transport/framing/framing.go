@@ -8,6 +8,7 @@ import (
 	"io"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/base/defaults"
 	"github.com/dragoman/dragoman/internal/transport/sse"
 )
 
@@ -57,7 +58,7 @@ type Reader struct {
 // NewReader reads frames of at most limit bytes from a body of the given media
 // type, which may be empty. It reads nothing before the first frame is asked for.
 func NewReader(body io.Reader, mediaType string, options Options, limit int) *Reader {
-	return &Reader{source: lookahead{source: body}, options: options, mediaType: mediaType, limit: cmp.Or(limit, sse.DefaultLimit)}
+	return &Reader{source: lookahead{source: body}, options: options, mediaType: mediaType, limit: cmp.Or(limit, defaults.EventSize)}
 }
 
 // Next reads one frame, whose slices are valid until the next call.

@@ -21,7 +21,7 @@ import (
 	"golang.org/x/net/http/httpproxy"
 
 	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/internal/transport/sse"
+	"github.com/dragoman/dragoman/internal/base/defaults"
 )
 
 const (
@@ -69,7 +69,7 @@ func New(options Options) (*Client, error) {
 		headers:      http.Header{},
 		forwardToken: options.ForwardToken,
 		tls:          tlsFor(base, options.TLS),
-		eventSize:    cmp.Or(max(options.EventSize, 0), sse.DefaultLimit),
+		eventSize:    cmp.Or(max(options.EventSize, 0), defaults.EventSize),
 		jars:         jars,
 		proxyFor:     httpproxy.FromEnvironment().ProxyFunc(),
 	}

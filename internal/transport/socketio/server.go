@@ -12,8 +12,8 @@ import (
 	"github.com/gofiber/fiber/v2"
 	"github.com/rs/zerolog"
 
+	"github.com/dragoman/dragoman/internal/base/defaults"
 	"github.com/dragoman/dragoman/internal/transport/web"
-	"github.com/dragoman/dragoman/internal/transport/wire"
 )
 
 // Options configure a Server.
@@ -67,7 +67,7 @@ func NewServer(options Options) *Server {
 	options.PingInterval = cmp.Or(options.PingInterval, 25*time.Second)
 	options.PingTimeout = cmp.Or(options.PingTimeout, 20*time.Second)
 	options.ConnectTimeout = cmp.Or(options.ConnectTimeout, 20*time.Second)
-	options.Stall = cmp.Or(options.Stall, wire.DefaultStall)
+	options.Stall = cmp.Or(options.Stall, defaults.Stall)
 	options.MaxPending = cmp.Or(options.MaxPending, 10_000)
 	return &Server{options: options, sessions: map[string]*session{}}
 }

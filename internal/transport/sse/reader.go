@@ -9,12 +9,10 @@ import (
 	"io"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/base/defaults"
 	"github.com/dragoman/dragoman/internal/transport/rawio"
 	"github.com/dragoman/dragoman/internal/transport/readbuf"
 )
-
-// DefaultLimit is the size limit of an event where none is given.
-const DefaultLimit = 16 << 20
 
 // fieldAllowance lets a line that is not data be longer than a tiny limit.
 const fieldAllowance = 1 << 10
@@ -40,10 +38,10 @@ type Reader struct {
 }
 
 // NewReader reads events from r whose data is at most limit bytes long; zero
-// means DefaultLimit. It calls r.Read only when it holds no complete frame.
+// means defaults.EventSize. It calls r.Read only when it holds no complete frame.
 func NewReader(r io.Reader, limit int) *Reader {
 	if limit <= 0 {
-		limit = DefaultLimit
+		limit = defaults.EventSize
 	}
 	return &Reader{source: r, limit: limit}
 }

@@ -12,6 +12,7 @@ import (
 	"testing/iotest"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/base/defaults"
 	"github.com/dragoman/dragoman/internal/transport/rawio"
 )
 
@@ -142,7 +143,7 @@ func TestAnyChunkingGivesTheSameFrames(t *testing.T) {
 
 // A quadratic reader would not finish this within the test timeout.
 func TestHugeEventInSmallReads(t *testing.T) {
-	data := strings.Repeat("x", DefaultLimit)
+	data := strings.Repeat("x", defaults.EventSize)
 	reader := NewReader(&chopped{[]byte("data: " + data + "\n\n"), rand.New(rand.NewPCG(1, 1)), 128}, 0)
 	if got, err := drain(reader); !errors.Is(err, io.EOF) || len(got) != 1 || got[0] != "||"+data {
 		t.Errorf("got %d frames, %v", len(got), err)

@@ -22,32 +22,30 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/dragoman/dragoman/internal/base/budget"
-	"github.com/dragoman/dragoman/internal/transport/wire"
+	"github.com/dragoman/dragoman/internal/base/defaults"
 )
 
-const (
-	defaultBodyLimit = 16 << 20
-	headerLimit      = 32 << 10
-)
+const headerLimit = 32 << 10
 
-// Options configure the app and its server. Give both the same value.
+// Options configure the app and its server. Give both the same value. A limit
+// or a timeout that is zero has its value in package defaults.
 type Options struct {
 	// TLS, if set, makes the port speak TLS only. ALPN is added to a copy.
 	TLS *tls.Config
 	// GRPC, if set, gets the HTTP/2 requests of type application/grpc*,
 	// without the app's middleware or body timeout. Its requests must be small.
 	GRPC http.Handler
-	// BodyLimit is the largest request body in bytes. Default 16 MiB.
+	// BodyLimit is the largest request body in bytes.
 	BodyLimit int
 	// Budget bounds all large bodies and WebSocket messages together. Default budget.Process.
 	Budget *budget.Budget
-	// HeaderTimeout bounds the TLS handshake, and a request's headers. Default 10 s.
+	// HeaderTimeout bounds the TLS handshake, and a request's headers.
 	HeaderTimeout time.Duration
-	// BodyTimeout bounds the reading of a request's body. Default 60 s.
+	// BodyTimeout bounds the reading of a request's body.
 	BodyTimeout time.Duration
 	// IdleTimeout closes a connection between requests. Default 2 min.
 	IdleTimeout time.Duration
-	// Stall disconnects a client that accepts no output for so long. Default 30 s.
+	// Stall disconnects a client that accepts no output for so long.
 	Stall time.Duration
 	// ErrorHandler answers for errors that handlers return, and for requests
 	// that are refused before any middleware. Default WriteError.
@@ -57,12 +55,12 @@ type Options struct {
 }
 
 func (o Options) withDefaults() *Options {
-	o.BodyLimit = cmp.Or(o.BodyLimit, defaultBodyLimit)
+	o.BodyLimit = cmp.Or(o.BodyLimit, defaults.BodySize)
 	o.Budget = cmp.Or(o.Budget, budget.Process)
-	o.HeaderTimeout = cmp.Or(o.HeaderTimeout, 10*time.Second)
-	o.BodyTimeout = cmp.Or(o.BodyTimeout, time.Minute)
+	o.HeaderTimeout = cmp.Or(o.HeaderTimeout, defaults.ReadHeader)
+	o.BodyTimeout = cmp.Or(o.BodyTimeout, defaults.ReadBody)
 	o.IdleTimeout = cmp.Or(o.IdleTimeout, 2*time.Minute)
-	o.Stall = cmp.Or(o.Stall, wire.DefaultStall)
+	o.Stall = cmp.Or(o.Stall, defaults.Stall)
 	if o.ErrorHandler == nil {
 		o.ErrorHandler = WriteError
 	}

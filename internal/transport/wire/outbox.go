@@ -9,6 +9,7 @@ import (
 
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/base/budget"
+	"github.com/dragoman/dragoman/internal/base/defaults"
 	"github.com/dragoman/dragoman/internal/transport/rawio"
 )
 
@@ -20,11 +21,8 @@ var (
 	ErrBacklog = errors.New("the client is too far behind")
 )
 
-// Defaults for the zero values of Options.
-const (
-	DefaultStall   = 30 * time.Second
-	DefaultBacklog = 64 << 20
-)
+// DefaultBacklog stands for a zero Options.Backlog.
+const DefaultBacklog = 64 << 20
 
 // Options configure an Outbox.
 type Options struct {
@@ -73,7 +71,7 @@ var _ Conn = (*Outbox)(nil)
 // NewOutbox returns an open stream. End it with Close or Abort.
 func NewOutbox(options Options) *Outbox {
 	if options.Stall <= 0 {
-		options.Stall = DefaultStall
+		options.Stall = defaults.Stall
 	}
 	if options.Backlog <= 0 {
 		options.Backlog = DefaultBacklog
