@@ -95,6 +95,13 @@ var private = map[string]probe{
 	"GET /api/chat/{id}/stream":    {target: "/api/chat/SESSION/stream", endless: true},
 	"DELETE /api/chat/{id}/stream": {target: "/api/chat/SESSION/stream"},
 
+	"GET /v1/sessions":                   {},
+	"GET /v1/sessions/{id}":              {target: "/v1/sessions/SESSION"},
+	"PATCH /v1/sessions/{id}":            {target: "/v1/sessions/SESSION", body: `{"title":"mine"}`},
+	"DELETE /v1/sessions/{id}":           {target: "/v1/sessions/SESSION"},
+	"GET /v1/sessions/{id}/messages":     {target: "/v1/sessions/SESSION/messages"},
+	"GET /v1/sessions/{id}/files/{file}": {target: "/v1/sessions/SESSION/files/FILE"},
+
 	"GET /console":             {general: true},
 	"GET /console/api/setup":   {general: true},
 	"GET /console/api/runs":    {},

@@ -26,6 +26,12 @@ type Transcript struct {
 	Input   []event.Message
 }
 
+// Has reports whether a finished turn or the active one has a message of that id.
+func (t *Transcript) Has(id string) bool {
+	named := func(m event.Message) bool { return m.ID == id }
+	return slices.ContainsFunc(t.Input, named) || slices.ContainsFunc(t.Messages, named)
+}
+
 // Transcript reads a session's conversation.
 func (e *Engine) Transcript(ctx context.Context, who Principal, id string) (Transcript, error) {
 	ctx, cancel := e.bounded(ctx, storeTimeout)

@@ -71,6 +71,8 @@ func TestAClientsMessagesAddToTheConversation(t *testing.T) {
 		"an unsent message":      {[]string{"user#u2:two", "assistant:B", "user#u3:three", "user#u4:four"}, stored + " | user:three | user:four"},
 		"a stored result":        {[]string{"call#a", "tool#a:again", "user#u3:three"}, stored + " | user:three"},
 		"the page's own call":    {[]string{"call#p", "tool#p:painted"}, stored + " | assistant: | tool:painted"},
+		"the start of an answer": {[]string{"user:two", "assistant:B", "user:three", "assistant:Well"}, stored + " | user:three | assistant:Well"},
+		"nothing new":            {[]string{"user:one", "assistant:A", "user:two", "assistant:B"}, stored},
 		"an edit":                {[]string{"user#u1:one", "assistant:A", "user#u2:changed"}, "user:one | assistant: | tool:found | assistant:A | user:changed"},
 		"an edit of the first":   {[]string{"user#u1:anew"}, "user:anew"},
 	} {
@@ -237,7 +239,7 @@ func TestFilesFeedbackAndBranches(t *testing.T) {
 		w.must(r.DeleteSession(ctx, alice, "s"))
 		file, err := r.Conversation(alice, branch.ID).File(ctx, id)
 		w.must(err)
-		equal(w, "the branch's file", file.Name+" "+string(file.Data), "attachment-1.plain hi")
+		equal(w, "the branch's file", file.Name+" "+string(file.Data), "attachment-1.txt hi")
 		equal(w, "the branch's ids", w.replica().transcript(branch.ID).Messages[1].ID, stored.Messages[1].ID)
 	})
 }

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"mime"
 	"slices"
-	"strings"
 
 	"github.com/dragoman/dragoman/core/event"
 )
@@ -68,12 +68,22 @@ func unpacked(given []event.File) (files []event.File, failure error) {
 		if unpacked, err := file.Unpacked(); err != nil {
 			failure = refuse(CodeInvalid, "%v", err)
 		} else if file = unpacked; file.Name == "" {
-			_, subtype, _ := strings.Cut(file.Mime, "/")
-			file.Name = fmt.Sprintf("attachment-%d.%s", i+1, cmp.Or(strings.Trim(subtype, "*"), "bin"))
+			file.Name = fmt.Sprintf("attachment-%d%s", i+1, extension(file.Mime))
 		}
 		files = append(files, file)
 	}
 	return files, failure
+}
+
+// extension is one that agents recognise a nameless file by, or empty.
+func extension(mimeType string) string {
+	if usual, ok := map[string]string{"text/plain": ".txt", "image/jpeg": ".jpg", "audio/mpeg": ".mp3", "audio/wav": ".wav"}[mimeType]; ok {
+		return usual
+	}
+	if known, _ := mime.ExtensionsByType(mimeType); len(known) > 0 { // a bad type has none
+		return known[0]
+	}
+	return ""
 }
 
 // input is the messages with which a run's turn begins.

@@ -65,7 +65,7 @@ func mergeInto(c conversation, session *Session, given []event.Message, again bo
 	if cleared := m.stored == 0 && m.last != ""; !cleared && !slices.ContainsFunc(c.messages, isForAgents) {
 		m.Imported, m.input = c.without(given[:first], 0), c.without(given[first:], 1)
 	} else {
-		m.input = append(c.newResults(given), c.newWords(given[first:])...)
+		m.input = append(c.newResults(given), c.newWords(given, first)...)
 	}
 	m.prompt = promptOf(m.input, given)
 	return m
@@ -116,11 +116,19 @@ func (c conversation) without(given []event.Message, spared int) (unknown []even
 	return unknown
 }
 
-// newWords returns what the user and the page have said since the last reply, as far as it is not stored.
-func (c conversation) newWords(since []event.Message) []event.Message {
-	words := slices.DeleteFunc(slices.Clone(since), func(m event.Message) bool { return !isUsers(m) && !isInstruction(m) })
-	spared := len(words) - max(lastIndex(words, isUsers), 0)
-	return c.without(words, spared)
+// newWords returns what the user and the page have said from first on, as far as
+// it is not stored. A reply at the very end, behind new words, is the start of the answer.
+func (c conversation) newWords(given []event.Message, first int) []event.Message {
+	spoken := func(messages []event.Message) []event.Message {
+		return slices.DeleteFunc(slices.Clone(messages), func(m event.Message) bool { return !isUsers(m) && !isInstruction(m) })
+	}
+	if last := len(given) - 1; first > last && last >= 0 {
+		if words := c.without(spoken(given[lastReply(given[:last])+1:last]), 0); len(words) > 0 {
+			return append(words, given[last])
+		}
+	}
+	words := spoken(given[first:])
+	return c.without(words, len(words)-max(lastIndex(words, isUsers), 0))
 }
 
 // newResults returns a client's results for the calls that the last reply left

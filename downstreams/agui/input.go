@@ -58,49 +58,29 @@ func (in *input) state() []byte {
 
 func (in *input) request() (core.Request, error) {
 	request := core.Request{
-		Session: in.Thread, Run: in.Run, Dialect: dialect, Attached: true, Prompt: in.Message, Extra: in.extra(),
+		Session: in.Thread, Run: in.Run, Dialect: dialect, Attached: true, Extra: in.extra(),
 		Agent: cmp.Or(in.System, stringIn(in.body, "forwardedProps", "agent")), State: in.state(),
 	}
+	for _, tool := range translators.Items(translators.Get(in.body, "tools")) {
+		if name := stringIn(tool, "name"); name != "" {
+			request.Tools = append(request.Tools, core.Tool{Name: name, Description: stringIn(tool, "description"), Parameters: schemaIn(tool)})
+		}
+	}
+	for _, item := range translators.Items(translators.Get(in.body, "context")) {
+		request.Context = append(request.Context, core.ContextItem{Description: stringIn(item, "description"), Value: translators.Text(translators.Get(item, "value"))})
+	}
 	messages, err := in.transcript()
-	if err != nil || in.Message != "" {
-		request.History = messages
-		return request, err
+	if request.Messages = messages; in.Message != "" {
+		request.Messages = append(messages, event.Message{Role: event.RoleUser, Text: in.Message})
 	}
-	first := turnStart(messages)
-	request.History, request.Input = messages[:first], messages[first:]
-	request.Prompt = prompt(messages, first)
-	for _, m := range request.Input {
-		request.Files = append(request.Files, m.Files...)
-	}
-	return request, nil
+	return request, err
 }
 
-// turnStart is where the new messages begin: at the last one, or at the results of frontend tools.
-func turnStart(messages []event.Message) int {
-	first := max(len(messages)-1, 0)
-	for first > 0 && messages[first].Role == event.RoleTool && messages[first-1].Role == event.RoleTool {
-		first--
+func schemaIn(tool []byte) []byte {
+	if schema := translators.Get(tool, "parameters"); translators.IsObject(schema) {
+		return schema
 	}
-	return first
-}
-
-// prompt is the turn in words, for an agent that reads no history.
-func prompt(messages []event.Message, first int) string {
-	var results []string
-	for _, m := range messages[first:] {
-		if m.Role == event.RoleTool {
-			results = append(results, m.Text)
-		}
-	}
-	if results != nil {
-		return strings.Join(results, "\n\n")
-	}
-	for _, m := range slices.Backward(messages) {
-		if m.Role == event.RoleUser {
-			return m.Text
-		}
-	}
-	return ""
+	return nil
 }
 
 // extra is what only an AG-UI agent reads: tools, context, forwardedProps and unknown members.

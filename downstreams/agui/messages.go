@@ -5,7 +5,6 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
-	"mime"
 	"strings"
 
 	"github.com/dragoman/dragoman/core/event"
@@ -57,7 +56,7 @@ func (m *message) translate(raw []byte) (event.Message, error) {
 	case translators.IsArray(content):
 		return out, addParts(&out, content)
 	case translators.IsString(content) || translators.IsNull(content):
-		out.Text = translators.Text(content)
+		out.Text = cmp.Or(translators.Text(content), m.Error)
 	default:
 		return out, errors.New(`its "content" must be a string or a list of parts`)
 	}
@@ -75,9 +74,6 @@ func addParts(m *event.Message, parts []byte) error {
 		file, err := fileIn(typ, c.Value)
 		if err != nil {
 			return fmt.Errorf("content[%d]: %w", i, err)
-		}
-		if file.Name == "" {
-			file.Name = fmt.Sprintf("attachment-%d%s", len(m.Files)+1, extension(file.Mime))
 		}
 		if m.Files = append(m.Files, file); typ == "binary" && !strings.HasPrefix(file.URL, providerScheme) {
 			m.Raw = nil // a 1.0 agent gets the current form instead
@@ -123,15 +119,4 @@ func fileIn(typ string, part []byte) (file event.File, err error) {
 		return file, errors.New(`it needs a "source" of type data, url or file, with a value`)
 	}
 	return file, nil
-}
-
-// extension is one that agents recognise a nameless file by, or empty.
-func extension(mimeType string) string {
-	if usual, ok := map[string]string{"text/plain": ".txt", "image/jpeg": ".jpg"}[mimeType]; ok {
-		return usual
-	}
-	if known, _ := mime.ExtensionsByType(mimeType); len(known) > 0 { // a bad type has none
-		return known[0]
-	}
-	return ""
 }

@@ -26,35 +26,13 @@ func (x *exchange) refuseResume(message string) error {
 
 const notOpen = "no such interrupt is open on this thread: it has been answered, or has expired"
 
-// questions returns the thread's live run and its open prompts, if it has any.
-func (x *exchange) questions() (run string, open []*event.Event, err error) {
-	if x.input.Thread == "" {
-		return "", nil, nil
-	}
-	session, err := x.host.Engine.Session(x.c.Context(), x.c.Who.Principal, x.input.Thread)
-	var status core.Status
-	if err == nil && session.Active != "" {
-		status, err = x.host.Engine.Status(x.c.Context(), x.c.Who.Principal, session.Active)
-	}
-	if code := core.CodeOf(err); code == core.CodeNotFound || code == core.CodeNotRunning {
-		err = nil
-	}
-	return session.Active, status.Questions, err
-}
-
-// firstGroup is the prompts that one interrupt showed together.
-func firstGroup(open []*event.Event) []*event.Event {
-	last := slices.IndexFunc(open, func(p *event.Event) bool { return !p.Bool(event.FieldMore) })
-	return open[:last+1]
-}
-
 func (x *exchange) resume() error {
-	run, open, err := x.questions()
+	waiting, err := x.c.Waiting(x.input.Thread)
 	if err != nil {
 		return err
 	}
-	entries := x.input.Resume
-	if run == "" && !slices.ContainsFunc(entries, func(r resumeEntry) bool { return r.Status != "cancelled" }) {
+	entries, open := x.input.Resume, waiting.Open
+	if waiting.Run == "" && !slices.ContainsFunc(entries, func(r resumeEntry) bool { return r.Status != "cancelled" }) {
 		return x.dismiss()
 	}
 	answers := make([]core.Answer, len(entries))
@@ -71,12 +49,12 @@ func (x *exchange) resume() error {
 			return x.refuseResume(fmt.Sprintf(`resume[%d]: "status" must be resolved or cancelled`, i))
 		}
 	}
-	for _, prompt := range firstGroup(open) {
+	for _, prompt := range waiting.Shown {
 		if id := prompt.Text(event.FieldID); !slices.ContainsFunc(entries, func(r resumeEntry) bool { return r.Interrupt == id }) {
 			return x.refuseResume(fmt.Sprintf("the resume leaves the interrupt %q unanswered", id))
 		}
 	}
-	return x.answer(run, answers)
+	return x.answer(waiting.Run, answers)
 }
 
 // dismiss lets a client cancel interrupts whose run is over. The official ones
@@ -90,7 +68,7 @@ func (x *exchange) dismiss() error {
 	}
 	if all := x.input.Messages; len(all) > 0 {
 		last := all[len(all)-1]
-		if last.Role == event.RoleUser && !slices.ContainsFunc(past.Messages, func(m event.Message) bool { return m.ID == last.ID }) {
+		if last.Role == event.RoleUser && !past.Has(last.ID) {
 			return x.start()
 		}
 	}
@@ -103,22 +81,44 @@ func (x *exchange) reply(request core.Request) (answered bool, err error) {
 	if translators.IsNull(payload) {
 		payload = nil
 	}
-	spoken := request.Prompt != "" && len(request.Files) == 0 && (len(request.Input) == 0 || request.Input[0].Role == event.RoleUser)
-	if payload == nil && !spoken {
+	var last event.Message
+	if len(request.Messages) > 0 {
+		last = request.Messages[len(request.Messages)-1]
+	}
+	if spoken := last.Role == event.RoleUser && last.Text != "" && len(last.Files) == 0; payload == nil && !spoken {
 		return false, nil
 	}
-	run, open, err := x.questions()
-	if open = firstGroup(open); err != nil || len(open) == 0 {
+	waiting, err := x.c.Waiting(x.input.Thread)
+	if err != nil || len(waiting.Shown) == 0 {
 		return err != nil, err
 	}
-	answers := make([]core.Answer, len(open))
-	for i, prompt := range open {
-		if answers[i] = core.Reply(request.Prompt); payload != nil {
+	if payload == nil && last.ID != "" {
+		if edited, err := x.edit(request, last.ID); edited || err != nil {
+			return true, err
+		}
+	}
+	answers := make([]core.Answer, len(waiting.Shown))
+	for i, prompt := range waiting.Shown {
+		if answers[i] = core.Reply(last.Text); payload != nil {
 			answers[i] = answerIn(payload, prompt)
 		}
 		answers[i].Prompt = prompt.Text(event.FieldID)
 	}
-	return true, x.answer(run, answers)
+	return true, x.answer(waiting.Run, answers)
+}
+
+// edit replaces the run that waits if the request's last message has been sent before, and so answers nothing.
+func (x *exchange) edit(request core.Request, last string) (edited bool, err error) {
+	past, err := x.host.Engine.Transcript(x.c.Context(), x.c.Who.Principal, x.input.Thread)
+	if err != nil || !past.Has(last) {
+		return false, err
+	}
+	request.Regenerate = true
+	info, err := x.c.Start(request)
+	if err != nil {
+		return true, err
+	}
+	return true, x.stream(info, 0)
 }
 
 func (x *exchange) answer(run string, answers []core.Answer) error {

@@ -68,7 +68,7 @@ func (x *exchange) start() error {
 	if err != nil {
 		return err
 	}
-	if len(request.Input) == 0 && request.Prompt == "" && (x.input.Messages == nil || !x.hasOwnAgent()) {
+	if len(request.Messages) == 0 && (x.input.Messages == nil || !x.hasOwnAgent()) {
 		return downstreams.Invalid("there is no message for the agent")
 	}
 	info, err := x.c.Start(request)

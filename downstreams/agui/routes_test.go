@@ -46,10 +46,10 @@ func TestRequestReachesAnAGUIAgentWhole(t *testing.T) {
 		"messages":[{"id":"1","role":"user","content":[{"type":"text","text":"see"},{"type":"image","source":{"type":"data","value":"AP8=","mimeType":"image/png"}}]}]}`)
 	want(t, values(stream, "delta"), `user:true attachment-1.png=00ff "see" {"n":1} {"tools":[{"name":"paint"}],"forwardedProps":{"x":1}} <nil>`)
 
-	// The client's history replaces the proxy's, and may end in a frontend tool's result.
+	// A history may end in a call that the page made itself, and its result.
 	stream = c.post(http.StatusOK, `{"threadId":"t","messages":[{"id":"0","role":"system","content":"s"},
 		{"id":"2","role":"assistant","toolCalls":[{"id":"c","function":{"name":"paint","arguments":"{}"}}]},{"id":"3","role":"tool","toolCallId":"c","content":"painted"}]}`)
-	want(t, values(stream, "delta"), `system:true assistant:true tool:true "painted" {"n":1} {} <nil>`)
+	want(t, values(stream, "delta"), `system:true user:true assistant:false assistant:true tool:true "painted" {"n":1} {} <nil>`)
 }
 
 func TestBadInputNamesItsCause(t *testing.T) {

@@ -116,10 +116,12 @@ func TestSteer(t *testing.T) {
 	c.watch(id).until("done", "session.messages.2.content=left")
 	steer(s, "fallback=not_running")
 
+	s = c.session()
 	id = c.start(s, "hang", `"model":"deaf"`)
 	steer(s, "accepted=true")
 	c.want(200, "/api/chat/cancel?stream_id="+id, "")
 	c.watch(id).until("pending_steer_leftover", "text=left")
+	s = c.session()
 	c.start(s, "hang", `"model":"strict"`)
 	steer(s, "accepted=false", "fallback=agent_lacks_steer")
 }

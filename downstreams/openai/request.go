@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/translators"
@@ -21,10 +22,7 @@ type request struct {
 		Usage bool `json:"include_usage"`
 	} `json:"stream_options"`
 	Tools []struct {
-		Type     string `json:"type"`
-		Function struct {
-			Name string `json:"name"`
-		} `json:"function"`
+		Function core.Tool `json:"function"`
 	} `json:"tools"`
 	ToolChoice json.RawMessage   `json:"tool_choice"`
 	Functions  []json.RawMessage `json:"functions"`
@@ -32,17 +30,20 @@ type request struct {
 	User       string            `json:"user"`
 }
 
-// offered names the tools that the client is ready to run.
-func (r *request) offered() (names []string) {
+// offered lists the tools that the client is ready to run.
+func (r *request) offered() (tools []core.Tool) {
 	if string(r.ToolChoice) == `"none"` {
 		return nil
 	}
 	for _, tool := range r.Tools {
 		if tool.Function.Name != "" {
-			names = append(names, tool.Function.Name)
+			if tool.Function.Parameters = translators.Cleaned(tool.Function.Parameters); !translators.IsObject(tool.Function.Parameters) {
+				tool.Function.Parameters = nil
+			}
+			tools = append(tools, tool.Function)
 		}
 	}
-	return names
+	return tools
 }
 
 // conversation checks the request and reads its messages. With raw they keep their JSON, for an agent of this dialect.

@@ -154,6 +154,32 @@ func TestEachPromptIsShownBeforeAMessageAnswersIt(t *testing.T) {
 	}
 }
 
+func TestASideRequestLeavesAPromptOpen(t *testing.T) {
+	for _, c := range []struct{ prompt, side, answer string }{
+		{"approval", "Give this chat a title of four words.", "yes"},
+		{"approval", "What might the user want to know after all of that?", "No, not before I have made a copy of it."},
+		{"question", "### Task: Generate a concise title for the chat history.", "The title should be the one that I gave you yesterday."},
+	} {
+		f := start(t, func(s *scripted.Stage) {
+			if s.Index == 0 {
+				s.Emit(chattest.Event(t, `prompt {"message":"Well?","type":"`+c.prompt+`"}`))
+				s.Text("heard " + s.Answers()[0].Text)
+			}
+			s.Done()
+		})
+		say := func(system, rest string) string {
+			body := fmt.Sprintf(`{"messages":[{"role":"system","content":%q},{"role":"user","content":"go"}%s]}`, system, rest)
+			return textAt([]byte(f.post("alice", body).Body), "choices", "0", "message", "content")
+		}
+		const next = `,{"role":"assistant","content":%q},{"role":"user","content":%q}`
+		asked := say("It is 9:30.", "")
+		say("It is 9:30.", fmt.Sprintf(next, asked, c.side))
+		if got := say("It is 9:31.", fmt.Sprintf(next, asked, c.answer)); got != "heard "+c.answer {
+			t.Errorf("after %q the answer gave %q", c.side, got)
+		}
+	}
+}
+
 func TestOnlyTheClientsOwnCallsReachIt(t *testing.T) {
 	f := start(t, func(s *scripted.Stage) {
 		s.ToolStart("denied", "weather", "{}")

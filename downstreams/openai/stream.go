@@ -8,7 +8,6 @@ import (
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/downstreams"
-	"github.com/dragoman/dragoman/internal/chat"
 	"github.com/dragoman/dragoman/translators/openai"
 )
 
@@ -26,9 +25,11 @@ func (r *routes) complete(c *downstreams.Call) error {
 		return err
 	}
 	c.Label(info)
-	view := r.view(info, openai.Options{
-		ID: info.Alias, Model: cmp.Or(asked.Model, info.Upstream), Usage: asked.StreamOptions.Usage || !asked.Stream, Tools: asked.offered(),
-	})
+	options := openai.Options{ID: info.Alias, Model: cmp.Or(asked.Model, info.Upstream), Usage: asked.StreamOptions.Usage || !asked.Stream}
+	for _, tool := range asked.offered() {
+		options.Tools = append(options.Tools, tool.Name)
+	}
+	view := r.view(info, options)
 	if !asked.Stream {
 		return r.respond(c, info, view)
 	}
@@ -48,49 +49,22 @@ func (r *routes) begin(c *downstreams.Call, asked *request, body []byte) (core.R
 	if err != nil {
 		return core.RunInfo{}, err
 	}
-	turn, err := chat.NewRequest(chat.Split(messages))
+	turn := core.Request{Messages: messages, Tools: asked.offered(), Agent: asked.Model, Attached: true, Extra: parameters(body)}
+	named := c.Header(downstreams.SessionHeader)
+	if named == "" {
+		return thread{r, c.Who.Principal, []string{route.Name, asked.Model, asked.User}}.proceed(c, turn, asked.Stream)
+	}
+	if turn.Session, err = url.PathUnescape(named); err != nil {
+		return core.RunInfo{}, downstreams.Invalid("%s must be percent-encoded", downstreams.SessionHeader)
+	}
+	waiting, err := c.Waiting(turn.Session)
 	if err != nil {
 		return core.RunInfo{}, err
 	}
-	turn.Dialect, turn.Agent, turn.Attached, turn.Extra = dialect, asked.Model, true, parameters(body)
-	if named := c.Header(downstreams.SessionHeader); named != "" {
-		if turn.Session, err = url.PathUnescape(named); err != nil {
-			return core.RunInfo{}, downstreams.Invalid("%s must be percent-encoded", downstreams.SessionHeader)
-		}
-		return r.proceed(c, turn, route)
+	if last := messages[len(messages)-1]; aboutTheChat.MatchString(last.Text) && isSideRequest(last, waiting, false) {
+		turn.Session, waiting = "", downstreams.Waiting{}
 	}
-	ctx, t := c.Context(), thread{r, c.Who.Principal, []string{route.Name, asked.Model, asked.User}}
-	found, err := t.claim(ctx, turn.History)
-	if err != nil {
-		return core.RunInfo{}, err
-	}
-	turn.Session = found.Session
-	info, err := r.proceed(c, turn, route)
-	if err == nil {
-		t.note(ctx, messages, response{info.Session, info.ID, info.Prompts})
-	} else if found.Session != "" {
-		t.note(ctx, turn.History[:len(turn.History)-1], found) // the client may try again
-	}
-	return info, err
-}
-
-func (r *routes) proceed(c *downstreams.Call, turn core.Request, route core.Route) (info core.RunInfo, err error) {
-	ctx, active, known := c.Context(), "", false
-	if turn.Session != "" {
-		if active, known, err = chat.Active(ctx, r.Engine, c.Who.Principal, turn.Session); err != nil {
-			return info, err
-		}
-	}
-	asking, err := chat.Ask(ctx, r.Engine, c.Who.Principal, active)
-	switch {
-	case err != nil:
-		return info, err
-	case len(asking.Prompts) > 0:
-		return asking.Reply(ctx, r.Engine, c.Who.Principal, turn)
-	case !known:
-		chat.Recap(&turn, route)
-	}
-	return c.Start(turn)
+	return c.StartOrAnswer(waiting, turn)
 }
 
 // respond answers a request that wants no stream.

@@ -6,16 +6,15 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/bytedance/sonic"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/downstreams"
+	"github.com/dragoman/dragoman/translators"
 	"github.com/dragoman/dragoman/translators/openai"
 )
 
@@ -24,7 +23,8 @@ import (
 // Each request leaves a note, under a hash of its messages, of the response
 // that it got. The next request repeats those messages and that response, so it
 // finds the note, and uses it up. An edited or regenerated history finds none,
-// or one whose response differs, and so begins a new session.
+// or one whose response differs, and so begins a new session. So does a side
+// request, which leaves the note. System messages may change, and do not count.
 type thread struct {
 	*routes
 	who core.Principal
@@ -37,6 +37,8 @@ type response struct {
 	Session string `json:"session"`
 	Run     string `json:"run"`
 	Prompts int    `json:"prompts,omitempty"`
+	// Streamed is how the client asked for it.
+	Streamed bool `json:"streamed,omitempty"`
 }
 
 const (
@@ -48,6 +50,45 @@ const (
 )
 
 var notes = core.Key{dialect, "thread"}
+
+// proceed starts a turn in the session that its history continues, or answers the prompt that this session waits on.
+func (t thread) proceed(c *downstreams.Call, turn core.Request, streamed bool) (core.RunInfo, error) {
+	ctx := c.Context()
+	messages := slices.DeleteFunc(slices.Clone(turn.Messages), func(m event.Message) bool { return translators.IsInstruction(m.Role) })
+	history := historyIn(messages)
+	var waiting downstreams.Waiting
+	continues := func(candidate response) (_ bool, err error) {
+		waiting, err = c.Waiting(candidate.Session)
+		return len(messages) > 0 && !isSideRequest(messages[len(messages)-1], waiting, streamed != candidate.Streamed), err
+	}
+	found, err := t.claim(ctx, history, continues)
+	if err == nil && found.Session == "" && len(messages) < len(turn.Messages) { // a note of format 1 counts them
+		found, err = t.claim(ctx, historyIn(turn.Messages), continues)
+	}
+	if err != nil {
+		return core.RunInfo{}, err
+	}
+	if turn.Session = found.Session; found.Session == "" {
+		waiting = downstreams.Waiting{}
+	}
+	info, err := c.StartOrAnswer(waiting, turn)
+	if err == nil {
+		t.note(ctx, messages, response{info.Session, info.ID, info.Prompts, streamed})
+	} else if found.Session != "" {
+		t.note(ctx, history[:len(history)-1], found) // the client may try again
+	}
+	return info, err
+}
+
+// historyIn cuts a conversation behind the reply that its new messages follow.
+func historyIn(messages []event.Message) []event.Message {
+	for i := len(messages) - 2; i >= 0; i-- {
+		if messages[i].Role == event.RoleAssistant {
+			return messages[:i+1]
+		}
+	}
+	return nil
+}
 
 func (t thread) key(messages []event.Message) core.Key {
 	hash := sha256.New()
@@ -73,8 +114,9 @@ func (t thread) note(ctx context.Context, messages []event.Message, given respon
 	}
 }
 
-// claim returns the response that a history ends with, to one caller only. It is the zero value if there is none.
-func (t thread) claim(ctx context.Context, history []event.Message) (found response, err error) {
+// claim returns the response that a history ends with, to one caller only. It is
+// the zero value if there is none, or if the request does not continue it.
+func (t thread) claim(ctx context.Context, history []event.Message, continues func(response) (bool, error)) (found response, err error) {
 	if len(history) == 0 {
 		return found, nil
 	}
@@ -84,7 +126,11 @@ func (t thread) claim(ctx context.Context, history []event.Message) (found respo
 	err = t.update(ctx, t.key(history[:last]), func(all []response) ([]response, error) {
 		found = response{}
 		for i, candidate := range slices.Backward(all) {
-			if same, err := t.matches(ctx, candidate, history[last]); err != nil {
+			same, err := t.matches(ctx, candidate, history[last])
+			if same {
+				same, err = continues(candidate)
+			}
+			if err != nil {
 				return nil, err
 			} else if same {
 				found = candidate
@@ -131,67 +177,4 @@ func unlessGone(err error) error {
 		return nil
 	}
 	return err
-}
-
-// update changes a note, and removes one that is left empty.
-func (r *routes) update(ctx context.Context, key core.Key, change func([]response) ([]response, error)) (err error) {
-	for range noteAttempts {
-		if err = r.updateOnce(ctx, key, change); !errors.Is(err, core.ErrConflict) {
-			break
-		}
-	}
-	return err
-}
-
-func (r *routes) updateOnce(ctx context.Context, key core.Key, change func([]response) ([]response, error)) error {
-	stored, revision, err := r.Journal.Get(ctx, key)
-	if err != nil && !errors.Is(err, core.ErrNotFound) {
-		return err
-	}
-	var before []response
-	_ = sonic.Unmarshal(stored, &before) // a missing or damaged note is an empty one
-	after, err := change(slices.Clone(before))
-	if err != nil {
-		return err
-	}
-	if !slices.Equal(before, after) {
-		data, _ := sonic.Marshal(after) // strings and numbers always marshal
-		if _, err := r.Journal.Put(ctx, key, data, revision); err != nil {
-			return err
-		}
-	}
-	if len(after) == 0 && revision != 0 {
-		return r.Journal.Delete(ctx, key)
-	}
-	return nil
-}
-
-func (r *routes) sweepForever() {
-	ctx := r.Context()
-	for wait := time.Minute; r.Sleep(wait); wait = sweepEvery {
-		if err := r.sweep(ctx); err != nil && ctx.Err() == nil {
-			r.Log.Warn().Err(err).Msg("could not sweep the notes of conversations")
-		}
-	}
-}
-
-// sweep forgets the responses whose sessions have expired, been deleted or moved on.
-func (r *routes) sweep(ctx context.Context) error {
-	keys, err := r.Journal.List(ctx, notes)
-	if err != nil {
-		return err
-	}
-	for _, key := range keys {
-		who := core.Principal{Tenant: key[len(notes)], User: key[len(notes)+1]}
-		err := r.update(ctx, key, func(all []response) ([]response, error) {
-			return slices.DeleteFunc(all, func(given response) bool {
-				session, err := r.Engine.Session(ctx, who, given.Session)
-				return unlessGone(err) == nil && cmp.Or(session.Active, session.Last) != given.Run
-			}), nil
-		})
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }

@@ -21,6 +21,9 @@ type request struct {
 	MessageID string   `json:"messageId"`
 	Model     string   `json:"model"`
 	Agent     string   `json:"agent"`
+	// Tools and System are read only in assistant-ui's form. A page may use those names for something else.
+	Tools  json.RawMessage `json:"tools"`
+	System json.RawMessage `json:"system"`
 	// Detached lets the run go on with nobody watching.
 	Detached bool `json:"detached"`
 }
@@ -43,6 +46,7 @@ type part struct {
 	Input    json.RawMessage `json:"input"`
 	Output   json.RawMessage `json:"output"`
 	Error    string          `json:"errorText"`
+	Executed bool            `json:"providerExecuted"`
 	Approval struct {
 		ID       string `json:"id"`
 		Approved bool   `json:"approved"`
@@ -89,17 +93,47 @@ func (r *request) rewinds() bool {
 	return r.Trigger == regenerate || r.MessageID != "" && r.MessageID == r.Messages[len(r.Messages)-1].ID
 }
 
-// conversation returns the earlier messages and the new one, with the instructions that lead a first turn.
-func (r *request) conversation() (history, input []event.Message) {
-	var all []event.Message
-	for _, m := range r.Messages {
-		all = append(all, m.transcript()...)
+// turn is the request as the core takes it.
+func (r *request) turn() core.Request {
+	turn := core.Request{Session: r.ID, Agent: cmp.Or(r.Agent, r.Model), Attached: !r.Detached}
+	var offers page
+	continued := r.continued()
+	for i := range r.Messages {
+		if turn.Messages = append(turn.Messages, r.Messages[i].transcript()...); &r.Messages[i] == continued {
+			offers.Continues = cmp.Or(continued.ID, "message")
+			break
+		}
 	}
-	last := len(all) - 1
-	if slices.ContainsFunc(all[:last], func(m event.Message) bool { return !translators.IsInstruction(m.Role) }) {
-		return all[:last:last], all[last:]
+	turn.Regenerate = continued == nil && r.rewinds()
+	if system := translators.Cleaned(r.System); translators.IsString(system) {
+		turn.System = translators.Text(system)
 	}
-	return nil, all
+	tools := translators.Cleaned(r.Tools)
+	for member := translators.Walk(tools); translators.IsObject(tools) && member.Next(); {
+		if !translators.IsObject(member.Value) {
+			continue
+		}
+		tool := core.Tool{Name: translators.Text(member.Key), Description: translators.Text(translators.Get(member.Value, "description"))}
+		if schema := translators.Get(member.Value, "parameters"); translators.IsObject(schema) {
+			tool.Parameters = schema
+		}
+		turn.Tools, offers.Tools = append(turn.Tools, tool), append(offers.Tools, tool.Name)
+	}
+	turn.Origin = offers.origin()
+	return turn
+}
+
+// hasPageResults reports whether the message's last step has the result of a tool that the page ran.
+func (m *message) hasPageResults() bool {
+	for _, p := range slices.Backward(m.Parts) {
+		if p.Type == "step-start" {
+			break
+		}
+		if _, ok := p.result(); ok && !p.Executed {
+			return true
+		}
+	}
+	return false
 }
 
 // transcript unfolds a message, which holds a whole turn, into messages and tool results.

@@ -75,8 +75,39 @@ func TestHistoryAndRewinding(t *testing.T) {
 	}
 	contains(t, f.post(`"message":`+said("u2", "user", "two")), 200, `"<one <one> two>"`)
 	contains(t, f.post(`"trigger":"regenerate-message","message":`+said("u2", "user", "two")), 200, `"<one <one> two>"`)
-	contains(t, f.post(`"messages":[`+said("u1", "user", "one")+","+said("a1", "assistant", "edited")+","+said("u3", "user", "three")+"]"), 200, `"<one edited three>"`)
+	contains(t, f.post(`"messages":[`+said("u1", "user", "one")+","+said("a1", "assistant", "stale")+","+said("u3", "user", "three")+"]"), 200, `"<one <one> two <one <one> two> three>"`)
+	contains(t, chattest.Send(t, http.MethodPost, f.url, `{"id":"a/b","messageId":"u1","messages":[`+said("u1", "user", "lost")+"]}",
+		"Authorization", "Bearer alice", "Dragoman-Upstream", "nowhere"), 400, "nowhere")
+	contains(t, f.post(`"trigger":"regenerate-message","message":`+said("u2", "user", "two")), 200, `"<one <one> two>"`)
 	contains(t, f.post(`"messageId":"u1","messages":[`+said("u1", "user", "anew")+"]"), 200, `"<anew>"`)
+}
+
+func TestAPagesToolsAreHandedOverAndTheirResultsComeBack(t *testing.T) {
+	f := start(t, func(s *scripted.Stage) {
+		if s.Index > 0 {
+			s.Text(fmt.Sprint(s.Turn.System, " ", s.Turn.Input[1].Text, " ", s.Turn.Input[0].Failed, " ", len(s.Turn.Input)))
+		} else {
+			s.ToolStart("own", "paint", "{}")
+			s.ToolEnd("own", "done", true)
+			s.Emit(chattest.Event(t, `tool.open {"id":"a","name":"paint"}`), chattest.Event(t, `tool.args {"id":"a","delta":"{\"n\":1}"}`))
+			s.ToolStart("b", s.Turn.Tools[0].Name, "{}")
+		}
+		s.Done()
+	})
+	const page = `"system":"Arr","tools":{"paint":{"parameters":{"type":"object"}}},`
+	reply := f.post(page + `"message":` + said("u", "user", "go"))
+	contains(t, reply, 200, `"toolCallId":"own","toolName":"paint","input":{},"providerExecuted":true`)
+	contains(t, reply, 200, `{"type":"tool-input-available","toolCallId":"a","toolName":"paint","input":{"n":1}}`)
+	contains(t, reply, 200, `{"type":"tool-input-available","toolCallId":"b","toolName":"paint","input":{}}`)
+	if strings.Contains(reply.Body, "tool-input-delta") {
+		t.Errorf("arguments came before their call: %s", reply.Body)
+	}
+	reply = f.post(page + `"messages":[{"id":"m","role":"assistant","parts":[
+		{"type":"tool-paint","toolCallId":"a","state":"output-available","output":"teal"},
+		{"type":"tool-paint","toolCallId":"b","state":"output-error","errorText":"dry"}]}]`)
+	for _, want := range []string{`"messageId":"m"`, `{"type":"start-step"}`, `"Arr teal true 2"`} {
+		contains(t, reply, 200, want)
+	}
 }
 
 func TestFilesArriveAsBytes(t *testing.T) {
@@ -102,11 +133,11 @@ func TestAnApprovalContinuesItsMessage(t *testing.T) {
 	}
 	contains(t, f.post(`"message":`+said("u", "user", "go")), 200, "tool-approval-request")
 	contains(t, f.as("alice", http.MethodGet, "/a%2Fb/stream", ""), 200, "tool-approval-request")
-	contains(t, f.post(approval("another")), 409, "no open approval")
+	contains(t, f.post(approval("another")), 409, "an open approval")
 	reply := f.post(approval("t"))
 	contains(t, reply, 200, `"messageId":"m"`)
 	contains(t, reply, 200, `"output":"true fine"`)
-	contains(t, f.post(approval("t")), 409, "no open approval")
+	contains(t, f.post(approval("t")), 409, "an open approval")
 }
 
 func TestResumeBeginsAfterTheAnswerAndCancelEndsIt(t *testing.T) {

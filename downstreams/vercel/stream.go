@@ -1,17 +1,48 @@
 package vercel
 
 import (
+	"cmp"
+
+	"github.com/bytedance/sonic"
+
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/translators/vercel"
 )
 
+// page is what a run's responses need of its request. It is kept as the run's origin, so that a resume has it too.
+type page struct {
+	Tools []string `json:"tools,omitempty"`
+	// Continues is the id of the assistant's message that the run adds a step to.
+	Continues string `json:"continues,omitempty"`
+}
+
+func (p page) origin() string {
+	if p.Tools == nil && p.Continues == "" {
+		return ""
+	}
+	origin, _ := sonic.ConfigStd.MarshalToString(p) // strings always marshal
+	return origin
+}
+
+func pageOf(run core.RunInfo) (p page) {
+	if run.Dialect == dialect && run.Origin != "" {
+		_ = sonic.UnmarshalString(run.Origin, &p) // it is what origin wrote
+	}
+	return p
+}
+
 func (r routes) stream(c *downstreams.Call, info core.RunInfo, message string) error {
 	table := r.Table(dialect, info)
+	page := pageOf(info)
 	view := core.View{
-		Encoder: func(run *event.Run) event.Encoder { return vercel.NewEncoder(table, run, message) },
-		Shaped:  r.Shaped(dialect, c.Detail()),
+		Encoder: func(run *event.Run) event.Encoder {
+			encoder := vercel.NewEncoder(table, run, cmp.Or(message, page.Continues))
+			encoder.PageTools, encoder.NewStep = page.Tools, page.Continues != ""
+			return encoder
+		},
+		Shaped: r.Shaped(dialect, c.Detail()),
 	}
 	c.Label(info)
 	c.SetHeader("X-Vercel-Ai-Ui-Message-Stream", "v1")
@@ -20,14 +51,14 @@ func (r routes) stream(c *downstreams.Call, info core.RunInfo, message string) e
 
 // resume sends the live run's present response again from its beginning.
 func (r routes) resume(c *downstreams.Call) error {
-	run, err := r.active(c)
+	waiting, err := c.Waiting(c.Param("id"))
 	if err != nil {
 		return err
 	}
-	if run == "" {
+	if waiting.Run == "" {
 		return c.NoContent()
 	}
-	info, err := r.Engine.Run(c.Context(), c.Who.Principal, run)
+	info, err := r.Engine.Run(c.Context(), c.Who.Principal, waiting.Run)
 	if err != nil {
 		return err
 	}

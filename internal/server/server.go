@@ -19,6 +19,7 @@ import (
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/dialects/plug"
 	"github.com/dragoman/dragoman/downstreams"
+	"github.com/dragoman/dragoman/downstreams/sessions"
 	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/config"
@@ -135,6 +136,7 @@ func (s *Server) mount(engine *core.Engine) error {
 	})
 	s.mountProbes()
 	console.Mount(s.host, o.Dialects, s.Config)
+	sessions.Mount(s.host)
 	for _, dialect := range o.Dialects {
 		if dialect.Mount != nil {
 			dialect.Mount(s.host)

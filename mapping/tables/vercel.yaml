@@ -63,6 +63,8 @@ encode:
     json: {type: tool-output-error, toolCallId: $id, errorText: {$or: [{$text: $result}, $message, $code, The tool failed.]}, providerExecuted: true, dynamic: true}
   - {kind: tool.end, when: {child: null, result: null}, json: {type: tool-output-available, toolCallId: $id, output: null, providerExecuted: true, dynamic: true}}
   - {kind: tool.end, when: *own, json: {type: tool-output-available, toolCallId: $id, output: $result, providerExecuted: true, dynamic: true}}
+  # Without providerExecuted, the page runs the tool.
+  - {kind: tool.start, part: page, json: {type: tool-input-available, toolCallId: $id, toolName: $name, input: {$or: [$args, {}]}}}
   - {kind: tool.start, part: denied, json: {type: tool-output-denied, toolCallId: $id}}
   - {kind: [start, steer, tool.open, tool.args], skip: true}
   - {kind: bookkeeping, drop: true}
@@ -109,6 +111,7 @@ encode:
     json: &transient {type: {$concat: [data-dragoman., $run.kind]}, data: $, transient: true}
     also: [{json: {type: error, errorText: {$or: [$message, The agent failed.]}}}]
   - {kind: start, part: open, json: {type: start, messageId: $run.message}}
+  - {kind: start, part: step, json: {type: start-step}}
   - {kind: start, part: close, json: "[DONE]"}
 
   - {kind: custom, when: {name: {prefix: dragoman.}}, json: *extension}

@@ -13,6 +13,11 @@ import (
 
 // Encoder writes one run as a message, or as several responses if it has prompts.
 type Encoder struct {
+	// PageTools names the tools that the page offered to run.
+	PageTools []string
+	// NewStep opens each response with a step, without which a page would send the results of its tools again.
+	NewStep bool
+
 	table      *mapping.Encoder
 	part, item mapping.Var
 
@@ -23,6 +28,7 @@ type Encoder struct {
 	text, reasoning []byte // the ids of their latest parts
 	parts           int64
 	calls           []*call
+	held            map[string]bool // the ids of the calls of page's tools
 	usage           translators.UsageSum
 }
 
@@ -31,6 +37,8 @@ type call struct {
 	start *event.Event
 	// shown is true if this response has the call. A client fails on the result of one that its message lacks.
 	shown bool
+	// forPage is true for a call of a page's tool, unless a prompt has been about it.
+	forPage bool
 	// approval is the id of the prompt that asks about it.
 	approval []byte
 }
@@ -39,6 +47,7 @@ type call struct {
 // id of the assistant's message, and defaults to the run's.
 func NewEncoder(table *mapping.Table, run *event.Run, message string) *Encoder {
 	e := &Encoder{table: table.NewEncoder(run), part: table.Var("part"), item: table.Var("item"), start: event.Event{Kind: event.Start}}
+	e.held = map[string]bool{}
 	e.table.Set(table.Var("message"), translators.AppendQuoted(nil, cmp.Or(message, run.ID)))
 	return e
 }
@@ -51,6 +60,9 @@ func (e *Encoder) Encode(ev *event.Event, emit func(*event.Frame)) (closes bool)
 	if !e.open {
 		e.open = true
 		e.table.EncodePart("open", &e.start, emit)
+		if e.NewStep {
+			e.table.EncodePart("step", &e.start, emit)
+		}
 	}
 	switch kind := ev.Kind; {
 	case kind == event.Prompt:
@@ -60,6 +72,9 @@ func (e *Encoder) Encode(ev *event.Event, emit func(*event.Frame)) (closes bool)
 		return false
 	case kind.Ends():
 		e.endPart(emit)
+		if kind == event.Done && !ev.Bool(event.FieldPartial) {
+			e.handOver(emit)
+		}
 		if sum := e.usage.Take(); sum != nil {
 			e.table.Encode(sum, emit)
 		}
@@ -71,6 +86,8 @@ func (e *Encoder) Encode(ev *event.Event, emit func(*event.Frame)) (closes bool)
 		e.beginPart(ev, &e.text, emit)
 	case kind == event.Reasoning:
 		e.beginPart(ev, &e.reasoning, emit)
+	case e.holds(ev):
+		return false
 	case kind == event.ToolOpen, kind == event.ToolStart, kind == event.ToolEnd:
 		e.tool(ev, emit)
 	case kind == event.Citations:
@@ -114,6 +131,29 @@ func (e *Encoder) find(id []byte) int {
 	return slices.IndexFunc(e.calls, func(c *call) bool { return bytes.Equal(c.start.Get(event.FieldID), id) })
 }
 
+// holds keeps back a call of a page's tool. Only the run's ending shows that the agent will not run it itself.
+func (e *Encoder) holds(ev *event.Event) bool {
+	if ev.Kind == event.ToolArgs {
+		return e.held[string(ev.Get(event.FieldID))]
+	}
+	if ev.Kind != event.ToolOpen && ev.Kind != event.ToolStart ||
+		!slices.ContainsFunc(e.PageTools, func(name string) bool { return ev.Is(event.FieldName, name) }) {
+		return false
+	}
+	if e.held[string(ev.Get(event.FieldID))] = true; ev.Kind == event.ToolStart {
+		e.calls = append(e.calls, &call{start: ev.Clone(), forPage: true})
+	}
+	return true
+}
+
+func (e *Encoder) handOver(emit func(*event.Frame)) {
+	for _, c := range e.calls {
+		if c.forPage {
+			e.table.EncodePart("page", c.start, emit)
+		}
+	}
+}
+
 func (e *Encoder) tool(ev *event.Event, emit func(*event.Frame)) {
 	if ev.Kind != event.ToolEnd {
 		e.endPart(emit)
@@ -143,6 +183,9 @@ func (e *Encoder) show(c *call, emit func(*event.Frame)) {
 func (e *Encoder) prompt(ev *event.Event, emit func(*event.Frame)) (closes bool) {
 	e.endPart(emit)
 	at := e.find(ev.Get(event.FieldTool))
+	if at >= 0 {
+		e.calls[at].forPage = false // if the user denies it, the page must not run it instead
+	}
 	approves := at >= 0 && ev.Is(event.FieldType, "approval")
 	if approves {
 		e.show(e.calls[at], emit)

@@ -131,7 +131,7 @@ var imageTypes = []string{"image/jpeg", "image/png", "image/gif", "image/webp"}
 
 // fileBlock reports false for bytes that the API cannot take, and then only mentions the file.
 func fileBlock(file event.File) (attached any, ok bool) {
-	file, err := translators.UnpackFile(file)
+	file, err := file.Unpacked()
 	if err != nil {
 		return text(upstreams.MentionFile(event.File{Name: file.Name}))[0], false
 	}

@@ -180,7 +180,7 @@ func content(m event.Message) any {
 var audioFormats = map[string]string{"audio/wav": "wav", "audio/x-wav": "wav", "audio/wave": "wav", "audio/mpeg": "mp3", "audio/mp3": "mp3"}
 
 func filePart(f event.File) part {
-	f, err := translators.UnpackFile(f)
+	f, err := f.Unpacked()
 	isImage := strings.HasPrefix(f.Mime, "image/") && f.Mime != "image/svg+xml"
 	switch {
 	case err != nil:
@@ -190,11 +190,11 @@ func filePart(f event.File) part {
 	case len(f.Data) == 0:
 		return part{Type: "text", Text: upstreams.MentionFile(f)}
 	case isImage:
-		return part{Type: "image_url", Image: image{translators.DataURL(f)}}
+		return part{Type: "image_url", Image: image{f.DataURL()}}
 	case audioFormats[f.Mime] != "":
 		return part{Type: "input_audio", Audio: audio{f.Data, audioFormats[f.Mime]}}
 	case upstreams.IsTextFile(f):
 		return part{Type: "text", Text: upstreams.MentionFile(f) + "\n" + string(f.Data)}
 	}
-	return part{Type: "file", File: file{cmp.Or(f.Name, "attachment"), translators.DataURL(f)}}
+	return part{Type: "file", File: file{cmp.Or(f.Name, "attachment"), f.DataURL()}}
 }

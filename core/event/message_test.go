@@ -1,4 +1,4 @@
-package translators
+package event_test
 
 import (
 	"bytes"
@@ -7,16 +7,16 @@ import (
 	"github.com/dragoman/dragoman/core/event"
 )
 
-func FuzzUnpackFile(f *testing.F) {
+func FuzzUnpacked(f *testing.F) {
 	for _, seed := range []string{"data:text/plain;charset=utf-8;base64,aGk=", "data:,a%20b", "data:;base64", "https://example.com/a.png?b"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, address string) {
-		file, err := UnpackFile(event.File{URL: address})
+		file, err := event.File{URL: address}.Unpacked()
 		if err != nil || file.URL != "" {
 			return
 		}
-		if again, err := UnpackFile(event.File{URL: DataURL(file)}); err != nil || !bytes.Equal(again.Data, file.Data) {
+		if again, err := (event.File{URL: file.DataURL()}).Unpacked(); err != nil || !bytes.Equal(again.Data, file.Data) {
 			t.Errorf("%q gave %q, then %q, %v", address, file.Data, again.Data, err)
 		}
 	})
