@@ -100,8 +100,9 @@ func TestComposeHangsTogether(t *testing.T) {
 		}
 	}
 	t.Setenv("CHAT_TOKEN", "the-token-of-the-demo")
+	t.Setenv("DATABASE_PASSWORD", "secret")
 	cfg := validate(t, "compose/dragoman.yaml")
-	for _, host := range regexp.MustCompile(`//([\w-]+):`).FindAllStringSubmatch(cfg.Cluster.URL+cfg.Upstreams[0].URL, -1) {
+	for _, host := range regexp.MustCompile(`[/@]([\w-]+):\d`).FindAllStringSubmatch(cfg.Cluster.URL+cfg.Storage.URL+cfg.Upstreams[0].URL, -1) {
 		if _, ok := compose.Services[host[1]]; !ok {
 			t.Errorf("the configuration names %s, which is no service", host[1])
 		}

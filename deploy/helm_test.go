@@ -144,8 +144,9 @@ func TestChartRendersAConfigurationThatServes(t *testing.T) {
 		kinds            []string
 		drain            time.Duration
 	}{
-		"cluster": {read(t, chart+"/example-values.yaml"), "RollingUpdate", []string{"ConfigMap", "Deployment", "PodDisruptionBudget", "Service"}, 25 * time.Second},
-		"lone":    {loneReplica, "Recreate", []string{"ConfigMap", "Deployment", "PersistentVolumeClaim", "Secret", "Service"}, 2 * time.Minute},
+		"cluster":            {read(t, chart+"/example-values.yaml"), "RollingUpdate", []string{"ConfigMap", "Deployment", "PodDisruptionBudget", "Service"}, 25 * time.Second},
+		"lone on PostgreSQL": {strings.Replace(loneReplica, "config:\n", "config:\n  storage: {url: \"${DATABASE_URL}\"}\n", 1), "Recreate", []string{"ConfigMap", "Deployment", "Secret", "Service"}, 2 * time.Minute},
+		"lone":               {loneReplica, "Recreate", []string{"ConfigMap", "Deployment", "PersistentVolumeClaim", "Secret", "Service"}, 2 * time.Minute},
 	} {
 		t.Run(name, func(t *testing.T) {
 			all := manifests(t, c.values)
@@ -155,6 +156,7 @@ func TestChartRendersAConfigurationThatServes(t *testing.T) {
 			}
 			pod := deployment.Template.Spec
 			container := pod.Containers[0]
+			t.Setenv("DATABASE_URL", "postgres://dragoman@postgres:5432/dragoman")
 			t.Setenv("ALICE_TOKEN", "the-token-of-alice")
 			for name, value := range all["Secret"].StringData {
 				t.Setenv(name, value)

@@ -151,7 +151,7 @@ func (a *agent) noteKill(tier, victim string) {
 	defer a.mu.Unlock()
 	now := time.Now()
 	for prompt, t := range a.turns {
-		if a.due(t, a.length(prompt)-1).After(now) && (tier == natsTier || t.reader == victim) {
+		if a.due(t, a.length(prompt)-1).After(now) && (tier != replicaTier || t.reader == victim) {
 			t.kills = append(t.kills, killed{tier, now})
 		}
 	}

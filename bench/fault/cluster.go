@@ -4,7 +4,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -13,15 +12,20 @@ import (
 	"path/filepath"
 	"slices"
 	"time"
+
+	"github.com/dragoman/dragoman/internal/testkit/pgtest"
 )
 
 // size is the number of replicas, and of NATS nodes.
 const size = 3
 
 type cluster struct {
-	nodes, replicas []*process
-	patience        time.Duration
-	report          *report
+	// database is empty if history is in JetStream.
+	database, nodes, replicas []*process
+	postgres                  *pgtest.Server
+	urls                      []string // of the replicas
+	patience                  time.Duration
+	report                    *report
 }
 
 func newCluster(o options, dir, agentURL string, found *report) (*cluster, error) {
@@ -29,33 +33,44 @@ func newCluster(o options, dir, agentURL string, found *report) (*cluster, error
 	if err != nil {
 		return nil, err
 	}
-	addresses, err := freeAddresses(4 * size)
+	addresses, err := freeAddresses(4*size + 1)
 	if err != nil {
 		return nil, err
 	}
 	clients, routes, monitors, listens := addresses[:size], addresses[size:], addresses[2*size:], addresses[3*size:]
 	c := &cluster{patience: o.patience, report: found}
+	flags := []string{"--cluster", fmt.Sprintf("nats://%s,nats://%s,nats://%s", clients[0], clients[1], clients[2])}
 	for i := range size {
 		name := fmt.Sprint("nats", i)
 		path := filepath.Join(dir, name)
-		config := fmt.Appendf(nil, natsConfig, name, clients[i], monitors[i], path, routes[i], routes[0], routes[1], routes[2])
+		config := fmt.Appendf(nil, natsConfig, name, clients[i], monitors[i], routes[i], routes[0], routes[1], routes[2])
+		if !o.postgres {
+			config = fmt.Appendf(config, "jetstream { store_dir: %q }\n", path)
+		}
 		if err := os.WriteFile(path+".conf", config, 0o600); err != nil {
 			return nil, err
 		}
 		c.nodes = append(c.nodes, &process{
-			name: name, log: path + ".log", base: "http://" + monitors[i], readyPath: "/healthz", report: found,
-			args: []string{self}, env: []string{natsVariable + "=" + path + ".conf"},
+			name: name, log: path + ".log", report: found,
+			command: program([]string{self}, natsVariable+"="+path+".conf"), ready: answersAt("http://" + monitors[i] + "/healthz"),
 		})
-		name = fmt.Sprint("replica", i)
+	}
+	if o.postgres {
+		_, port, _ := net.SplitHostPort(addresses[4*size])
+		if c.postgres, err = pgtest.New(port); err != nil {
+			return nil, err
+		}
+		c.database, flags = []*process{postgresProcess(c.postgres, dir, found)}, append(flags, "--database", c.postgres.URL)
+	}
+	for i := range size {
+		name := fmt.Sprint("replica", i)
 		agent := agentURL + "/" + name // tells the agent who is reading
+		args := append([]string{o.binary, "serve", "--listen", listens[i], "--upstream", "hermes=" + agent, "--upstream", "koder=" + agent}, flags...)
+		c.urls = append(c.urls, "http://"+listens[i])
 		c.replicas = append(c.replicas, &process{
-			name: name, log: filepath.Join(dir, name+".log"), base: "http://" + listens[i], readyPath: "/readyz", report: found,
-			args: []string{
-				o.binary, "serve", "--listen", listens[i], "--upstream", "hermes=" + agent, "--upstream", "koder=" + agent,
-				"--cluster", fmt.Sprintf("nats://%s,nats://%s,nats://%s", clients[0], clients[1], clients[2]),
-			},
+			name: name, log: filepath.Join(dir, name+".log"), report: found, ready: answersAt(c.urls[i] + "/readyz"),
 			// The drain is shorter than most runs, so that they are handed over.
-			env: []string{"HOME=" + dir, "DRAGOMAN_CLUSTER_REPLICAS=3", "DRAGOMAN_TIMEOUTS_DRAIN=1s"},
+			command: program(args, "HOME="+dir, "DRAGOMAN_CLUSTER_REPLICAS=3", "DRAGOMAN_TIMEOUTS_DRAIN=1s"),
 		})
 	}
 	return c, nil
@@ -79,7 +94,7 @@ func freeAddresses(count int) (addresses []string, err error) {
 func (c *cluster) start(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, 2*c.patience)
 	defer cancel()
-	for _, tier := range [][]*process{c.nodes, c.replicas} {
+	for _, tier := range [][]*process{c.database, c.nodes, c.replicas} {
 		for _, p := range tier {
 			if err := p.start(); err != nil {
 				return err
@@ -104,43 +119,10 @@ func (c *cluster) awaitReady(ctx context.Context, tier []*process) error {
 }
 
 func (c *cluster) close() {
-	for _, p := range slices.Concat(c.replicas, c.nodes) {
+	for _, p := range slices.Concat(c.replicas, c.nodes, c.database) {
 		p.kill()
 	}
-}
-
-func (c *cluster) replicaURLs() (urls []string) {
-	for _, p := range c.replicas {
-		urls = append(urls, p.base)
+	if c.postgres != nil {
+		_ = c.postgres.Remove() // it is in the system's temporary folder
 	}
-	return urls
-}
-
-// streamSize is what one copy of a JetStream stream holds.
-type streamSize struct {
-	Name  string `json:"name"`
-	State struct {
-		Messages int `json:"messages"`
-		Bytes    int `json:"bytes"`
-		Subjects int `json:"num_subjects"`
-	} `json:"state"`
-}
-
-func (c *cluster) streams(ctx context.Context) (streams []streamSize, err error) {
-	var reply struct {
-		Accounts []struct {
-			Streams []streamSize `json:"stream_detail"`
-		} `json:"account_details"`
-	}
-	body, err := fetch(ctx, c.nodes[0].base+"/jsz?streams=true")
-	if err == nil {
-		err = json.Unmarshal(body, &reply)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("reading the streams' sizes: %w", err)
-	}
-	for _, account := range reply.Accounts {
-		streams = append(streams, account.Streams...)
-	}
-	return streams, nil
 }

@@ -111,7 +111,7 @@ func TestEachDefectOfAProxyIsCounted(t *testing.T) {
 func TestAnExitThatNobodyAskedForIsCounted(t *testing.T) {
 	found := newReport(t.Output())
 	found.words = 1
-	p := &process{name: "quitter", args: []string{"true"}, log: t.TempDir() + "/log", report: found}
+	p := &process{name: "quitter", command: program([]string{"true"}), log: t.TempDir() + "/log", report: found}
 	if err := p.start(); err != nil {
 		t.Fatal(err)
 	}

@@ -1,7 +1,7 @@
 //go:build unix
 
-// Command fault runs three replicas on a three-node NATS cluster, all on
-// loopback, and kills, pauses and stops them while clients chat. It exits 1 if
+// Command fault runs three replicas on a three-node NATS cluster, with or without
+// PostgreSQL, all on loopback, and kills, pauses and stops them while clients chat. It exits 1 if
 // a word was lost or repeated, a turn started twice, or a session got stuck.
 package main
 
@@ -23,9 +23,10 @@ import (
 
 type options struct {
 	binary                    string
-	keep                      bool
+	keep, postgres            bool
 	seed                      uint64
 	replicaFaults, natsFaults int
+	databaseFaults            int
 	runs, words               int
 	pace, pause               time.Duration
 	atLeast, patience, most   time.Duration
@@ -40,6 +41,8 @@ func main() {
 	pflag.IntVar(&o.runs, "runs", 200, "sessions, each with one run after another")
 	pflag.IntVar(&o.replicaFaults, "replica-faults", 40, "kills, pauses and stops of replicas")
 	pflag.IntVar(&o.natsFaults, "nats-faults", 20, "kills, pauses and stops of NATS nodes")
+	pflag.BoolVar(&o.postgres, "postgres", false, "keep history in PostgreSQL, which must be installed, and not in JetStream")
+	pflag.IntVar(&o.databaseFaults, "database-faults", 0, "crashes, pauses and stops of PostgreSQL; implies --postgres")
 	pflag.IntVar(&o.words, "words", 100, "mean number of words in an answer")
 	pflag.DurationVar(&o.pace, "pace", 100*time.Millisecond, "time between two words")
 	pflag.DurationVar(&o.pause, "pause", 10*time.Second, "longest pause; a lease lasts 6s")
@@ -47,7 +50,8 @@ func main() {
 	pflag.DurationVar(&o.patience, "patience", 90*time.Second, "time without a word or an ending after which a session is stuck")
 	pflag.DurationVar(&o.most, "timeout", 20*time.Minute, "bound on the whole run")
 	pflag.Parse()
-	if pflag.NArg() > 0 || o.runs < 1 || min(o.replicaFaults, o.natsFaults) < 0 || o.words < 1 || min(o.pace, o.pause, o.patience, o.most) <= 0 {
+	o.postgres = o.postgres || o.databaseFaults > 0
+	if pflag.NArg() > 0 || o.runs < 1 || min(o.replicaFaults, o.natsFaults, o.databaseFaults) < 0 || o.words < 1 || min(o.pace, o.pause, o.patience, o.most) <= 0 {
 		fmt.Fprintln(os.Stderr, "fault: takes only flags, and their counts and times must be positive; see --help")
 		os.Exit(2)
 	}
@@ -104,7 +108,7 @@ func run(ctx context.Context, o options, dir string, progress io.Writer) (_ *rep
 	var clients, talking sync.WaitGroup
 	for i := range o.runs {
 		talking.Add(1)
-		user := newUser(i, o, c.replicaURLs(), agent, found, sync.OnceFunc(talking.Done))
+		user := newUser(i, o, c.urls, agent, found, sync.OnceFunc(talking.Done))
 		clients.Go(func() { user.chat(load, healed) })
 	}
 	talking.Wait()
@@ -115,9 +119,6 @@ func run(ctx context.Context, o options, dir string, progress io.Writer) (_ *rep
 	close(healed)
 	clients.Wait()
 	found.took, found.doubleStarts, found.rereads = time.Since(found.began), agent.doubleStarts(), agent.rereads()
-	if err == nil {
-		found.streams, err = c.streams(ctx)
-	}
 	return found, err
 }
 

@@ -3,12 +3,16 @@
 package main
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"testing"
 	"time"
 
 	"go.uber.org/goleak"
+
+	"github.com/dragoman/dragoman/internal/testkit/pgtest"
+	"github.com/dragoman/dragoman/internal/testkit/slow"
 )
 
 func TestMain(m *testing.M) {
@@ -16,26 +20,35 @@ func TestMain(m *testing.M) {
 	goleak.VerifyTestMain(m)
 }
 
-// Each kind of fault strikes one replica and one NATS node.
+// Each kind of fault strikes each tier.
 func TestAnswersSurviveFaults(t *testing.T) {
-	if testing.Short() {
-		t.Skip("takes over half a minute")
+	slow.Only(t)
+	for name, databaseFaults := range map[string]int{"JetStream": 0, "PostgreSQL": 3} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			survive(t, options{
+				binary: os.Getenv("DRAGOMAN"), seed: 1, runs: 24, words: 20, pace: 200 * time.Millisecond,
+				replicaFaults: 3, natsFaults: 3, databaseFaults: databaseFaults, postgres: databaseFaults > 0,
+				pause: 8 * time.Second, patience: 2 * time.Minute, most: 8 * time.Minute,
+			})
+		})
 	}
-	o := options{
-		binary: os.Getenv("DRAGOMAN"), seed: 1, runs: 24, replicaFaults: 3, natsFaults: 3, words: 20,
-		pace: 200 * time.Millisecond, pause: 8 * time.Second, patience: 2 * time.Minute, most: 8 * time.Minute,
-	}
+}
+
+func survive(t *testing.T, o options) {
 	dir := t.TempDir()
 	found, err := run(t.Context(), o, dir, t.Output())
 	if found != nil {
 		found.print(t.Output())
 	}
 	switch {
+	case errors.Is(err, pgtest.ErrNotInstalled):
+		t.Skip(err)
 	case err != nil:
 		t.Error(err)
 	case found.verdict() != nil:
 		t.Error(found.verdict())
-	case len(found.faults) != 6 || found.resumes == 0:
+	case len(found.faults) != 6+o.databaseFaults || found.resumes == 0:
 		t.Error("want every kind of fault, and a resume")
 	}
 	if t.Failed() {

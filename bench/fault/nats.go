@@ -15,7 +15,6 @@ const natsVariable = "FAULT_NATS_CONFIG"
 const natsConfig = `server_name: %s
 listen: %s
 http: %s
-jetstream { store_dir: %q }
 cluster { name: fault, listen: %s, routes: [nats://%s, nats://%s, nats://%s] }
 `
 

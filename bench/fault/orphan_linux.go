@@ -3,6 +3,7 @@ package main
 import "syscall"
 
 // childAttributes ends a child even if this process is killed.
-func childAttributes() *syscall.SysProcAttr {
-	return &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
+func childAttributes(a *syscall.SysProcAttr) *syscall.SysProcAttr {
+	a.Setpgid, a.Pdeathsig = true, syscall.SIGKILL
+	return a
 }

@@ -4,4 +4,7 @@ package main
 
 import "syscall"
 
-func childAttributes() *syscall.SysProcAttr { return &syscall.SysProcAttr{Setpgid: true} }
+func childAttributes(a *syscall.SysProcAttr) *syscall.SysProcAttr {
+	a.Setpgid = true
+	return a
+}

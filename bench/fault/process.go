@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,14 +16,18 @@ import (
 	"time"
 )
 
-// process is a replica or a NATS node, through all of its lives. One goroutine uses it at a time.
+// process is a replica, a NATS node or the database, through all of its lives. One goroutine uses it at a time.
 type process struct {
 	name, log string
-	args, env []string
-	// base is its HTTP address, and readyPath answers 200 there once it can take a fault.
-	base, readyPath string
-	report          *report
-	life            *life
+	command   func() *exec.Cmd
+	// ready returns nil once it can take a fault.
+	ready func(context.Context) error
+	// stopSignal asks it to exit, if that is not SIGTERM.
+	stopSignal syscall.Signal
+	// forks is true if a kill or a pause must reach its children too.
+	forks  bool
+	report *report
+	life   *life
 }
 
 type life struct {
@@ -43,8 +48,9 @@ func (p *process) start() error {
 		return err
 	}
 	defer log.Close()
-	l := &life{child: exec.Command(p.args[0], p.args[1:]...), exited: make(chan struct{})}
-	l.child.Env, l.child.Stdout, l.child.Stderr, l.child.SysProcAttr = p.env, log, log, childAttributes()
+	l := &life{child: p.command(), exited: make(chan struct{})}
+	l.child.Stdout, l.child.Stderr = log, log
+	l.child.SysProcAttr = childAttributes(cmp.Or(l.child.SysProcAttr, new(syscall.SysProcAttr)))
 	if err := l.child.Start(); err != nil {
 		return fmt.Errorf("starting %s: %w", p.name, err)
 	}
@@ -59,6 +65,12 @@ func (p *process) start() error {
 }
 
 func (p *process) signal(s syscall.Signal) {
+	// While it is stopped, it starts no more children and collects none, so their ids hold.
+	if p.forks && s != p.stopSignal && p.life.child.Process.Signal(syscall.SIGSTOP) == nil {
+		for _, id := range childrenOf(p.life.child.Process.Pid) {
+			_ = syscall.Kill(id, s)
+		}
+	}
 	_ = p.life.child.Process.Signal(s) // fails only after an exit, which start reports
 }
 
@@ -72,11 +84,11 @@ func (p *process) kill() {
 
 func (p *process) stop(ctx context.Context) error {
 	p.life.expected.Store(true)
-	p.signal(syscall.SIGTERM)
+	p.signal(cmp.Or(p.stopSignal, syscall.SIGTERM))
 	select {
 	case <-p.life.exited:
 	case <-ctx.Done():
-		return fmt.Errorf("%s has not exited after SIGTERM: %w", p.name, ctx.Err())
+		return fmt.Errorf("%s has not exited when asked: %w", p.name, ctx.Err())
 	}
 	if state := p.life.child.ProcessState; !state.Success() {
 		p.report.crashed(p.name, state)
@@ -86,7 +98,7 @@ func (p *process) stop(ctx context.Context) error {
 
 func (p *process) awaitReady(ctx context.Context) error {
 	for {
-		_, err := fetch(ctx, p.base+p.readyPath)
+		err := p.ready(ctx)
 		if err == nil {
 			p.life.wasReady.Store(true)
 			return nil
@@ -109,22 +121,33 @@ func (p *process) awaitReady(ctx context.Context) error {
 	}
 }
 
+// program runs with nothing of this one's environment.
+func program(args []string, env ...string) func() *exec.Cmd {
+	return func() *exec.Cmd {
+		command := exec.Command(args[0], args[1:]...)
+		command.Env = append([]string{}, env...)
+		return command
+	}
+}
+
 // web keeps no connections, which would outlive the processes, and uses no proxy.
 var web = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: requestTimeout}
 
-func fetch(ctx context.Context, url string) ([]byte, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
-	if err != nil {
-		return nil, err
+// answersAt is ready when a URL answers 200.
+func answersAt(url string) func(context.Context) error {
+	return func(ctx context.Context) error {
+		request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
+		if err != nil {
+			return err
+		}
+		response, err := web.Do(request)
+		if err != nil {
+			return err
+		}
+		defer response.Body.Close()
+		if body, _ := io.ReadAll(response.Body); response.StatusCode != http.StatusOK {
+			return fmt.Errorf("status %d: %.200s", response.StatusCode, body)
+		}
+		return nil
 	}
-	response, err := web.Do(request)
-	if err != nil {
-		return nil, err
-	}
-	defer response.Body.Close()
-	body, err := io.ReadAll(response.Body)
-	if err == nil && response.StatusCode != http.StatusOK {
-		err = fmt.Errorf("status %d: %.200s", response.StatusCode, body)
-	}
-	return body, err
 }

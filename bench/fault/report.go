@@ -53,7 +53,6 @@ type report struct {
 	progress io.Writer
 	began    time.Time
 	took     time.Duration
-	streams  []streamSize
 
 	mu                                               sync.Mutex
 	lost, repeated, doubleStarts, stuckOnes, crashes int
@@ -142,7 +141,7 @@ func (r *report) print(to io.Writer) {
 	w := tabwriter.NewWriter(to, 0, 0, 2, ' ', 0)
 	defer w.Flush()
 	fmt.Fprintf(w, "time\t%v\nruns\t%d\nwords\t%d\n", r.took.Round(time.Second), r.runs, r.words)
-	for _, tier := range []string{replicaTier, natsTier} {
+	for _, tier := range []string{replicaTier, natsTier, databaseTier} {
 		fmt.Fprintf(w, "%s faults\t%d kills, %d pauses, %d stops\n", tier, r.faults[tier+kill], r.faults[tier+pause], r.faults[tier+stop])
 		if times := slices.Sorted(slices.Values(r.recoveries[tier])); len(times) > 0 {
 			fmt.Fprintf(w, "%s kill to next word\tmedian %.1fs, maximum %.1fs, of %d\n",
@@ -153,9 +152,6 @@ func (r *report) print(to io.Writer) {
 	fmt.Fprintf(w, "answers read again by a new owner\t%d\n", r.rereads)
 	fmt.Fprintf(w, "runs interrupted\t%d, of which %d had text\n", r.interrupted, r.cutMidAnswer)
 	fmt.Fprintf(w, "runs that failed before the agent\t%d\n", r.refused)
-	for _, s := range r.streams {
-		fmt.Fprintf(w, "%s\t%d bytes, %d messages, %d subjects\n", s.Name, s.State.Bytes, s.State.Messages, s.State.Subjects)
-	}
 	fmt.Fprintf(w, "lost words\t%d\nrepeated words\t%d\ndouble starts\t%d\nstuck sessions\t%d\ncrashes\t%d\n",
 		r.lost, r.repeated, r.doubleStarts, r.stuckOnes, r.crashes)
 }

@@ -16,8 +16,9 @@ const (
 	pause = "pause"
 	stop  = "stop"
 
-	replicaTier = "replica"
-	natsTier    = "NATS node"
+	replicaTier  = "replica"
+	natsTier     = "NATS node"
+	databaseTier = "database"
 )
 
 // step is one fault on one or two processes, which are back and ready before the next step.
@@ -27,19 +28,20 @@ type step struct {
 	before, hold time.Duration
 }
 
-// schedule has a lane for each tier. The two run side by side, so their faults overlap.
-type schedule struct{ replicas, nodes []step }
+// schedule has a lane for each tier. They run side by side, so their faults overlap.
+type schedule struct{ replicas, nodes, database []step }
 
 func newSchedule(o options) schedule {
 	random := rand.New(rand.NewPCG(o.seed, 0))
 	return schedule{
-		replicas: newLane(random, o.replicaFaults, size-1, o.pause),
-		nodes:    newLane(random, o.natsFaults, size/2, o.pause),
+		replicas: newLane(random, o.replicaFaults, size, size-1, o.pause),
+		nodes:    newLane(random, o.natsFaults, size, size/2, o.pause),
+		database: newLane(random, o.databaseFaults, 1, 1, o.pause),
 	}
 }
 
 // newLane deals the kinds in rounds, so that three steps have them all.
-func newLane(random *rand.Rand, faults, atOnce int, longest time.Duration) (lane []step) {
+func newLane(random *rand.Rand, faults, among, atOnce int, longest time.Duration) (lane []step) {
 	between := func(least, most time.Duration) time.Duration {
 		return least + time.Duration(random.Int64N(int64(most-least)+1))
 	}
@@ -53,7 +55,7 @@ func newLane(random *rand.Rand, faults, atOnce int, longest time.Duration) (lane
 		if len(lane) >= len(kinds) && random.IntN(4) == 0 {
 			victims = min(atOnce, faults)
 		}
-		s := step{kinds[round], random.Perm(size)[:victims], between(longest/5, longest/2), between(0, longest/3)}
+		s := step{kinds[round], random.Perm(among)[:victims], between(longest/5, longest/2), between(0, longest/3)}
 		if s.kind == pause {
 			s.hold = between(longest/3, longest)
 		}
@@ -76,6 +78,7 @@ func (c *cluster) torment(ctx context.Context, plan schedule, agent *agent) erro
 	var lanes sync.WaitGroup
 	lanes.Go(func() { follow(plan.replicas, replicaTier, c.replicas) })
 	lanes.Go(func() { follow(plan.nodes, natsTier, c.nodes) })
+	lanes.Go(func() { follow(plan.database, databaseTier, c.database) })
 	lanes.Wait()
 	return context.Cause(ctx)
 }

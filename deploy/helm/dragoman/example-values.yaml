@@ -1,7 +1,8 @@
-# Three replicas on a NATS cluster, with one agent and one user.
+# Three replicas on PostgreSQL and NATS, with one agent and one user.
 replicas: 3
 config:
-  cluster: {url: "nats://nats:4222", replicas: 3}
+  storage: {url: "${DATABASE_URL}"}
+  cluster: {url: "nats://nats:4222"}
   mappings: [acme.yaml]
   upstreams:
     - {name: acme, dialect: acme, url: "http://acme:9000/chat"}
@@ -16,5 +17,6 @@ files:
       - {frame: chunk, emit: text, set: {text: $part.body}}
       - {frame: bye, emit: done}
 secrets:
-  # kubectl create secret generic dragoman-tokens --from-literal=ALICE_TOKEN=...
+  # kubectl create secret generic dragoman-tokens --from-literal=ALICE_TOKEN=... \
+  #   --from-literal=DATABASE_URL=postgres://dragoman:...@postgres:5432/dragoman
   existing: dragoman-tokens

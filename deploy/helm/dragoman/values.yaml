@@ -15,7 +15,8 @@ config: {}
 #    - {name: legacy, dialect: hermes, url: "http://hermes:8787", password: "${HERMES_PASSWORD}"}
 #  auth:
 #    tokens: [{token: "${ALICE_TOKEN}", tenant: acme, user: alice}]
-#  cluster: {url: "nats://nats:4222", replicas: 3}
+#  storage: {url: "${DATABASE_URL}"}
+#  cluster: {url: "nats://nats:4222"}
 #  mappings: [acme.yaml]
 
 # Files beside dragoman.yaml, such as mapping tables: name to text.
@@ -35,7 +36,7 @@ drain:
   # How long live runs then get to finish.
   seconds: 25
 
-# The embedded store's volume. It is not made if config.cluster.url is set.
+# SQLite's volume. It is not made if config.storage.url or config.cluster.url is set.
 persistence:
   size: 10Gi
   storageClass: ""

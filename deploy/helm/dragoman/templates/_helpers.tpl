@@ -15,9 +15,15 @@ labels:
   app.kubernetes.io/managed-by: {{ .Release.Service }}
 {{- end }}
 
-{{/* Not empty if the store is a NATS cluster. */}}
+{{/* Not empty if replicas can talk through NATS. */}}
 {{- define "dragoman.clustered" -}}
 {{- with .Values.config.cluster }}{{ if .url }}yes{{ end }}{{ end -}}
+{{- end }}
+
+{{/* Not empty if history is in SQLite, on a volume. */}}
+{{- define "dragoman.embedded" -}}
+{{- $database := "" }}{{ with .Values.config.storage }}{{ $database = .url }}{{ end }}
+{{- if not (or $database (include "dragoman.clustered" .)) }}yes{{ end -}}
 {{- end }}
 
 {{- define "dragoman.scheme" -}}

@@ -1,4 +1,5 @@
 {{- $clustered := include "dragoman.clustered" . }}
+{{- $embedded := include "dragoman.embedded" . }}
 {{- $name := include "dragoman.name" . | quote }}
 {{- if and (gt (int .Values.replicas) 1) (not $clustered) }}{{ fail "more than one replica needs config.cluster.url" }}{{ end }}
 apiVersion: apps/v1
@@ -12,7 +13,7 @@ spec:
     type: RollingUpdate
     rollingUpdate: {maxUnavailable: 0, maxSurge: 1}
     {{- else }}
-    type: Recreate # one process at a time may open the embedded store
+    type: Recreate # without NATS, one process at a time may open the store
     {{- end }}
   selector:
     matchLabels:
@@ -92,7 +93,7 @@ spec:
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: config, mountPath: /etc/dragoman, readOnly: true}
-            {{- if not $clustered }}
+            {{- if $embedded }}
             - {name: data, mountPath: /data}
             {{- end }}
             {{- if .Values.secrets.files }}
@@ -101,7 +102,7 @@ spec:
       volumes:
         - name: config
           configMap: {name: {{ $name }}}
-        {{- if not $clustered }}
+        {{- if $embedded }}
         - name: data
           persistentVolumeClaim: {claimName: {{ $name }}}
         {{- end }}

@@ -1,4 +1,4 @@
-{{- if not (include "dragoman.clustered" .) }}
+{{- if include "dragoman.embedded" . }}
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:
