@@ -159,7 +159,7 @@ func TestReleaseNamesWhatExists(t *testing.T) {
 	}
 	decode(t, read(t, "../.goreleaser.yaml"), &release)
 	build := release.Builds[0]
-	declared := find(t, filepath.Join("..", build.Main, "version.go"), `^var (.*) string$`)
+	declared := find(t, filepath.Join("..", build.Main, "main.go"), `^var (.*) string$`)
 	for _, set := range regexp.MustCompile(`-X main\.(\w+)=`).FindAllStringSubmatch(build.Ldflags[0]+read(t, "Dockerfile"), -1) {
 		if !strings.Contains(declared, set[1]) {
 			t.Errorf("the linker is told to set main.%s, which does not exist", set[1])
