@@ -3,6 +3,7 @@ package table
 
 import (
 	"cmp"
+	"net/http"
 	"slices"
 
 	"github.com/oklog/ulid/v2"
@@ -35,11 +36,11 @@ func (r routes) api() downstreams.API {
 	api := downstreams.API{Name: r.table.Name(), Routes: []downstreams.Route{{
 		Method: r.route.Method, Path: r.route.Path, Summary: "Send a message, and get the answer", Streams: true, Handle: r.send,
 	}}}
-	if r.route.Method == "GET" { // EventSource can set no header
+	if r.route.Method == http.MethodGet { // EventSource can set no header
 		api.Routes[0].Changes, api.Routes[0].Access = true, downstreams.QueryToken
 	}
 	if r.route.CancelPath != "" {
-		api.Routes = append(api.Routes, downstreams.Route{Method: "POST", Path: r.route.CancelPath, Summary: "Stop a session's run", Handle: r.cancel})
+		api.Routes = append(api.Routes, downstreams.Route{Method: http.MethodPost, Path: r.route.CancelPath, Summary: "Stop a session's run", Handle: r.cancel})
 	}
 	return api
 }
