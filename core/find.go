@@ -113,7 +113,7 @@ func (e *Engine) scanSessions(ctx context.Context, who Principal, filter Session
 // accepts applies all of the filter but its text.
 func (f *SessionFilter) accepts(s *Session) bool {
 	return s.Parent == "" &&
-		(len(f.Agents) == 0 || slices.Contains(f.Agents, s.Agent)) &&
+		(len(f.Agents) == 0 || slices.Contains(f.Agents, cmp.Or(s.Upstream, s.Agent))) &&
 		(f.Archived == nil || *f.Archived == s.Archived) &&
 		(f.Pinned == nil || *f.Pinned == s.Pinned) &&
 		(!f.Used || s.Messages > 0 || s.Active != "")

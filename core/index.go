@@ -19,7 +19,8 @@ type SessionFilter struct {
 	// Text holds words that must all occur in the title, or all in one message
 	// of the user or the assistant. Case is ignored, and part of a word will do.
 	Text string
-	// Agents, if there are any, holds the accepted values of [Session.Agent].
+	// Agents, if there are any, holds the accepted values of [Session.Upstream],
+	// or of [Session.Agent] for a session that has none.
 	Agents []string
 	// Archived and Pinned, if set, are the values that those fields must have.
 	Archived, Pinned *bool

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -82,9 +83,11 @@ func keyOf(space, id string) core.Key { return core.Key{space, "acme", "alice", 
 // converse stores a session of one turn, as the core would.
 func converse(t testing.TB, j core.Journal, id, said string) {
 	t.Helper()
+	quoted, err := json.Marshal(id)
+	must(t, err)
 	appendAll(t, j, keyOf("log", id), 0, []byte(said))
-	put(t, j, keyOf("run", id), fmt.Appendf(nil, `{"session":%q,"state":"done","finished":"2026-01-02T03:04:05Z","expires":"2999-01-01T00:00:00Z"}`, id), 0)
-	end := appendAll(t, j, keyOf("transcript", id), 0, fmt.Appendf(nil, `{"run":%q,"messages":[{"role":"user","text":%q}]}`, id, said))
+	put(t, j, keyOf("run", id), fmt.Appendf(nil, `{"session":%s,"state":"done","finished":"2026-01-02T03:04:05Z","expires":"2999-01-01T00:00:00Z"}`, quoted), 0)
+	end := appendAll(t, j, keyOf("transcript", id), 0, fmt.Appendf(nil, `{"run":%s,"messages":[{"role":"user","text":%q}]}`, quoted, said))
 	put(t, j, keyOf("session", id), fmt.Appendf(nil, `{"title":%.40q,"messages":1,"transcript":%d,"updated":%q}`, said, end, time.Now().Format(time.RFC3339Nano)), 0)
 }
 

@@ -210,10 +210,6 @@ type infoReply struct {
 		Subjects map[string]uint64 `json:"subjects"`
 		Messages int64             `json:"messages"`
 		Last     uint64            `json:"last_seq"`
-		// Lost is what the server discarded because it was damaged.
-		Lost struct {
-			Bytes uint64 `json:"bytes"`
-		} `json:"lost"`
 	} `json:"state"`
 	Cluster *struct {
 		Leader string `json:"leader"`

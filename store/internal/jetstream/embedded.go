@@ -1,11 +1,16 @@
 package jetstream
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"sync/atomic"
 
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/rs/zerolog"
+
+	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/store/internal/backend"
 )
 
 // embedded is a NATS server inside this process, as format 1 ran it. Merely
@@ -31,6 +36,18 @@ func startEmbedded(options Options) (*embedded, error) {
 		return nil, fmt.Errorf("start the embedded NATS server: %s", *fatal)
 	}
 	return e, nil
+}
+
+// startVerified is start for a folder whose streams must be whole.
+func (s *Store) startVerified(ctx context.Context) error {
+	if err := errors.Join(verifyStream(s.options.Dir, s.docs), verifyStream(s.options.Dir, s.logs)); err != nil {
+		return err
+	}
+	err := s.start(ctx)
+	if errors.Is(err, backend.ErrNoStore) {
+		return fmt.Errorf("%w: a stream's description cannot be read", core.ErrDamaged)
+	}
+	return err
 }
 
 func (e *embedded) stop() {

@@ -84,7 +84,11 @@ func Open(ctx context.Context, options Options) (*Store, error) {
 	s.life, s.end = context.WithCancel(context.Background())
 	s.Bus = bus.New(s.life, options.Logger)
 	s.self = s.Self()
-	if err := s.start(ctx); err != nil {
+	start := s.start
+	if options.Dir != "" && options.Mode == backend.Inspect {
+		start = s.startVerified
+	}
+	if err := start(ctx); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil

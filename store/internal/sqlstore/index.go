@@ -1,6 +1,7 @@
 package sqlstore
 
 import (
+	"cmp"
 	"math"
 	"time"
 
@@ -42,7 +43,7 @@ func indexDocument(key core.Key, value []byte) []statement {
 	switch of := document.NameOf(key); of.Space {
 	case document.SpaceSession:
 		s, _ := document.Decode[document.Session](value)
-		return []statement{owned(upsertSession, of, keyOf(key).short, readable(s.Title), name(s.Agent), s.Parent == "" && !s.Deleting,
+		return []statement{owned(upsertSession, of, keyOf(key).short, readable(s.Title), name(cmp.Or(s.Upstream, s.Agent)), s.Parent == "" && !s.Deleting,
 			s.Pinned, s.Archived, int64(s.Messages), name(s.Active), s.Created.UnixMicro(), s.Updated.UnixMicro())}
 	case document.SpaceRun:
 		run, _ := document.Decode[document.Run](value)

@@ -18,11 +18,10 @@ const (
 	pageSize = 4096
 	// readerPragmas keep the cache small, since any commit empties it.
 	readerPragmas = `PRAGMA query_only = ON; PRAGMA cache_size = -512`
-	servePragmas  = `PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY;
-		PRAGMA cache_size = -2048; PRAGMA wal_autocheckpoint = %d`
+	writerPragmas = `PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY; PRAGMA max_page_count = %d`
+	servePragmas  = `PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA cache_size = -2048; PRAGMA wal_autocheckpoint = %d;`
 	// A file that was not filled to the end is thrown away, so it needs no journal.
-	fillPragmas = `PRAGMA page_size = 4096; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;
-		PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY; PRAGMA cache_size = -32768`
+	fillPragmas = `PRAGMA page_size = 4096; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA cache_size = -32768;`
 )
 
 // sqlite is the driver of a database file.
@@ -51,10 +50,11 @@ func (db *sqlite) dialReader() (*sqliteConn, error) {
 }
 
 func (db *sqlite) dialWriter() (*sqliteConn, error) {
+	pragmas := fmt.Sprintf(servePragmas, db.room.walBytes/pageSize)
 	if db.options.Mode == backend.Fill {
-		return dialSQLite(db.options.File, sqlite3.OPEN_READWRITE, fillPragmas)
+		pragmas = fillPragmas
 	}
-	return dialSQLite(db.options.File, sqlite3.OPEN_READWRITE, fmt.Sprintf(servePragmas, db.room.walBytes/pageSize))
+	return dialSQLite(db.options.File, sqlite3.OPEN_READWRITE, pragmas+fmt.Sprintf(writerPragmas, maxPages))
 }
 
 func (db *sqlite) open() (err error) {
@@ -107,7 +107,7 @@ func (db *sqlite) version() (version int64, err error) {
 			return err
 		}
 		checked, err := c.FileControl("main", sqlite3.FCNTL_RESERVE_BYTES)
-		if err == nil && (version == 0 || checked != 8) {
+		if err == nil && (version == 0 || checked != checksumBytes) {
 			return fmt.Errorf("%w: the file's header is not that of a dragoman database", core.ErrDamaged)
 		}
 		return sqliteError(err)

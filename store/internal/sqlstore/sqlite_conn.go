@@ -55,7 +55,7 @@ func openWithMemory(file string, flags sqlite3.OpenFlag) (*sqlite3.Conn, error) 
 	if err != nil {
 		return nil, err
 	}
-	uri := url.URL{Scheme: "file", OmitHost: true, Path: filepath.ToSlash(path), RawQuery: "mode=rw"}
+	uri := url.URL{Scheme: "file", OmitHost: true, Path: filepath.ToSlash(path), RawQuery: "mode=rw&vfs=" + wipingName}
 	if flags == sqlite3.OPEN_READONLY {
 		uri.RawQuery = "mode=ro"
 	}
@@ -186,7 +186,7 @@ func sqliteError(err error) error {
 		return fmt.Errorf("%w: a page does not match its checksum", core.ErrDamaged)
 	case errors.Is(err, sqlite3.CORRUPT), errors.Is(err, sqlite3.NOTADB):
 		return fmt.Errorf("%w: %w", core.ErrDamaged, err)
-	case errors.Is(err, sqlite3.FULL), errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT), errors.Is(err, syscall.EFBIG):
+	case errors.Is(err, sqlite3.FULL), errors.Is(err, sqlite3.IOERR_SHMSIZE), errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT), errors.Is(err, syscall.EFBIG):
 		return fmt.Errorf("%w: %w", core.ErrStoreFull, err)
 	}
 	return err

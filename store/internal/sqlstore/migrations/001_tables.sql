@@ -1,5 +1,5 @@
 -- Written for SQLite. For PostgreSQL, BLOB becomes BYTEA, TEXT is compared by its bytes, and WITHOUT ROWID goes.
--- Times are Unix microseconds.
+-- Times are Unix microseconds. A table with users' text keeps its rowid, so that the text is only in leaf pages, which are wiped.
 
 -- documents and batches are the truth. long_key spells out a key that was shortened.
 CREATE TABLE documents (
@@ -37,7 +37,7 @@ CREATE TABLE sessions (
   created_us BIGINT NOT NULL,
   updated_us BIGINT NOT NULL,
   PRIMARY KEY (tenant, user_id, id)
-) WITHOUT ROWID;
+);
 CREATE INDEX sessions_listed ON sessions (tenant, user_id, updated_us DESC, id) WHERE listed;
 CREATE INDEX sessions_archived ON sessions (tenant, user_id, updated_us DESC, id) WHERE listed AND archived;
 CREATE INDEX sessions_pinned ON sessions (tenant, user_id, updated_us DESC, id) WHERE listed AND pinned;
@@ -57,7 +57,7 @@ CREATE TABLE runs (
   finished_us BIGINT,
   expires_us  BIGINT,
   PRIMARY KEY (tenant, user_id, id)
-) WITHOUT ROWID;
+);
 CREATE INDEX runs_live ON runs (created_us) WHERE finished_us IS NULL;
 CREATE INDEX runs_failed ON runs (created_us) WHERE state = 'error';
 
