@@ -41,6 +41,9 @@ type Watcher struct {
 	output  largeOutput
 	projection
 	engine *Engine
+	// workFunc is work, which begins with firstNeed. A go statement with arguments would allocate.
+	workFunc  func()
+	firstNeed need
 }
 
 var eventPool scratch.Pool[event.Event]
@@ -66,6 +69,7 @@ const flushAt = 64 << 10
 // not block. Call [Watcher.Stop] when the client has gone.
 func (e *Engine) Watch(info RunInfo, view View, client Client) *Watcher {
 	w := &Watcher{engine: e, projection: projection{view: view, info: info, client: client}}
+	w.workFunc = w.work
 	ready := w.contained(w.reset)
 	w.working = !ready // so that nobody uses the missing encoder
 	w.lastSent.Store(view.After)
@@ -167,7 +171,8 @@ func (w *Watcher) wake() {
 			return
 		}
 	}
-	go w.work(next)
+	w.firstNeed = next
+	go w.workFunc()
 }
 
 // advance encodes what memory holds. The caller holds the feed's lock.

@@ -9,9 +9,9 @@ import (
 )
 
 // work runs on the watcher's own goroutine, until it has caught up or ended.
-func (w *Watcher) work(next need) {
+func (w *Watcher) work() {
 	idle := false
-	if w.contained(func() { idle = w.catchUp(next) }); !idle {
+	if w.contained(func() { idle = w.catchUp(w.firstNeed) }); !idle {
 		w.endReading()
 		w.output.release()
 		w.abort()

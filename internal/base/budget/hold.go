@@ -147,7 +147,7 @@ func (h *Hold) ReadAll(ctx context.Context, r io.Reader, limit, copies int) ([]b
 		case len(data) > limit:
 			return nil, ErrTooLarge
 		case err == nil:
-		case err != io.EOF: //nolint:errorlint // a wrapped EOF is input that was cut short
+		case err != io.EOF: // a wrapped EOF is input that was cut short
 			return nil, err
 		case len(data) > Small:
 			return data, h.Set(ctx, cap(data)+(copies-1)*len(data))
