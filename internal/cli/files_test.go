@@ -84,6 +84,20 @@ func fromAcme(t *testing.T, more ...string) []string {
 	return append([]string{"translate", "--from", "acme", "--mapping", writeFile(t, t.TempDir(), "acme.yaml", acmeTable)}, more...)
 }
 
+func TestValidateFindsARouteThatIsTaken(t *testing.T) {
+	folder := t.TempDir()
+	table := writeFile(t, folder, "widget.yaml", `dialect: widget
+route: {path: /api/chat, read: {message: $q}}
+encode:
+  - {kind: text, json: {s: $text}}
+  - {kind: [done, error, cancelled], json: {t: end}}
+  - {kind: "*", drop: true}
+`)
+	for _, file := range []string{table, writeFile(t, folder, "dragoman.yaml", "mappings: [widget.yaml]")} {
+		dragoman("", "validate", file).want(t, 1, "widget.yaml: the route POST /api/chat of widget is hidden by the route POST /api/chat of vercel")
+	}
+}
+
 func TestTranslateReadsRecordingsAsPeopleSaveThem(t *testing.T) {
 	args := fromAcme(t, "--to", "agui")
 	clean := dragoman(acmeRecording, args...)

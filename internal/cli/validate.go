@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"reflect"
@@ -16,6 +17,7 @@ import (
 	"github.com/dragoman/dragoman/internal/base/textfile"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server"
+	"github.com/dragoman/dragoman/store/memory"
 )
 
 func init() {
@@ -54,10 +56,24 @@ func validateTables(env environment, files []string) error {
 	if _, err := env.loadTables(files...); err != nil {
 		return err
 	}
+	if err := checkRoutes(env, files); err != nil {
+		return err
+	}
 	for _, file := range files {
 		fmt.Fprintf(env.out, "%s: a valid mapping table\n", file)
 	}
 	return nil
+}
+
+// checkRoutes builds a server with no agent and no port, since only that knows which routes the tables' would meet.
+func checkRoutes(env environment, tables []string) error {
+	options := env.ServerOptions(config.Default(), zerolog.Nop())
+	options.Config.Mappings, options.Store = tables, memory.New().Join()
+	built, err := server.New(context.Background(), options)
+	if err != nil {
+		return fmt.Errorf("%s: %w", strings.Join(tables, ", "), err)
+	}
+	return built.Shutdown(context.Background())
 }
 
 func validateConfig(env environment, file string) error {
@@ -66,6 +82,9 @@ func validateConfig(env environment, file string) error {
 		return err
 	}
 	if err := server.Check(env.ServerOptions(cfg, zerolog.Nop())); err != nil {
+		return err
+	}
+	if err := checkRoutes(env, cfg.Mappings); err != nil {
 		return err
 	}
 	upstreams := "no upstreams"

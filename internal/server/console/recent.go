@@ -79,13 +79,14 @@ func (con *console) runsOf(ctx context.Context, who core.Principal, session stri
 	return runs, nil
 }
 
-// messageOf finds a run's message by its time, since a transcript does not say which run it belongs to.
+// messageOf finds a run's message. One that does not name its run is found by its time.
 func messageOf(run core.RunInfo, transcript *core.Transcript) string {
 	if run.ID == transcript.Active {
 		return transcript.Pending
 	}
 	for _, message := range transcript.Messages {
-		if message.Role == event.RoleUser && message.Time >= run.Created.UnixMilli() && message.Time <= run.Finished.UnixMilli() {
+		during := message.Time >= run.Created.UnixMilli() && message.Time <= run.Finished.UnixMilli()
+		if message.Role == event.RoleUser && (message.Run == run.ID || message.Run == "" && during) {
 			return message.Text
 		}
 	}
