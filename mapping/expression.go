@@ -103,6 +103,7 @@ type condition struct {
 	test    test
 	negated bool
 	values  []comparand
+	name    string // the path as it was written
 }
 
 type comparand struct {
@@ -115,17 +116,17 @@ func (x expressions) conditions(node *yaml.Node) []condition {
 	for _, p := range x.pairs(node) {
 		target := x.resolve(p.key, x.path(p.key))
 		if p.value.Kind != yaml.MappingNode {
-			all = append(all, condition{ref: target, values: x.comparands(p.value)})
+			all = append(all, condition{name: p.key.Value, ref: target, values: x.comparands(p.value)})
 			continue
 		}
 		for _, t := range x.pairs(p.value) {
 			switch t.key.Value {
 			case "not":
-				all = append(all, condition{ref: target, negated: true, values: x.comparands(t.value)})
+				all = append(all, condition{name: p.key.Value, ref: target, negated: true, values: x.comparands(t.value)})
 			case "prefix":
-				all = append(all, condition{ref: target, test: testPrefix, values: x.comparands(t.value)})
+				all = append(all, condition{name: p.key.Value, ref: target, test: testPrefix, values: x.comparands(t.value)})
 			case "exists":
-				all = append(all, condition{ref: target, test: testExists, negated: !x.flag(t.value)})
+				all = append(all, condition{name: p.key.Value, ref: target, test: testExists, negated: !x.flag(t.value)})
 			default:
 				x.unknown(t.key, "test", t.key.Value, []string{"not", "prefix", "exists"})
 			}

@@ -109,7 +109,7 @@ func (s *scan) emit(emit func(*event.Event)) error {
 		return err
 	}
 	for _, rule := range s.table.decodeRules {
-		if rule.takes(s.frameName()) && (!s.isText || rule.copiesText || rule.takesText && !s.isBroken) && allHold(rule.when, s) {
+		if s.matches(rule) {
 			return s.applyAll(rule, rule.emissions, emit)
 		}
 	}
@@ -125,6 +125,14 @@ func (s *scan) emit(emit func(*event.Event)) error {
 	s.set(event.FieldValue, s.picker.Value(0))
 	emit(&s.event)
 	return nil
+}
+
+func (s *scan) matches(r *decodeRule) bool {
+	return r.takes(s.frameName()) && s.canRead(r) && allHold(r.when, s)
+}
+
+func (s *scan) canRead(r *decodeRule) bool {
+	return !s.isText || r.copiesText || r.takesText && !s.isBroken
 }
 
 func (r *decodeRule) takes(name []byte) bool {

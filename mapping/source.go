@@ -209,11 +209,27 @@ func (s *source) path(node *yaml.Node) []string {
 	if text == "" {
 		return nil
 	}
-	segments := strings.Split(text, ".")
+	segments := splitPath(text)
 	if slices.Contains(segments, "") {
 		s.fail(node, "the path %q has an empty part", node.Value)
 	}
 	return segments
+}
+
+// splitPath splits at dots. A backslash makes a dot, $, * or backslash part of a name.
+func splitPath(text string) (segments []string) {
+	var segment []byte
+	for i := 0; i < len(text); i++ {
+		if text[i] == '.' {
+			segments, segment = append(segments, string(segment)), nil
+			continue
+		}
+		if text[i] == '\\' && i+1 < len(text) && strings.IndexByte(`.$*\`, text[i+1]) >= 0 {
+			i++
+		}
+		segment = append(segment, text[i])
+	}
+	return append(segments, string(segment))
 }
 
 func describe(node *yaml.Node) string {

@@ -15,6 +15,7 @@ import (
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/dialects/plug"
 	"github.com/dragoman/dragoman/internal/base/suggest"
+	"github.com/dragoman/dragoman/internal/draft"
 	"github.com/dragoman/dragoman/internal/events/offline"
 	"github.com/dragoman/dragoman/internal/transport/framing"
 	"github.com/dragoman/dragoman/internal/transport/sse"
@@ -24,13 +25,14 @@ import (
 
 func init() {
 	commands["translate"] = command{
-		usage:   "translate --from DIALECT --to DIALECT [--mapping FILE]... [--format sse|jsonl] [FILE]",
+		usage:   "translate --from DIALECT (--to DIALECT | --explain) [--mapping FILE]... [--format sse|jsonl] [FILE]",
 		summary: "Translate one recorded run (SSE, JSONL, JSON or text), from FILE or standard input",
 		setup: func(flags *pflag.FlagSet) func(environment, []string) error {
 			var f translateFlags
 			flags.StringVar(&f.from, "from", "", "`DIALECT` of the recording")
 			flags.StringVar(&f.to, "to", "", "`DIALECT` to write")
 			flags.StringArrayVar(&f.mappings, "mapping", nil, "`FILE` with a mapping table")
+			flags.BoolVar(&f.explain, "explain", false, "in place of the translation, say which rule takes each frame and why those before it do not")
 			flags.StringVar(&f.format, "format", "sse", "what to write: sse or jsonl")
 			flags.StringVar(&f.run, "run-id", "run_00000000000000000000000000", "the run's `ID` in the output")
 			flags.StringVar(&f.session, "session-id", "ses_00000000000000000000000000", "the session's `ID` in the output")
@@ -42,6 +44,7 @@ func init() {
 type translateFlags struct {
 	from, to, format, run, session string
 	mappings                       []string
+	explain                        bool
 }
 
 // recordingBegan stands in for times that a recording lacks, so that the same input always gives the same output.
@@ -50,7 +53,7 @@ var recordingBegan = time.Date(2026, time.January, 1, 0, 0, 0, 0, time.UTC)
 func (f *translateFlags) translate(env environment, args []string) error {
 	appendFrame := map[string]func([]byte, *event.Frame) []byte{"sse": sse.AppendFrame, "jsonl": sse.AppendJSONL}[f.format]
 	switch {
-	case f.from == "" || f.to == "":
+	case f.from == "" || f.to == "" && !f.explain:
 		return usagef("translate needs --from and --to")
 	case appendFrame == nil:
 		return usagef("--format is sse or jsonl, not %q", f.format)
@@ -62,6 +65,9 @@ func (f *translateFlags) translate(env environment, args []string) error {
 		return err
 	}
 	from, fromErr := env.findDialect(tables, f.from, "read", (*mapping.Table).Decodes)
+	if f.explain && fromErr == nil {
+		return explain(env, tables.Table(from.Name), args)
+	}
 	to, toErr := env.findDialect(tables, f.to, "write", (*mapping.Table).Encodes)
 	if err := cmp.Or(fromErr, toErr); err != nil {
 		return err
@@ -89,6 +95,20 @@ func (f *translateFlags) translate(env environment, args []string) error {
 		fmt.Fprintf(env.err, "%s:%d: %v\n", name, frames.Line(), cut)
 	}
 	return out.Flush()
+}
+
+func explain(env environment, table *mapping.Table, args []string) error {
+	name, input, err := openInput(env, args)
+	if err != nil {
+		return err
+	}
+	defer input.Close()
+	out := bufio.NewWriter(env.out)
+	err = draft.ExplainEach(table, flushingReader{input, out}, func(step draft.Step) { fmt.Fprintln(out, step) })
+	if err != nil {
+		err = fmt.Errorf("%s: %w", name, err)
+	}
+	return errors.Join(err, out.Flush())
 }
 
 // findDialect takes a table's name, or an upstream's such as kap. A table without Go code translates by itself.
