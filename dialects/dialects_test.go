@@ -27,6 +27,7 @@ func peers(d proxy.Dialect) proxytest.Suite {
 		"openai":    {Ask: askOpenAI, Agent: ownRoutes(d, "")},
 		"vercel":    {Ask: askVercel},
 		"anthropic": {Agent: startAnthropic},
+		"table":     {Ask: askWidget, Agent: ownRoutes(d, "")},
 	}[d.Name]
 }
 
@@ -34,6 +35,9 @@ func TestEveryDialectPassesTheSuite(t *testing.T) {
 	for _, dialect := range dialects.All() {
 		if dialect.Name == "acp" {
 			continue // its agent is a program, so its own package runs the suite
+		}
+		if dialect.Name == "table" {
+			dialect = withWidget(dialect)
 		}
 		t.Run(dialect.Name, func(t *testing.T) {
 			t.Parallel()
