@@ -24,6 +24,7 @@ var (
 	ownValues = map[string][]string{"steer": {"text"}, "answer": {"prompt", "approved", "text", "value", "reply", "question", "answers"}}
 
 	placeholder = regexp.MustCompile(`\{[^{}]*\}`)
+	dollarValue = regexp.MustCompile(`\$\{?(\w+(?:\.\w+)*)\}?`)
 )
 
 // calling is the compiled part of a table that makes requests.
@@ -158,6 +159,11 @@ func (x expressions) pathParts(node *yaml.Node) []pathPart {
 	if bare := placeholder.ReplaceAllString(text, "x"); strings.ContainsAny(bare, "{}#") || strings.Contains(bare, "://") ||
 		slices.ContainsFunc(strings.Split(bare, "/"), isDotSegment) {
 		x.fail(node, `%q is no path below the upstream's URL, such as "/threads/{kept.thread}"`, text)
+	}
+	for _, match := range dollarValue.FindAllStringSubmatch(text, -1) {
+		if name, _, _ := strings.Cut(match[1], "."); slices.Contains(turnValues, name) {
+			x.fail(node, "%q would be sent as it is written; in a path, write {%s}", match[0], match[1])
+		}
 	}
 	var parts []pathPart
 	rest := 0

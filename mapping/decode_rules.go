@@ -103,8 +103,11 @@ func (d *decoding) compileDecoding(sources []*source) {
 		d.mend = d.mend || s.flag(s.keys["mend"])
 	}
 	for _, s := range sources {
+		first := len(d.decodeRules)
 		for _, node := range s.list(s.keys["decode"]) {
-			d.decodeRules = append(d.decodeRules, d.compileDecodeRule(s, node))
+			rule := d.compileDecodeRule(s, node)
+			s.warnOfShadow(node, rule, d.decodeRules[first:])
+			d.decodeRules = append(d.decodeRules, rule)
 		}
 	}
 	for _, rule := range d.decodeRules {

@@ -77,13 +77,19 @@ func (e *encoding) compileEncoding(sources []*source) {
 	// A rule for any kind is the last resort, whichever file it is in.
 	var lastResorts []*encodeRule
 	for _, s := range sources {
+		before := slices.Clone(e.encodeRules)
 		for _, node := range s.list(s.keys["encode"]) {
 			rule, kinds := e.compileEncodeRule(s, node)
 			if rule.extension {
 				lastResorts = append(lastResorts, rule)
 			}
+			var earlier [][]*encodeRule
 			for _, kind := range kinds {
+				earlier = append(earlier, e.encodeRules[kind][len(before[kind]):])
 				e.encodeRules[kind] = append(e.encodeRules[kind], rule)
+			}
+			if !rule.extension {
+				s.warnOfEncodeShadow(node, rule, earlier)
 			}
 		}
 	}

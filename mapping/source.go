@@ -19,6 +19,8 @@ type source struct {
 	name     string
 	keys     map[string]*yaml.Node
 	problems []problem
+	// warnings do not keep the table from loading.
+	warnings []problem
 }
 
 type problem struct {
@@ -95,21 +97,24 @@ func (s *source) fail(node *yaml.Node, format string, args ...any) {
 	}
 }
 
-func (s *source) unknown(node *yaml.Node, what, word string, known []string) {
-	if len(known) == 0 {
-		s.fail(node, "unknown %s %q", what, word)
-		return
+func (s *source) warn(node *yaml.Node, format string, args ...any) {
+	if found := (problem{node.Line, fmt.Sprintf(format, args...)}); !slices.Contains(s.warnings, found) {
+		s.warnings = append(s.warnings, found)
 	}
-	s.fail(node, "unknown %s %q; did you mean %q?", what, word, suggest.Nearest(word, known))
 }
 
-func (s *source) err() error {
-	slices.SortStableFunc(s.problems, func(a, b problem) int { return a.line - b.line })
-	var all []error
-	for _, p := range s.problems {
+func (s *source) unknown(node *yaml.Node, what, word string, known []string) {
+	s.fail(node, "unknown %s %q%s", what, word, suggest.Hint(word, known))
+}
+
+func (s *source) err() error { return errors.Join(s.located(s.problems)...) }
+
+func (s *source) located(problems []problem) (all []error) {
+	slices.SortStableFunc(problems, func(a, b problem) int { return a.line - b.line })
+	for _, p := range problems {
 		all = append(all, fmt.Errorf("%s:%d: %s", s.name, p.line, p.text))
 	}
-	return errors.Join(all...)
+	return all
 }
 
 type pair struct{ key, value *yaml.Node }
@@ -209,6 +214,7 @@ func (s *source) path(node *yaml.Node) []string {
 	if text == "" {
 		return nil
 	}
+	s.warnOfJSONPath(node)
 	segments := splitPath(text)
 	if slices.Contains(segments, "") {
 		s.fail(node, "the path %q has an empty part", node.Value)

@@ -27,7 +27,8 @@ var builtIn embed.FS
 
 // Set is the built-in tables with a user's tables laid over them.
 type Set struct {
-	tables map[string]*Table
+	tables   map[string]*Table
+	warnings []error
 }
 
 // Table is one dialect's compiled rules.
@@ -145,7 +146,7 @@ func compile(users []*source, wanted func(builtInFile string) bool) (*Set, error
 	}
 	var problems []error
 	for _, s := range all {
-		problems = append(problems, s.err())
+		problems, set.warnings = append(problems, s.err()), append(set.warnings, s.located(s.warnings)...)
 	}
 	return set, errors.Join(problems...)
 }

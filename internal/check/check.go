@@ -48,8 +48,7 @@ var dialects = map[string]dialect{"agui": newAGUI, "kap": newAGUI, "hermes": new
 func findDialect(name string) (dialect, error) {
 	found, known := dialects[name]
 	if !known {
-		nearest := suggest.Nearest(name, slices.Sorted(maps.Keys(dialects)))
-		return found, fmt.Errorf("cannot check the dialect %q; did you mean %q?", name, nearest)
+		return found, fmt.Errorf("cannot check the dialect %q%s", name, suggest.Hint(name, slices.Sorted(maps.Keys(dialects))))
 	}
 	return found, nil
 }

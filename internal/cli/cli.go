@@ -64,7 +64,7 @@ func run(env environment, args []string) int {
 	}
 	chosen, known := commands[name]
 	if !known {
-		fmt.Fprintf(env.err, "dragoman: unknown command %q; did you mean %q?\n", name, suggest.Nearest(name, slices.Sorted(maps.Keys(commands))))
+		fmt.Fprintf(env.err, "dragoman: unknown command %q%s\n", name, suggest.Hint(name, slices.Sorted(maps.Keys(commands))))
 		return 2
 	}
 	flags := pflag.NewFlagSet(name, pflag.ContinueOnError)

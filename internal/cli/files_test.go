@@ -57,6 +57,12 @@ func TestValidateNamesTheLineAndTheWord(t *testing.T) {
 		"upstream's CA":      {swap(acmeConfig, "url: \"http", "tls: {ca: acme.yaml}, url: \"https", 1), "f.yaml:3:", "no PEM certificate"},
 		"NATS credentials":   {"cluster:\n  url: nats://127.0.0.1:9\n  credentials: gone.creds\n", "f.yaml:3:", "gone.creds"},
 		"exposed":            {"\nlisten: 0.0.0.0:8080\n", "f.yaml:2:", "no auth"},
+		"ws on an SSE table": {swap(acmeConfig, "url: \"http", "\n    url: \"ws", 1), "f.yaml:4:", `"ws://"`},
+		"value in a URL":     {"upstreams:\n- dialect: agui\n  url: http://127.0.0.1:9/$session/x\n", "f.yaml:3:", `"$session"`},
+		"placeholder in URL": {"upstreams:\n- dialect: n8n\n  url: http://127.0.0.1:9/?c={kept.c}\n", "f.yaml:3:", `"{kept.c}"`},
+		"no model in a path": {"upstreams:\n- dialect: adk\n  url: http://127.0.0.1:9\n", "f.yaml:2:", `set "model"`},
+		"no model in a body": {"upstreams:\n- dialect: ollama\n  url: http://127.0.0.1:9\n", "f.yaml:2:", `set "model"`},
+		"shadowed rule":      {acmeTable + "  - {frame: bye, emit: drop}\n", "f.yaml:8:", "f.yaml:7 takes all its frames"},
 		"code page":          {"# b\xfcro\nlisten: 127.0.0.1:1\n", "f.yaml:1:", "UTF-8"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -67,6 +73,28 @@ func TestValidateNamesTheLineAndTheWord(t *testing.T) {
 		})
 	}
 	dragoman("", "validate", "gone.yaml").want(t, 1, "gone.yaml")
+}
+
+func TestValidatePassesAnUpstreamWhoseModelIsSetOrOptional(t *testing.T) {
+	dragoman("", "validate", writeFile(t, t.TempDir(), "c.yaml", `upstreams:
+  - {dialect: langgraph, url: "http://127.0.0.1:9/$batch"}
+  - {dialect: ollama, url: "http://127.0.0.1:9", models: [small]}
+  - {dialect: koder+ws, url: "ws://127.0.0.1:9"}
+`)).want(t, 0, "a valid configuration")
+}
+
+func TestDraftThenValidateThenExplain(t *testing.T) {
+	const reply = "event: piece\ndata: {\"s\":\"At six.\"}\n\nevent: bye\ndata: {}\n\n"
+	folder := t.TempDir()
+	drafted := dragoman("", "draft", writeFile(t, folder, "tides.sse", reply))
+	drafted.want(t, 0, "dialect: tides\n", "{frame: piece, emit: text, set: {text: $s}}")
+	table := writeFile(t, folder, "t.yaml", drafted.out)
+	dragoman("", "validate", table).want(t, 0)
+	dragoman(reply, "translate", "--mapping", table, "--from", "tides", "--explain").
+		want(t, 0, "line 4: bye {}", "the frame is named bye, not piece", "taken by "+table, `text text="At six."`)
+	dragoman(reply, "draft", "--dialect", "own", "-").want(t, 0, "dialect: own\n")
+	dragoman("", "draft", "-").want(t, 1, "standard input: the recording holds no reply")
+	dragoman("", "draft").want(t, 2, "one file")
 }
 
 func FuzzIsTable(f *testing.F) {

@@ -83,7 +83,7 @@ func (f *matrixFlags) tables(p Program) (tables []*mapping.Table, err error) {
 	}
 	for _, name := range names {
 		if set.Table(name) == nil {
-			return nil, usagef("unknown dialect %q; did you mean %q?", name, suggest.Nearest(name, set.Dialects()))
+			return nil, usagef("unknown dialect %q%s", name, suggest.Hint(name, set.Dialects()))
 		}
 		tables = append(tables, set.Table(name))
 	}

@@ -64,7 +64,7 @@ func (f *mockFlags) check(args []string) error {
 	case f.from != "" && f.replay == "":
 		return usagef("--from goes with --replay")
 	case f.scenario != "" && !slices.Contains(scenario.Names(), f.scenario):
-		return usagef("unknown scenario %q; did you mean %q?", f.scenario, suggest.Nearest(f.scenario, scenario.Names()))
+		return usagef("unknown scenario %q%s", f.scenario, suggest.Hint(f.scenario, scenario.Names()))
 	case f.pace >= 0 && f.pace <= slowestPace:
 		return nil
 	}

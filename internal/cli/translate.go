@@ -121,7 +121,7 @@ func (p Program) findDialect(tables *mapping.Set, name, verb string, can func(*m
 	}
 	if t := tables.Table(found.Name); t == nil || !can(t) {
 		able := slices.DeleteFunc(tables.Dialects(), func(name string) bool { return !can(tables.Table(name)) })
-		return found, usagef("cannot %s the dialect %q; did you mean %q?", verb, name, suggest.Nearest(name, able))
+		return found, usagef("cannot %s the dialect %q%s", verb, name, suggest.Hint(name, able))
 	}
 	if found.Decoder == nil {
 		found.Decoder = table.NewRecordingDecoder

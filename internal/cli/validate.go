@@ -53,10 +53,11 @@ func validate(env environment, files []string) error {
 
 // validateTables loads the files together, since one may add to another.
 func validateTables(env environment, files []string) error {
-	if _, err := env.loadTables(files...); err != nil {
+	tables, err := env.loadTables(files...)
+	if err != nil {
 		return err
 	}
-	if err := checkRoutes(env, files); err != nil {
+	if err := errors.Join(append(tables.Warnings(), checkRoutes(env, files))...); err != nil {
 		return err
 	}
 	for _, file := range files {
@@ -95,7 +96,7 @@ func validateConfig(env environment, file string) error {
 	return nil
 }
 
-var tableKeys = []string{"dialect", "request", "decode", "encode"}
+var tableKeys = []string{"dialect", "request", "calls", "framing", "route", "decode", "encode"}
 
 // isTable lets each top-level key vote for the sort of file that has the nearest
 // key, so that a typo is reported against the right schema. Exact keys count double.

@@ -65,8 +65,11 @@ func (r *reader) readBlock(node *yaml.Node, path string, block reflect.Value) {
 	for _, e := range r.entries(node, path, map[*yaml.Node]bool{}) {
 		i := slices.Index(names, e.key.Value)
 		if i < 0 {
-			r.fail(e.key, "", "unknown key %q; did you mean %q?",
-				child(path, e.key.Value), child(path, suggest.Nearest(e.key.Value, names)))
+			hint := suggest.Hint(e.key.Value, names)
+			if meant := suggest.Close(e.key.Value, names); meant != "" {
+				hint = fmt.Sprintf("; did you mean %q?", child(path, meant))
+			}
+			r.fail(e.key, "", "unknown key %q%s", child(path, e.key.Value), hint)
 			continue
 		}
 		if !isNull(e.value) {

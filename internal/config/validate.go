@@ -68,8 +68,7 @@ func (v *checker) checkKey(path string, k key) {
 		if text == "" && k.is("required") {
 			v.fail(path, "missing or empty")
 		} else if text != "" && len(choices) > 0 && !slices.Contains(choices, text) {
-			v.fail(path, "unknown value %q; did you mean %q? The choices are %s",
-				text, suggest.Nearest(text, choices), strings.Join(choices, ", "))
+			v.fail(path, "unknown value %q%s", text, suggest.Hint(text, choices))
 		}
 	case reflect.Int, reflect.Int64, reflect.Float64:
 		if value.Convert(reflect.TypeFor[float64]()).Float() < 0 {

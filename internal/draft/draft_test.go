@@ -78,6 +78,9 @@ func load(t testing.TB, text string) *mapping.Table {
 	if err != nil {
 		t.Fatalf("%v in:\n%s", err, text)
 	}
+	if warnings := set.Warnings(); len(warnings) > 0 {
+		t.Fatalf("%v in:\n%s", warnings, text)
+	}
 	return set.Table("tides")
 }
 

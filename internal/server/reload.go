@@ -94,11 +94,14 @@ func (s *Server) serverTLS() *tls.Config {
 	}
 }
 
-// Check reports what would keep a configuration from being served. It reads the
+// Check reports what would keep a configuration from being served, and its warnings. It reads the
 // files that the configuration names, and contacts no one.
 func Check(o Options) error {
 	cfg := o.Config
 	settings, err := o.settings(cfg)
+	if tables, loaded := settings.Pin.(*mapping.Set); loaded {
+		err = errors.Join(err, errors.Join(o.warnings(cfg, tables)...))
+	}
 	_, certificateErr := readCertificate(cfg)
 	_, clusterErr := cfg.Cluster.TLS.Build()
 	_, providerErr := cfg.Auth.JWT.TLS.Build()

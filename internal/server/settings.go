@@ -17,10 +17,13 @@ import (
 )
 
 // DialectError reports an upstream whose dialect is neither built in nor defined by a table.
-type DialectError struct{ Dialect, Nearest string }
+type DialectError struct {
+	Dialect string
+	known   []string
+}
 
 func (e *DialectError) Error() string {
-	return fmt.Sprintf("unknown upstream dialect %q; did you mean %q?", e.Dialect, e.Nearest)
+	return fmt.Sprintf("unknown upstream dialect %q%s", e.Dialect, suggest.Hint(e.Dialect, e.known))
 }
 
 // settings compiles the tables and makes the upstreams that a configuration names.
@@ -28,6 +31,9 @@ func (o *Options) settings(cfg *config.Config) (core.Settings, error) {
 	tables, err := o.loadTables(cfg)
 	if err != nil {
 		return core.Settings{}, err
+	}
+	for _, warning := range o.warnings(cfg, tables) {
+		o.Log.Warn().Msg(warning.Error())
 	}
 	limits, timeouts := cfg.Limits, cfg.Timeouts
 	settings := core.Settings{
@@ -105,8 +111,7 @@ func (o *Options) route(cfg *config.Config, upstream config.Upstream, tables *ma
 	kinds := o.upstreamKinds(tables)
 	kind, known := kinds[upstream.Dialect]
 	if !known {
-		nearest := suggest.Nearest(upstream.Dialect, slices.Sorted(maps.Keys(kinds)))
-		return core.Route{}, &DialectError{upstream.Dialect, nearest}
+		return core.Route{}, &DialectError{upstream.Dialect, slices.Sorted(maps.Keys(kinds))}
 	}
 	clientTLS, err := upstream.TLS.Build()
 	if err != nil {

@@ -33,9 +33,6 @@ func New(o upstreams.Options) (core.Upstream, error) {
 	for _, call := range u.calls() {
 		u.lasting = append(u.lasting, call.ReadsKept()...)
 	}
-	if u.model("") == "" && u.needs("model") {
-		o.Log.Warn().Msg(u.noModel().Error())
-	}
 	return u, nil
 }
 

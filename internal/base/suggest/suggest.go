@@ -1,7 +1,10 @@
 // Package suggest finds the word that someone most likely meant to type.
 package suggest
 
-import "strings"
+import (
+	"fmt"
+	"strings"
+)
 
 // longest bounds the work that one absurdly long word can cause.
 const longest = 128
@@ -20,6 +23,28 @@ func Nearest(word string, known []string) string {
 		}
 	}
 	return nearest
+}
+
+// Close is [Nearest] if at most a third of the letters differ, or one letter of several. Otherwise it returns "".
+func Close(word string, known []string) string {
+	nearest := Nearest(word, known)
+	a, b := letters(word), letters(nearest)
+	if d := distance(a, b); d > max(1, max(len(a), len(b))/3) || d >= len(a) {
+		return ""
+	}
+	return nearest
+}
+
+// Hint follows a message about an unknown word. It names the close word, or else the choices unless they are many.
+func Hint(word string, known []string) string {
+	const many = 32
+	if meant := Close(word, known); meant != "" {
+		return fmt.Sprintf("; did you mean %q?", meant)
+	}
+	if len(known) == 0 || len(known) > many {
+		return ""
+	}
+	return "; the choices are " + strings.Join(known, ", ")
 }
 
 func letters(word string) []rune {

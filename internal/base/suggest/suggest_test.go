@@ -24,3 +24,18 @@ func TestNearest(t *testing.T) {
 		}
 	}
 }
+
+func TestHintGuessesOnlyWhatIsClose(t *testing.T) {
+	known := []string{"text", "cancelled", "t"}
+	for word, want := range map[string]string{
+		"txet": `; did you mean "text"?`, "TEXT": `; did you mean "text"?`, "cancel": `; did you mean "cancelled"?`,
+		"token": "; the choices are text, cancelled, t", "x": "; the choices are text, cancelled, t", "": "; the choices are text, cancelled, t",
+	} {
+		if got := Hint(word, known); got != want {
+			t.Errorf("Hint(%q) = %q, want %q", word, got, want)
+		}
+	}
+	if got := Hint("word", nil); got != "" {
+		t.Errorf("with nothing known: %q", got)
+	}
+}
