@@ -79,7 +79,7 @@ func (e *Engine) collect(ctx context.Context, who Principal, key Key) (*Result, 
 	if err != nil || !at.info.State.Ended() {
 		return nil, err
 	}
-	summary, err := e.summary(ctx, &at.info)
+	summary, err := e.summary(ctx, &at.info, true)
 	if err != nil {
 		return nil, err
 	}

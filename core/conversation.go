@@ -63,12 +63,12 @@ func (e *Engine) Transcript(ctx context.Context, who Principal, id string) (Tran
 }
 
 // summary is the conversation as of a finished run's ending.
-func (e *Engine) summary(ctx context.Context, info *RunInfo) (event.Summary, error) {
+func (e *Engine) summary(ctx context.Context, info *RunInfo, turnOnly bool) (event.Summary, error) {
 	session, err := e.loadSession(ctx, info.sessionKey())
 	if err != nil {
 		return event.Summary{}, err
 	}
-	return e.transcripts.summary(ctx, info.sessionKey(), session, info.ID)
+	return e.transcripts.summary(ctx, info.sessionKey(), session, info.ID, turnOnly)
 }
 
 // Conversation changes one session's conversation. After a change to its

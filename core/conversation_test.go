@@ -1,6 +1,7 @@
 package core_test
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"math/rand/v2"
@@ -10,6 +11,8 @@ import (
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
+
+	"github.com/rs/zerolog"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
@@ -106,9 +109,10 @@ func TestAnEditTakesEffectWithItsAdmission(t *testing.T) {
 		r := w.replica()
 		r.chat("A", "user#u1:one")
 		for code, request := range map[core.Code]core.Request{
-			core.CodeInvalid: {Messages: said("user#u1:anew"), Upstream: "nowhere"},
-			core.CodeStale:   {Regenerate: true, Revision: "old"},
-			core.CodeExists:  {Messages: said("user#u1:anew"), Run: r.transcript("s").Last},
+			core.CodeInvalid:  {Messages: said("user#u1:anew"), Upstream: "nowhere"},
+			core.CodeTooLarge: {Messages: []event.Message{{ID: "u1", Role: event.RoleUser, Files: []event.File{{Data: make([]byte, 26<<20)}}}}},
+			core.CodeStale:    {Regenerate: true, Revision: "old"},
+			core.CodeExists:   {Messages: said("user#u1:anew"), Run: r.transcript("s").Last},
 		} {
 			request.Principal, request.Session = alice, "s"
 			_, err := r.Start(w.Context(), request)
@@ -213,6 +217,34 @@ func TestAPagesSystemTextHoldsForOneTurn(t *testing.T) {
 			equal(w, "stored", r.conversation(), "user:one | assistant:A | user:two")
 		})
 	}
+}
+
+func TestWhatAnAgentCannotTakeIsLoggedOnce(t *testing.T) {
+	inWorld(t, func(w *world) {
+		var log bytes.Buffer
+		link := w.store.Join()
+		engine, err := core.New(core.Options{Journal: link, Cluster: link, Settings: w.settings, Log: zerolog.New(&log)})
+		w.must(err)
+		r := &replica{Engine: engine, w: w, link: link}
+		for range 2 {
+			r.exchange(core.Request{Prompt: "hi", System: "be brief", Tools: []core.Tool{{Name: "paint"}}})
+		}
+		engine.Close()
+		w.must(link.Close())
+		equal(w, "lines about tools", strings.Count(log.String(), `"ignored":"tools"`), 1)
+		equal(w, "lines about system text", strings.Count(log.String(), `"ignored":"context and system text"`), 1)
+	})
+}
+
+func TestATranscriptThatLostItsEndIsNotServed(t *testing.T) {
+	inWorld(t, func(w *world) {
+		r := w.replica()
+		r.chat("A", "user:one")
+		w.must(r.link.Drop(w.Context(), core.Key{"transcript", "acme", "alice", "s"}))
+		_, err := w.replica().Transcript(w.Context(), alice, "s")
+		w.refused(err, core.CodeUnavailable)
+		equal(w, "names the damage", strings.Contains(err.Error(), "damaged"), true)
+	})
 }
 
 func TestFilesFeedbackAndBranches(t *testing.T) {
@@ -352,8 +384,9 @@ func (wordyAgent) Read(_ context.Context, sink core.Sink) error {
 	return nil
 }
 
-// longSession returns a function that plays one more turn, after the given number.
-func longSession(t testing.TB, turns int) (play func(), journal *countingJournal) {
+// longSession returns a function that plays one more turn, after the given number,
+// and watches it twice: as it runs, and once it has ended.
+func longSession(t testing.TB, turns int) (play func() *event.Run, journal *countingJournal) {
 	link := memory.New().Join()
 	journal = &countingJournal{Journal: link}
 	engine, err := core.New(core.Options{Journal: journal, Cluster: link, Settings: core.Settings{Routes: []core.Route{{Name: "main", Upstream: wordyAgent{}}}}})
@@ -364,16 +397,23 @@ func longSession(t testing.TB, turns int) (play func(), journal *countingJournal
 		engine.Close()
 		_ = link.Close()
 	})
-	play = func() {
+	play = func() (late *event.Run) {
 		info, err := engine.Start(t.Context(), core.Request{Principal: alice, Session: "s", Messages: said("user:go on")})
 		if err != nil {
 			t.Fatal(err)
 		}
-		ended := make(chan bool, 1)
-		view := core.View{Summary: true, TurnOnly: true, OnEnd: func(whole bool) { ended <- whole }}
-		view.Encoder = func(run *event.Run) event.Encoder { return &lines{run: run} }
-		defer engine.Watch(info, view, &client{}).Stop()
-		<-ended
+		for range 2 {
+			ended := make(chan bool, 1)
+			view := core.View{Summary: true, TurnOnly: true, OnEnd: func(whole bool) { ended <- whole }}
+			view.Encoder = func(run *event.Run) event.Encoder {
+				late = run
+				return &lines{run: run}
+			}
+			watcher := engine.Watch(info, view, &client{})
+			<-ended
+			watcher.Stop()
+		}
+		return late
 	}
 	for range turns {
 		play()
@@ -382,8 +422,13 @@ func longSession(t testing.TB, turns int) (play func(), journal *countingJournal
 }
 
 func TestATurnDoesNotReadALongTranscript(t *testing.T) {
-	_, journal := longSession(t, 600)
-	equal(t, "bytes read", journal.read.Load(), 0)
+	play, journal := longSession(t, 600)
+	before := journal.read.Load()
+	run := play()
+	// A watcher that comes after the ending reads the run's own batch, and here two may.
+	if read := journal.read.Load() - before; read > 10_000 || len(run.Summary.Answer()) != 4000 {
+		t.Errorf("read %d bytes for an answer of %d", read, len(run.Summary.Answer()))
+	}
 }
 
 func BenchmarkTurnInALongSession(b *testing.B) {

@@ -10,6 +10,9 @@ import (
 	"github.com/dragoman/dragoman/core/event"
 )
 
+// maxInput bounds the new messages of one turn.
+const maxInput = 1000
+
 // readInput settles what a run is asked, and checks that the agent can take its files.
 func (e *Engine) readInput(ctx context.Context, doc *runDoc, session *sessionDoc, settings *Settings, route Route) error {
 	if err := e.transcripts.readMessages(ctx, doc, session); err != nil {
@@ -47,6 +50,9 @@ func (s *transcriptStore) readMessages(ctx context.Context, doc *runDoc, session
 		given = c.messages[last : last+1]
 	}
 	m := mergeInto(c, &session.Session, given, request.Regenerate)
+	if len(m.input) > maxInput {
+		return refuse(CodeInvalid, "%d new messages are more than the limit of %d in one turn", len(m.input), maxInput)
+	}
 	doc.Merge, request.Input, request.Prompt, request.Files = m, m.input, m.prompt, nil
 	for i := range m.Imported {
 		m.Imported[i].ID = cmp.Or(m.Imported[i].ID, messageID(doc.ID, i-len(m.Imported)))

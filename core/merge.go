@@ -84,32 +84,25 @@ func (c conversation) resent(given []event.Message, again bool) int {
 		return -1
 	}
 	// A message that was stored without the client's id has one that was made from its run's.
-	if at := lastIndex(c.messages, isUsers); at >= 0 && sameWords(c.messages[at], last) &&
+	if at := lastIndex(c.messages, isUsers); at >= 0 && opening(c.messages[at].Text) == opening(last.Text) &&
 		(last.ID == "" || strings.HasPrefix(c.messages[at].ID, c.messages[at].Run+"-")) {
 		return at
 	}
 	return -1
 }
 
-func sameWords(a, b event.Message) bool {
-	return a.Role == b.Role && opening(a.Text) == opening(b.Text)
-}
-
 // without leaves out the messages that are stored, though never the last few.
 // One that has no id is compared with as many of the latest as are given.
 func (c conversation) without(given []event.Message, spared int) (unknown []event.Message) {
-	var latest []event.Message
-	for _, m := range slices.Backward(c.messages) {
-		if len(latest) >= len(given)-spared {
-			break
-		}
-		if isUsers(m) || isInstruction(m) {
-			latest = append(latest, m)
+	words := func(m event.Message) [2]string { return [2]string{m.Role, opening(m.Text)} }
+	latest, wanted := map[[2]string]bool{}, len(given)-spared
+	for i := len(c.messages) - 1; i >= 0 && wanted > 0; i-- {
+		if m := c.messages[i]; isUsers(m) || isInstruction(m) {
+			latest[words(m)], wanted = true, wanted-1
 		}
 	}
 	for i, m := range given {
-		repeats := m.ID == "" && i < len(given)-spared && slices.ContainsFunc(latest, func(stored event.Message) bool { return sameWords(stored, m) })
-		if !repeats && c.indexOf(m.ID) < 0 {
+		if repeats := m.ID == "" && i < len(given)-spared && latest[words(m)]; !repeats && c.indexOf(m.ID) < 0 {
 			unknown = append(unknown, m)
 		}
 	}
@@ -134,38 +127,37 @@ func (c conversation) newWords(given []event.Message, first int) []event.Message
 // newResults returns a client's results for the calls that the last reply left
 // open. A history that ends on the results of the page's own calls brings those too.
 func (c conversation) newResults(given []event.Message) (results []event.Message) {
-	reply := lastReply(c.messages) + 1
-	tail := c.messages[lastIndex(c.messages[:reply], isUsers)+1:]
-	for i, m := range tail {
-		for _, call := range m.Calls {
-			if at := lastIndex(given, answers(call.ID)); at >= 0 && !slices.ContainsFunc(tail[i:], isResultForAgents(call.ID)) {
-				results = append(results, given[at])
+	answers := map[string]event.Message{}
+	for _, m := range given {
+		if m.Role == event.RoleTool {
+			answers[m.CallID] = m
+		}
+	}
+	take := func(calls []event.Call) {
+		for _, call := range calls {
+			if result, ok := answers[call.ID]; ok {
+				results = append(results, result)
+				delete(answers, call.ID)
 			}
 		}
+	}
+	tail := c.messages[lastIndex(c.messages[:lastReply(c.messages)+1], isUsers)+1:]
+	for _, m := range tail {
+		if m.Role == event.RoleTool && isForAgents(m) {
+			delete(answers, m.CallID)
+		}
+	}
+	for _, m := range tail {
+		take(m.Calls)
 	}
 	last := lastReply(given)
 	if last < 0 || given[len(given)-1].Role != event.RoleTool || len(results) > 0 {
 		return results
 	}
-	for _, call := range given[last].Calls {
-		at := lastIndex(given[last:], answers(call.ID))
-		if at < 0 || lastIndex(c.messages, makes(call.ID)) >= 0 {
-			return nil
-		}
-		results = append(results, given[last+at])
-	}
-	if results == nil {
+	if take(given[last].Calls); results == nil || lastIndex(c.messages, makes(results[0].CallID)) >= 0 {
 		return nil
 	}
 	return append([]event.Message{given[last]}, results...)
-}
-
-func answers(call string) func(event.Message) bool {
-	return func(m event.Message) bool { return m.Role == event.RoleTool && m.CallID == call }
-}
-
-func isResultForAgents(call string) func(event.Message) bool {
-	return func(m event.Message) bool { return answers(call)(m) && isForAgents(m) }
 }
 
 func makes(call string) func(event.Message) bool {

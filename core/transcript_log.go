@@ -41,7 +41,8 @@ type conversation struct {
 type lastTurn struct {
 	run, title, agent string
 	start, end        int
-	position          uint64
+	// position is the batch's, and after that of the one before it.
+	after, position uint64
 }
 
 // summary is the conversation as of its last turn, with which it must end.
@@ -115,10 +116,11 @@ func (l *transcriptLog) add(batch transcriptBatch, bytes int, position uint64) {
 		}
 		l.addMessage(m, messageID(batch.Run, i-borrowed))
 	}
-	if l.position = position; batch.Run != "" {
+	if batch.Run != "" {
 		l.runs = append(l.runs, batch.Run)
-		l.turn = lastTurn{batch.Run, batch.Title, batch.Agent, start, len(l.messages), position}
+		l.turn = lastTurn{batch.Run, batch.Title, batch.Agent, start, len(l.messages), l.position, position}
 	}
+	l.position = position
 	if !l.outline {
 		l.bytes += bytes
 	}

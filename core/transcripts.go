@@ -120,11 +120,14 @@ func (s *transcriptStore) append(ctx context.Context, key scoped, session *sessi
 	return c, nil
 }
 
-// summary is the conversation as of a run's ending, or the latest if the run is not in it.
-func (s *transcriptStore) summary(ctx context.Context, key scoped, session *sessionDoc, run string) (event.Summary, error) {
+// summary is the conversation as of a run's ending, or the latest if the run is not in it. With turnOnly it may lack the earlier turns.
+func (s *transcriptStore) summary(ctx context.Context, key scoped, session *sessionDoc, run string, turnOnly bool) (event.Summary, error) {
 	c, err := s.outline(ctx, key, session)
 	if err == nil && (c.outline || c.turn.run != run || c.turn.end != len(c.messages)) {
 		log := newTranscriptLog(session)
+		if turnOnly && c.turn.run == run {
+			log.position = c.turn.after
+		}
 		err = s.read(ctx, key, log, run)
 		c = log.snapshot(&sessionDoc{})
 	}

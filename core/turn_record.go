@@ -14,6 +14,7 @@ import (
 // attachments collects the files, sources and suggestions that come with a run's answer.
 type attachments struct {
 	files                []event.File
+	listed               map[string]bool // an agent may list a file twice
 	citations, followups []byte
 	bytes                int
 }
@@ -23,11 +24,15 @@ func (a *attachments) add(e *event.Event) {
 	a.bytes += len(items)
 	switch e.Kind {
 	case event.Files:
+		if a.listed == nil {
+			a.listed = map[string]bool{}
+		}
 		for item := jsonscan.Walk(items); item.Next(); {
 			text := func(name string) string { return jsonscan.Text(jsonscan.Get(item.Value, name)) }
-			if slices.ContainsFunc(a.files, func(f event.File) bool { return bytes.Equal(f.Item, item.Value) }) {
+			if a.listed[string(item.Value)] {
 				continue
 			}
+			a.listed[string(item.Value)] = true
 			a.files = append(a.files, event.File{Name: text("filename"), Mime: text("mime"), URL: text("hosted_uri"), Item: bytes.Clone(item.Value)})
 		}
 	case event.Citations:

@@ -105,7 +105,7 @@ func (w *Watcher) loadSummary() error {
 	ctx, cancel := context.WithTimeout(w.engine.ctx, storeTimeout)
 	defer cancel()
 	var err error
-	w.run.Summary, err = w.engine.summary(ctx, &w.info)
+	w.run.Summary, err = w.engine.summary(ctx, &w.info, w.view.TurnOnly)
 	return err
 }
 
