@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
@@ -40,10 +41,11 @@ type turn struct {
 	inRead  func(core.Sink)
 	changed chan struct{}
 	// parkedAt is where the next link reads on.
-	parkedAt int
-	cancels  int
-	steers   []string
-	answers  []core.Answer
+	parkedAt  int
+	keepsOpen bool
+	cancels   int
+	steers    []string
+	answers   []core.Answer
 }
 
 func (a *agent) Traits() core.Traits { return a.traits }
@@ -154,7 +156,7 @@ func (t *turn) read(ctx context.Context, sink core.Sink, parks bool) error {
 	for {
 		t.agent.mu.Lock()
 		events, cut, changed, inRead := t.events[next:], t.cut, t.changed, t.inRead
-		t.inRead = nil
+		t.inRead, parks = nil, parks && !t.keepsOpen
 		t.agent.mu.Unlock()
 		if inRead != nil {
 			inRead(sink)
@@ -166,6 +168,8 @@ func (t *turn) read(ctx context.Context, sink core.Sink, parks bool) error {
 				t.change(func() { t.parkedAt = next })
 			}
 			if sink.Event(e.Clone()); closes {
+				sink.Flush()
+				time.Sleep(closingTime)
 				return core.ErrParked
 			} else if e.Kind.Ends() && !e.Has(event.FieldChild) {
 				return nil
@@ -199,6 +203,9 @@ func (l plainLink) Answer(_ context.Context, answers []core.Answer) error {
 	l.change(func() { l.answers = append(l.answers, answers...) })
 	return nil
 }
+
+// closingTime lies between a question and the end of its stream.
+const closingTime = 20 * time.Millisecond
 
 // parkingAgent closes its stream on each question, and cannot replay.
 type parkingAgent struct{ agent *agent }

@@ -80,8 +80,9 @@ func (l *runLog) commit() {
 		return
 	}
 	l.committing = true
+	r.link.awaitParking()
 	r.link.saveHandle()
-	l.scheduled, l.urgent = false, false
+	l.scheduled, l.urgent = r.link.handleChanged, false
 	cut, events := l.tick(), l.uncounted
 	b := batch{offset: l.stored, consumed: r.intake.consumed, records: l.window[l.stored-l.base:]}
 	l.lastCommit, l.uncounted = cut, 0
@@ -107,6 +108,8 @@ func (l *runLog) commit() {
 	l.trim(l.fold)
 	if l.committing = false; l.scheduled && !l.broken {
 		l.armCommit()
+	} else if r.stage == stageParked {
+		l.broadcast() // to a replica that is leaving
 	}
 }
 

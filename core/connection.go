@@ -123,14 +123,10 @@ func (c *connection) TryFlush() bool {
 	return room
 }
 
-// Session leaves the write to the next commit, which it asks for.
 func (c *connection) Session(id string) {
-	r, handle := c.run, Handle{Session: id, Run: c.link.Handle().Run}
-	r.locked(func() {
-		if r.link.setHandle(handle); r.link.handleChanged {
-			r.log.commitBy(0)
-		}
-	})
+	r, handle := c.run, c.link.Handle()
+	handle.Session = id
+	r.locked(func() { r.link.setHandle(handle) })
 }
 
 func (c *connection) Malformed(err error) {

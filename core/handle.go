@@ -3,11 +3,32 @@ package core
 import (
 	"cmp"
 	"context"
+	"time"
 )
 
-func (l *agentLink) setHandle(handle Handle) {
+// parkWait is how long a question is kept from the store while its link may be about to park.
+const parkWait = 150 * time.Millisecond
+
+func (l *agentLink) takeHandle(handle Handle) (changed bool) {
 	handle.Session = cmp.Or(handle.Session, l.handle.Session)
-	l.handle, l.handleChanged = handle, l.handleChanged || handle != l.handle
+	changed, l.handle = handle != l.handle, handle
+	return changed
+}
+
+// setHandle leaves the write to the next commit, which it asks for.
+func (l *agentLink) setHandle(handle Handle) {
+	if l.takeHandle(handle) {
+		l.handleChanged = true
+		l.run.log.commitBy(0)
+	}
+}
+
+// awaitParking comes before a commit. It gives a link that closes on a new question
+// the time to say so, and a crash then spares any question that a user has seen.
+func (l *agentLink) awaitParking() {
+	if r := l.run; r.prompts.areNew() && !l.handle.Parks && r.canPark() {
+		r.log.awaitFor(r.ctx, parkWait, func() bool { return r.stage != stageStreaming })
+	}
 }
 
 // saveHandle stores the agent's ids if they have changed. It gives up the lock

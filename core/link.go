@@ -109,7 +109,7 @@ func (l *agentLink) connect(c *connection, turn *Turn) (err error) {
 	if r.unlocked(func() { handle, err = c.dial(ctx, turn, handle) }); err != nil {
 		return err
 	}
-	l.setHandle(handle)
+	l.handleChanged = l.takeHandle(handle) || l.handleChanged
 	l.saveHandle()
 	l.current, l.lastHeard = c, r.log.tick()
 	if r.stage == stageReplaying || r.moveTo(stageStreaming) {
@@ -129,6 +129,7 @@ func (l *agentLink) connect(c *connection, turn *Turn) (err error) {
 	case errors.Is(err, ErrParked) && r.stage == stageStreaming && r.canPark():
 		l.current = nil
 		l.silenceTimer.stop()
+		l.setHandle(Handle{Run: l.handle.Run, Parks: true})
 		r.prompts.park()
 		return nil
 	case c.mayRetry(err):

@@ -27,7 +27,7 @@ func eachExit(t *testing.T, test func(w *world, park func(core.Request) (*replic
 					if turn != nil {
 						turn.say("a")
 						turn.ask("q")
-						synctest.Wait()
+						time.Sleep(2 * closingTime)
 					}
 					exit(owner)
 					other := w.replica()
@@ -100,7 +100,7 @@ func TestAnswersThatMayHaveBeenDeliveredAreNotSentAgain(t *testing.T) {
 		turn.send(event.New(event.Prompt).SetString(event.FieldID, "q1").SetBool(event.FieldMore, true))
 		turn.ask("q2")
 		for range 2 { // half of a group is still parked
-			synctest.Wait()
+			time.Sleep(2 * closingTime)
 			_, err := r.Answer(w.Context(), alice, info.ID, "", core.Reply("yes"))
 			w.must(err)
 			synctest.Wait()
@@ -114,6 +114,28 @@ func TestAnswersThatMayHaveBeenDeliveredAreNotSentAgain(t *testing.T) {
 	})
 }
 
+func TestAQuestionThatIsShownOutlivesACrashOnlyIfItsLinkClosed(t *testing.T) {
+	for open, want := range map[bool]core.State{false: core.StateAsking, true: core.StateError} {
+		inWorld(t, func(w *world) {
+			w.settings.Routes[0].Upstream = parkingAgent{w.agent}
+			r := w.replica()
+			info, turn := r.start(core.Request{})
+			c := r.watch(info.ID, core.View{Shaped: true})
+			turn.change(func() { turn.keepsOpen = open })
+			turn.ask("q")
+			for c.last().kind != "prompt" {
+				time.Sleep(time.Millisecond)
+			}
+			r.kill()
+			r = w.replica()
+			time.Sleep(10 * time.Second)
+			status, err := r.Status(w.Context(), alice, info.ID)
+			w.must(err)
+			equal(w, "the state", status.State, want)
+		})
+	}
+}
+
 func TestParkedRunsTakeNoGoroutineAndNoPlaceUnderTheReplicasLimit(t *testing.T) {
 	inWorld(t, func(w *world) {
 		w.settings.Routes[0].Upstream, w.settings.Runs, w.settings.RunsPerUser = parkingAgent{w.agent}, 1, 50
@@ -121,7 +143,7 @@ func TestParkedRunsTakeNoGoroutineAndNoPlaceUnderTheReplicasLimit(t *testing.T) 
 		for i := range 50 {
 			_, turn := r.start(core.Request{Session: itoa(i)})
 			turn.ask("q")
-			synctest.Wait()
+			time.Sleep(2 * closingTime)
 		}
 		stacks := make([]byte, 1<<20)
 		stacks = stacks[:runtime.Stack(stacks, true)]

@@ -52,6 +52,9 @@ func (p *prompts) trackAnswer(e *event.Event) {
 	r.unwatched()
 }
 
+// areNew reports whether there are open prompts that the store may not have yet.
+func (p *prompts) areNew() bool { return len(p.open) > 0 && p.changedAt > p.run.log.stored }
+
 // takeChange reports, once, that a prompt or an answer has been stored.
 func (p *prompts) takeChange() bool {
 	changed := p.changedAt != 0 && p.changedAt <= p.run.log.stored

@@ -107,7 +107,7 @@ func (t *takeover) carryOn(session *sessionDoc) {
 			r.intake.restored = r.intake.normalizer
 		}
 		r.link.open(replayTurn, session)
-	case p.atPlanGate || r.canPark() && len(p.open) > 0 && !p.incomplete && !t.delivered:
+	case p.atPlanGate || r.canPark() && r.link.handle.Parks && len(p.open) > 0 && !p.incomplete && !t.delivered:
 		r.moveTo(stageParked)
 	default:
 		r.close(failure(event.CodeInterrupted, "the run was cut off by a restart of the proxy, and its agent cannot replay it"))
@@ -129,14 +129,16 @@ func (r *run) leave(ctx context.Context) {
 	if r.link.await(ctx, time.Second); r.canPark() {
 		r.log.awaitFor(ctx, time.Second, func() bool { return r.stage >= stageParked || len(r.prompts.open) == 0 })
 	}
-	if r.stage == stageParked || r.stage.isLive() && r.canReplay() {
-		r.log.commitBy(0)
-		if err := r.log.awaitStored(ctx); err != nil || r.stage.isLive() && r.canReplay() {
-			return
-		}
-	}
 	if r.stage == stageParked {
+		r.log.await(ctx, func() bool { return r.stage != stageParked || !r.log.scheduled && !r.log.committing })
+	}
+	switch {
+	case r.stage == stageParked:
 		r.giveUp() // at once, so that an answer goes to an owner who has the time for it
+		return
+	case r.stage.isLive() && r.canReplay():
+		r.log.commitBy(0)
+		_ = r.log.awaitStored(ctx) // the next owner reads the rest from the agent again
 		return
 	}
 	r.close(failure(event.CodeInterrupted, "the proxy shut down before the run ended"))

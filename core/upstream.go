@@ -49,9 +49,8 @@ type Resumer interface {
 }
 
 // Parker is an [Upstream] whose agent needs no open link while a question waits.
-// Its link's Read then returns [ErrParked], and the run waits in the store. It
-// outlives its replica from the moment that its questions are stored, so all
-// that the next link needs must be in the [Handle] by then.
+// Its link's Read then returns [ErrParked], and the run waits in the store.
+// All that the next link needs must be in the [Handle] by then.
 type Parker interface {
 	// Unpark returns a link to a parked run, on any replica, and sends nothing.
 	// The core then calls Read and [Answerer.Answer], or only Cancel.
@@ -110,6 +109,9 @@ type Handle struct {
 	Session string `json:"session,omitempty"`
 	// Run is empty if the run cannot be resumed.
 	Run string `json:"run,omitempty"`
+	// Parks is true if any question closes the link of a [Parker]. The run then outlives
+	// its replica from the moment that the question is stored, and not only once Read has returned.
+	Parks bool `json:"parks,omitempty"`
 }
 
 // Link is one turn at an agent. Its other methods may be called while Read runs.

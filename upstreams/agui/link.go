@@ -31,7 +31,7 @@ type link struct {
 	answered atomic.Bool
 }
 
-func (l *link) Handle() core.Handle { return core.Handle{Session: l.thread} }
+func (l *link) Handle() core.Handle { return core.Handle{Session: l.thread, Parks: true} }
 
 // Cancel has nothing to send: the end of Read's context closes the connection.
 func (*link) Cancel(context.Context) error { return nil }
