@@ -2,6 +2,7 @@ package mapping
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/base/jsonscan"
@@ -67,4 +68,25 @@ func (s *sofar) news(e *event.Event) (text []byte, restarts bool) {
 	}
 	m.text, m.recent = append(m.text[:0], all...), len(all)
 	return text, !goesOn
+}
+
+// Recall prepares a decoder to go on with a run that another began, so that a cumulative value does not
+// repeat what the run has said. said gives that, and is called only if the table has such values.
+func (d *Decoder) Recall(said func() ([]event.Message, error)) error {
+	if d.sofar == nil {
+		return nil
+	}
+	messages, err := said()
+	for _, message := range messages {
+		for kind, text := range map[event.Kind]string{event.Text: message.Text, event.Reasoning: message.Reasoning} {
+			// A stored message has an id, whether or not its agent gave it one.
+			for _, id := range slices.Compact([]string{message.ID, ""}) {
+				if text != "" && message.Role == event.RoleAssistant {
+					m := d.sofar.messageOf(event.New(kind).SetString(event.FieldID, id))
+					m.text, m.recent = append(m.text, text...), len(m.text)
+				}
+			}
+		}
+	}
+	return err
 }

@@ -11,7 +11,7 @@ import (
 )
 
 // Decoder reads one run, which is several replies if its agent stops at each
-// question. Only Asking and Settle are goroutine-safe.
+// question. Only Asking, Questions and Settle are goroutine-safe.
 type Decoder struct {
 	rules     *mapping.Decoder
 	out, pass func(*event.Event)
@@ -105,6 +105,25 @@ func (d *Decoder) Asking() []string {
 	defer d.mu.Unlock()
 	return slices.Clone(d.open)
 }
+
+// Questions is what a new decoder needs to go on with a run that waits for answers.
+type Questions struct {
+	Open    []string `json:"open"`
+	Unnamed int      `json:"unnamed,omitempty"`
+}
+
+// Questions returns the state of the run's prompts.
+func (d *Decoder) Questions() Questions {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return Questions{slices.Clone(d.open), d.unnamed}
+}
+
+// Reopen gives a new decoder the questions of the one before it.
+func (d *Decoder) Reopen(q Questions) { d.open, d.unnamed = slices.Clone(q.Open), q.Unnamed }
+
+// Recall is [mapping.Decoder.Recall].
+func (d *Decoder) Recall(said func() ([]event.Message, error)) error { return d.rules.Recall(said) }
 
 // Settle notes that a prompt has been answered.
 func (d *Decoder) Settle(id string) {

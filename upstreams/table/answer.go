@@ -32,6 +32,12 @@ func (l *link) Answer(ctx context.Context, answers []core.Answer) error {
 	if l.answer == nil {
 		return errors.New(`its table has no "answer" call`)
 	}
+	closed := false
+	l.update(func() { closed, l.answered, l.answering = l.closed, true, l.answering+1 })
+	defer l.update(func() { l.answering-- })
+	if closed {
+		return core.ErrParked
+	}
 	size := 1
 	if l.answer.Uses("answers") {
 		size = len(answers)
@@ -101,7 +107,7 @@ func (l *link) settle(d delivery) {
 }
 
 // next follows a reply that ended for the given cause. While questions are open
-// it waits for their answers, and returns the reply that goes on, if there is one.
+// it returns the reply to the next answer, or parks the run if none is on its way.
 func (l *link) next(ctx context.Context, cause error) (upstreams.Source, error) {
 	l.update(func() { l.reply, l.carried = nil, l.decoder.Asking() })
 	switch {
@@ -112,10 +118,19 @@ func (l *link) next(ctx context.Context, cause error) (upstreams.Source, error) 
 	}
 	for len(l.decoder.Asking()) > 0 {
 		var d delivery
-		if !l.await(ctx, func() bool { return len(l.deliveries) > 0 }) {
+		taken := l.await(ctx, func() bool {
+			if len(l.deliveries) > 0 {
+				d, l.deliveries = l.deliveries[0], l.deliveries[1:]
+				return true
+			}
+			l.closed = l.answering == 0 && (l.answered || l.earlier == nil)
+			return l.closed
+		})
+		if !taken {
 			return nil, ctx.Err()
+		} else if d.answers == nil {
+			return nil, core.ErrParked
 		}
-		l.update(func() { d, l.deliveries = l.deliveries[0], l.deliveries[1:] })
 		if l.settle(d); !d.sent {
 			return l.resume(ctx, d.answers)
 		} else if d.reply != nil {

@@ -31,6 +31,13 @@ func (l *link) Cancel(ctx context.Context) error {
 	return nil
 }
 
+func (l *link) withControls() core.Link {
+	if l.steer != nil {
+		return steerable{l}
+	}
+	return l
+}
+
 // steerable is the link of a table that has a steer call.
 type steerable struct{ *link }
 
@@ -47,7 +54,7 @@ func (l *link) control(ctx context.Context, call *mapping.Call, own *controlValu
 	waiting, stop := context.WithTimeout(ctx, keptWait)
 	defer stop()
 	l.await(waiting, func() bool {
-		reached, awaited = l.stage, slices.DeleteFunc(awaited, l.kept.IsNew)
+		reached, awaited = l.stage, slices.DeleteFunc(awaited, l.keptInTurn)
 		return reached >= over || reached == running && len(awaited) == 0 && (l.reply != nil || !call.IsMessage())
 	})
 	if reached == withdrawn || reached == unsent {

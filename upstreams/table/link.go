@@ -14,7 +14,7 @@ import (
 	"github.com/dragoman/dragoman/upstreams"
 )
 
-// link is one turn: the request, its reply, and the reply to each answer.
+// link is one turn, or the part of it between two parkings: a request, its reply, and the reply to each answer.
 type link struct {
 	*upstream
 	ctx     context.Context // Start's, under which replies are read
@@ -23,6 +23,8 @@ type link struct {
 	session session
 	kept    mapping.Kept
 	decoder *translator.Decoder
+	// earlier is set on the link of a run that was parked.
+	earlier *parked
 
 	mu      sync.Mutex
 	changed chan struct{} // closed and replaced when kept or what follows changes
@@ -31,6 +33,9 @@ type link struct {
 	// carried holds the prompts whose reply has ended.
 	carried    []string
 	deliveries []delivery
+	// answering counts the calls of Answer under way. answered is true after the first, and closed once the run is parked.
+	answering        int
+	answered, closed bool
 }
 
 // stage is how far the turn has got at the agent.
@@ -56,7 +61,7 @@ func (u *upstream) newLink(ctx context.Context, turn *core.Turn) *link {
 }
 
 func (l *link) Handle() core.Handle {
-	return core.Handle{Session: l.session.stored(&l.kept, l.lasting)}
+	return core.Handle{Session: l.session.stored(&l.kept, l.lasting, l.parked())}
 }
 
 // update changes the link's shared state, and wakes those who wait for that.
@@ -94,7 +99,7 @@ func (l *link) Read(ctx context.Context, sink core.Sink) error {
 	}
 	defer l.update(func() { l.stage = max(l.stage, over) })
 	reply, err := l.begin(ctx)
-	if l.wasForgotten(err) {
+	if l.earlier == nil && l.wasForgotten(err) {
 		sink.Session(l.session.ID)
 		return &core.Failure{Code: "session_lost", Message: "the agent no longer knows this conversation; the next message starts a new one", Cause: err}
 	} else if err != nil {
@@ -140,14 +145,22 @@ func (l *link) end(p *upstreams.Pump, done *event.Event, cause error) error {
 	switch {
 	case cause == nil:
 		p.Emit(done)
+	case errors.Is(cause, upstreams.ErrEarlyEnd) && l.Table.EndsAtClose() && l.earlier != nil:
+		p.Emit(event.New(event.Done)) // the run has been understood before, so the reply to an answer may well be empty
 	case errors.Is(cause, upstreams.ErrEarlyEnd) && l.Table.EndsAtClose():
 		return p.Succeed()
 	}
 	return p.End(cause)
 }
 
-// begin sends the turn, and returns the reply that has its events.
+// begin sends the turn, or the answers to a parked one, and returns the reply that has its events.
 func (l *link) begin(ctx context.Context) (reply upstreams.Source, err error) {
+	if l.earlier != nil {
+		if err := l.decoder.Recall(l.said); err != nil {
+			return nil, err
+		}
+		return l.next(ctx, nil)
+	}
 	advance := func(from, to stage) (moved bool) {
 		l.update(func() {
 			if moved = l.stage == from; moved {

@@ -19,8 +19,9 @@ type session struct {
 	ID     string `json:"id"`
 	Opened bool   `json:"opened,omitempty"`
 	// Model is the one that the session was opened with, if that mattered.
-	Model string                     `json:"model,omitempty"`
-	Kept  map[string]json.RawMessage `json:"kept,omitempty"`
+	Model  string                     `json:"model,omitempty"`
+	Kept   map[string]json.RawMessage `json:"kept,omitempty"`
+	Parked *parked                    `json:"parked,omitempty"`
 
 	// isNew is true if it was opened for this turn.
 	isNew bool
@@ -43,10 +44,10 @@ func loadSession(stored, model string, kept *mapping.Kept) session {
 }
 
 // stored encodes the session with the present values of the lasting names.
-func (s session) stored(kept *mapping.Kept, lasting []string) string {
-	s.Kept = keptValues(kept)
+func (s session) stored(kept *mapping.Kept, lasting []string, waiting *parked) string {
+	s.Kept, s.Parked = keptValues(kept), waiting
 	maps.DeleteFunc(s.Kept, func(name string, _ json.RawMessage) bool { return !slices.Contains(lasting, name) })
-	if !s.Opened && len(s.Kept) == 0 {
+	if !s.Opened && len(s.Kept) == 0 && waiting == nil {
 		return s.ID
 	}
 	text, _ := sonic.ConfigStd.MarshalToString(s) // kept values are checked JSON

@@ -33,6 +33,9 @@ func New(o upstreams.Options) (core.Upstream, error) {
 	for _, call := range u.calls() {
 		u.lasting = append(u.lasting, call.ReadsKept()...)
 	}
+	if u.answer != nil && !u.answer.IsMessage() {
+		return parker{u}, nil
+	}
 	return u, nil
 }
 
@@ -86,8 +89,5 @@ func (u *upstream) Start(ctx context.Context, turn *core.Turn) (core.Link, error
 		l.session.Opened, l.session.isNew = true, true
 	}
 	turn.Session = l.Handle().Session // for another attempt, if the agent is busy
-	if u.steer != nil {
-		return steerable{l}, nil
-	}
-	return l, nil
+	return l.withControls(), nil
 }
