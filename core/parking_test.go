@@ -51,6 +51,7 @@ func TestAParkedRunIsAnsweredOnAnyReplica(t *testing.T) {
 		_, _, answers := turn.got()
 		equal(w, "answers", len(answers), 1)
 		equal(w, "the answer", answers[0].Approved && answers[0].Question.Is(event.FieldID, "q"), true)
+		equal(w, "whose cookies go with it", turn.Caller.Principal, alice)
 		equal(w, "the token", turn.Caller.Token, "new-token")
 		equal(w, "turns", len(w.agent.all()), 1)
 		equal(w, "the conversation", r.conversation(), "user:hi | assistant:ab")

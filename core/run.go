@@ -50,6 +50,7 @@ type reporter struct {
 }
 
 func newRun(e *Engine, doc *runDoc, settings *Settings, caller Caller) *run {
+	caller.Principal = doc.Principal
 	r := &run{engine: e, doc: doc, settings: settings, caller: caller, report: reporter{began: time.Now()}}
 	r.log.feed, r.log.source, r.pause.phase = newFeed(), &r.log, StateRunning
 	r.log.run, r.intake.run, r.link.run, r.pause.run, r.prompts.run, r.steers.run = r, r, r, r, r, r
