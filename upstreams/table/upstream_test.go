@@ -46,7 +46,7 @@ func TestStoredSessions(t *testing.T) {
 		goesOn        bool
 	}{{"0b9e4c1e-a-released-id", "", true}, {opened, "a", true}, {opened, "b", false}} {
 		var kept mapping.Kept
-		if again := loadSession(c.stored, c.model, &kept).stored(&kept, []string{"thread"}); (again == c.stored) != c.goesOn || !c.goesOn && strings.Contains(again, "t1") {
+		if again := loadSession(c.stored, c.model, &kept).stored(&kept, []string{"thread"}, nil); (again == c.stored) != c.goesOn || !c.goesOn && strings.Contains(again, "t1") {
 			t.Errorf("%s with the model %q became %s", c.stored, c.model, again)
 		}
 	}
