@@ -42,7 +42,7 @@ func (c *Call) Answer(w Waiting, reply func(prompt *event.Event) core.Answer) (c
 		answers[i] = reply(prompt)
 		answers[i].Prompt = prompt.Text(event.FieldID)
 	}
-	return c.host.Engine.Answer(c.Context(), c.Who.Principal, w.Run, "run_"+ulid.Make().String(), answers...)
+	return c.host.Answer(c.Context(), c.Who, w.Run, "run_"+ulid.Make().String(), answers...)
 }
 
 // StartOrAnswer is [Call.Start] for a client whose user answers a prompt with their

@@ -58,6 +58,14 @@ func (c *Call) Start(request core.Request) (core.RunInfo, error) {
 	return c.host.Start(c.Context(), c.Who, request)
 }
 
+// Answer is [core.Engine.Answer] for a caller, with whose credentials the run goes on.
+func (h *Host) Answer(ctx context.Context, who Identity, run, alias string, answers ...core.Answer) (core.RunInfo, error) {
+	for i := range answers {
+		answers[i].Caller = who.Caller
+	}
+	return h.Engine.Answer(ctx, who.Principal, run, alias, answers...)
+}
+
 // Label names a run and its session in the response's headers.
 func (c *Call) Label(run core.RunInfo) {
 	c.SetHeader(SessionHeader, url.PathEscape(run.Session))

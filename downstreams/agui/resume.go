@@ -123,7 +123,7 @@ func (x *exchange) edit(request core.Request, last string) (edited bool, err err
 
 func (x *exchange) answer(run string, answers []core.Answer) error {
 	answers[0].State, answers[0].Extra = x.input.state(), x.input.extra()
-	info, err := x.host.Engine.Answer(x.c.Context(), x.c.Who.Principal, run, cmp.Or(x.input.Run, uuid.NewString()), answers...)
+	info, err := x.host.Answer(x.c.Context(), x.c.Who, run, cmp.Or(x.input.Run, uuid.NewString()), answers...)
 	switch core.CodeOf(err) {
 	case core.CodeNoQuestion, core.CodeExists:
 		if known, failure := x.reattach(); known { // a retry has overtaken its original
