@@ -97,9 +97,10 @@ linters:
           deny:
             - {pkg: github.com/dragoman/dragoman/internal/server, desc: imports point down}
         tools:
-          files: ["!$test", "!${base-path}/{cmd,examples,bench,proxy,internal/cli,internal/check,internal/sim,internal/testkit}/**"]
+          files: ["!$test", "!${base-path}/{cmd,examples,bench,proxy,internal/cli,internal/check,internal/draft,internal/sim,internal/testkit}/**"]
           deny:
             - {pkg: github.com/dragoman/dragoman/internal/check, desc: imports point down}
+            - {pkg: github.com/dragoman/dragoman/internal/draft, desc: imports point down}
             - {pkg: github.com/dragoman/dragoman/internal/sim, desc: imports point down}
         cli:
           files: ["!$test", "!${base-path}/{proxy,internal/cli}/**"]
@@ -110,7 +111,7 @@ linters:
           deny:
             - {pkg: github.com/dragoman/dragoman/proxy, desc: imports point down}
         testkit:
-          files: ["!$test", "!${base-path}/{proxy/proxytest,internal/testkit,store}/**"]
+          files: ["!$test", "!${base-path}/{bench,proxy/proxytest,internal/testkit,store}/**"]
           deny:
             - {pkg: github.com/dragoman/dragoman/internal/testkit, desc: imports point down}
         # A built-in dialect has only what one in another module has.
