@@ -22,11 +22,11 @@ import (
 	"github.com/dragoman/dragoman/store"
 )
 
-// storedFolder holds data, a data folder as a crash left it, and replays, what
-// clients had been sent of each run. Every release must open it, so it is never written again.
-const storedFolder = "testdata/store-v1.zip"
+// storedFolders has one archive for each format. It holds data, a data folder as a crash left it, and replays,
+// what clients had been sent of each run. Every release must open them all, so none is ever written again.
+var storedFolders = []string{"testdata/store-v1.zip", "testdata/store-v2.zip"}
 
-var writeStore = flag.Bool("write-store", false, "write "+storedFolder+", which must not exist")
+var writeStore = flag.Bool("write-store", false, "write the last of the stored folders, which must not exist")
 
 var (
 	namesake   = core.Principal{Tenant: "globex", User: owner.User}
@@ -76,7 +76,7 @@ func serveFolder(t *testing.T, folder string) storedProxy {
 	const century = 100 * 365 * 24 * time.Hour
 	cfg := guardedConfig()
 	cfg.Retention.Completed, cfg.Retention.Failed, cfg.Timeouts.Question = century, century, century
-	opened, err := store.Open(patient(t), store.Options{Dir: folder})
+	opened, err := store.Open(patient(t), store.Options{Dir: folder, SyncInterval: century})
 	must(t, err)
 	routes := []core.Route{scripted.New(playStoredRun).Route("script")}
 	return storedProxy{servertest.Start(t, server.Options{Config: cfg, Store: opened, Dialects: dialects.All(), Routes: routes})}
@@ -88,7 +88,7 @@ func (p storedProxy) get(t *testing.T, run storedRun, view string) reply {
 
 func (r storedRun) replayFile() string { return "replays/" + r.who.Tenant + "-" + r.id + ".jsonl" }
 
-func writeStoredFolder(t *testing.T) {
+func writeStoredFolder(t *testing.T, storedFolder string) {
 	root, ctx := t.TempDir(), patient(t)
 	must(t, os.Mkdir(filepath.Join(root, "replays"), 0o700))
 	proxy := serveFolder(t, filepath.Join(root, "data"))
@@ -114,6 +114,7 @@ func writeStoredFolder(t *testing.T) {
 	})
 	must(t, err)
 
+	must(t, os.Remove(filepath.Join(root, "data", "reserve"))) // only filler
 	var archive bytes.Buffer
 	packer := zip.NewWriter(&archive)
 	must(t, packer.AddFS(os.DirFS(root)))
@@ -126,11 +127,17 @@ func writeStoredFolder(t *testing.T) {
 	must(t, file.Close())
 }
 
-func TestTheStoredFolderStillOpens(t *testing.T) {
+func TestTheStoredFoldersStillOpen(t *testing.T) {
 	t.Parallel()
 	if *writeStore {
-		writeStoredFolder(t)
+		writeStoredFolder(t, storedFolders[len(storedFolders)-1])
 	}
+	for _, storedFolder := range storedFolders {
+		t.Run(filepath.Base(storedFolder), func(t *testing.T) { openStoredFolder(t, storedFolder) })
+	}
+}
+
+func openStoredFolder(t *testing.T, storedFolder string) {
 	archive, err := zip.OpenReader(storedFolder)
 	must(t, err)
 	defer archive.Close()
@@ -153,6 +160,13 @@ func TestTheStoredFolderStillOpens(t *testing.T) {
 	proxy.requireSession(t, owner, "busy", "", "Half an ans", "speaking", "followup")
 	if got := proxy.get(t, storedRun{who: namesake, id: "error"}, "replay"); got.status != http.StatusNotFound {
 		t.Errorf("another tenant's run gave %d", got.status)
+	}
+	page, err := proxy.Host().Engine.FindSessions(t.Context(), owner, core.SessionQuery{SessionFilter: core.SessionFilter{Text: "TEAL"}})
+	if len(page.Sessions) != 1 || page.Sessions[0].ID != "asked/ü" || page.Sessions[0].Snippet != "You chose teal" {
+		t.Errorf("a search gave %+v, %v", page, err)
+	}
+	if report, err := store.Check(t.Context(), store.Options{Dir: filepath.Join(root, "data")}); report.Sessions != 4 || report.Runs != len(storedRuns)+1 || report.Damage != nil {
+		t.Errorf("the check gave %+v, %v", report, err)
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/base/search"
+	"github.com/dragoman/dragoman/internal/sim/scripted"
 	"github.com/dragoman/dragoman/store/internal/document"
 	"github.com/dragoman/dragoman/store/memory"
 )
@@ -169,4 +170,40 @@ func FuzzKeys(f *testing.F) {
 		}
 		_, _ = parseKey(right) // damage must not panic
 	})
+}
+
+// The core and package document must agree on the names in a stored value.
+func TestTablesFollowTheCore(t *testing.T) {
+	t.Parallel()
+	s, ended := open(t, newFile(t)), make(chan struct{})
+	agent := scripted.New(func(stage *scripted.Stage) {
+		stage.Text("Half")
+		stage.Emit(event.New(event.Usage).Set(event.FieldInput, []byte("3")).Set(event.FieldOutput, []byte("4")).Set(event.FieldCost, []byte("0.5")))
+		stage.Emit(event.New(event.Error).SetString(event.FieldCode, "quota").SetString(event.FieldMessage, "out of credit"))
+	})
+	engine, err := core.New(core.Options{
+		Journal: s, Cluster: s, Settings: core.Settings{Routes: []core.Route{agent.Route("main")}},
+		Observe: func(core.RunInfo, *core.Caller) func(core.Report) { return func(core.Report) { close(ended) } },
+	})
+	must(t, err)
+	defer engine.Close()
+	who := core.Principal{Tenant: "acme", User: "alice"}
+	_, err = engine.Start(testContext(t), core.Request{Principal: who, Dialect: "koder", Session: "s", Run: "r", Prompt: "Why?"})
+	must(t, err)
+	<-ended
+	rows := map[string]string{
+		`concat_ws(' ', id, title, agent, listed, updated_us >= created_us) FROM sessions`:                                        "s Why? main 1 1",
+		`concat_ws(' ', id, session, upstream, dialect, state, code, reason LIKE '%credit%', expires_us > finished_us) FROM runs`: "r s main koder error quota 1 1",
+		`group_concat(concat_ws(' ', run, role, text, time_us > 0)) FROM messages WHERE ordinal < 2`:                              "r user Why? 1,r assistant Half 1",
+		`concat_ws(' ', tenant, user_id, upstream, input, output, cost) FROM usage`:                                               "acme alice main 3 4 0.5",
+	}
+	for query, want := range rows {
+		if got := column(t, s, sql("SELECT "+query)); !slices.Equal(got, []string{want}) {
+			t.Errorf("%s gives %q, want %q", query, got, want)
+		}
+	}
+	must(t, engine.DeleteSession(testContext(t), who, "s"))
+	if left := column(t, s, sql(`SELECT id FROM sessions UNION SELECT id FROM runs UNION SELECT text FROM messages UNION SELECT key FROM batches`)); left != nil {
+		t.Errorf("a deletion left %q", left)
+	}
 }
