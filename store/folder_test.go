@@ -147,6 +147,19 @@ func TestFullFolder(t *testing.T) {
 	}
 }
 
+// Were the disk to fill, the reserve must let the database file take in the write-ahead log.
+func TestTheReserveCoversTheLog(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	s := open(t, Options{Dir: dir, SyncInterval: time.Hour})
+	for i := range 50 {
+		converse(t, s, strconv.Itoa(i), hex.EncodeToString(noise(byte(i), 10_000)))
+		if files := contents(t, dir); len(files[databaseFile])+len(files["reserve"]) < (i+1)*3*20_000 {
+			t.Fatalf("after %d turns the file has %d bytes, and the reserve %d", i+1, len(files[databaseFile]), len(files["reserve"]))
+		}
+	}
+}
+
 func TestDamageIsAnErrorAndIsNamed(t *testing.T) {
 	t.Parallel()
 	const sessions, page = 20, 4096

@@ -69,6 +69,9 @@ type transaction struct {
 	erases bool
 }
 
+// growth is about the most that the database grows by, since text is stored again for the search.
+func (t *transaction) growth() int64 { return 2 * int64(t.bytes) }
+
 var (
 	// errUnreachable marks a failure that a later attempt may not meet.
 	errUnreachable = errors.New("the database is unreachable")

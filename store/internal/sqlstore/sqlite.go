@@ -140,19 +140,32 @@ func (db *sqlite) matches(column, parameter string) string {
 func (db *sqlite) wordsArgument(words search.Words) any { return strings.Join(words, " ") }
 
 func (db *sqlite) transact(_ context.Context, t *transaction) error {
-	err := db.commit(t)
 	if db.options.Mode != backend.Serve {
-		return err
+		return db.commit(t)
 	}
+	err := db.commitIfItFits(t)
 	if errors.Is(err, core.ErrStoreFull) {
-		db.room.exhausted(err)
 		_ = db.checkpoint() // frees the log's space if it can
+		err = db.commitIfItFits(t)
+	}
+	if errors.Is(err, core.ErrStoreFull) && db.room.admit(t.growth()) != nil {
+		db.room.health.Set(err) // the reserve is not for so large a write
+	} else if errors.Is(err, core.ErrStoreFull) {
+		db.room.exhausted(err)
+		_ = db.checkpoint()
 		err = db.commit(t)
 	}
 	if err == nil {
-		db.committed(t.erases)
+		db.committed(t)
 	}
 	return err
+}
+
+func (db *sqlite) commitIfItFits(t *transaction) error {
+	if err := db.room.admit(t.growth()); err != nil {
+		return err
+	}
+	return db.commit(t)
 }
 
 func (db *sqlite) commit(t *transaction) (err error) {

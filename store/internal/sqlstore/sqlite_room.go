@@ -26,7 +26,9 @@ type room struct {
 	reserveFile string
 	// maxBytes is shared out: walBytes for the log, as much for the reserve, and limit for the data.
 	maxBytes, limit, walBytes int64
-	health                    backend.Health
+	// held is the size of the reserve.
+	held   int64
+	health backend.Health
 }
 
 func (r *room) init(options Options) {
@@ -47,9 +49,31 @@ func (r *room) makeRoomToStart() {
 	}
 }
 
+// covers reports whether half the reserve would let the database file take in
+// so much from the log. A log that it cannot take in would block all deletions.
+func (r *room) covers(growth int64) bool { return growth <= max(r.held, minReserve/4)/2 }
+
+// admit refuses a large write unless it fits on the disk both in the log and in the file.
+func (r *room) admit(growth int64) error {
+	if growth <= minReserve/16 {
+		return nil
+	}
+	if free, err := disk.Free(filepath.Dir(r.reserveFile)); err == nil && free < 2*growth+minReserve/2 {
+		return diskFull(free)
+	}
+	return nil
+}
+
+// tight reports whether the disk is so full that the log's space matters.
+func (r *room) tight() bool {
+	free, err := disk.Free(filepath.Dir(r.reserveFile))
+	return err == nil && free < r.walBytes+2*r.held
+}
+
 // exhausted follows a write that found no room.
 func (r *room) exhausted(cause error) {
 	r.health.Set(cause)
+	r.held = 0
 	_ = os.Remove(r.reserveFile) // it may be gone already
 }
 
@@ -70,26 +94,37 @@ func (r *room) review(used int64) {
 	r.health.Set(err)
 }
 
-// keepReserve fails unless the disk has room for the reserve, and as much again for the turns under way.
+// keepReserve holds as much of the reserve as leaves room for a deletion. It fails
+// unless the disk has room for all of it, and as much again for the turns under way.
 func (r *room) keepReserve(used int64) error {
 	wanted := min(max(used/4, minReserve), maxReserve)
 	if r.maxBytes > 0 {
 		wanted = min(wanted, r.walBytes)
 	}
-	var held int64
+	r.held = 0
 	if info, err := os.Stat(r.reserveFile); err == nil {
-		held = info.Size()
+		r.held = info.Size()
 	}
-	if free, err := disk.Free(filepath.Dir(r.reserveFile)); err == nil && free < wanted+max(wanted-held, 0) {
+	free, err := disk.Free(filepath.Dir(r.reserveFile))
+	if err != nil {
+		return err
+	}
+	missing := max(wanted-r.held, 0)
+	if more := min(missing, reserveStep, free-minReserve/2); more > 0 {
+		err = r.growReserve(more)
+	}
+	if free < wanted+missing {
 		return diskFull(free)
 	}
-	if held >= wanted {
-		return nil
-	}
-	file, err := os.OpenFile(r.reserveFile, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
-	if err == nil {
-		_, err = io.CopyN(file, rand.Reader, min(wanted-held, reserveStep)) // zeros might take no space
-		err = errors.Join(err, file.Close())
-	}
 	return sqliteError(err)
+}
+
+func (r *room) growReserve(more int64) error {
+	file, err := os.OpenFile(r.reserveFile, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+	if err != nil {
+		return err
+	}
+	added, err := io.CopyN(file, rand.Reader, more) // zeros might take no space
+	r.held += added
+	return errors.Join(err, file.Close())
 }

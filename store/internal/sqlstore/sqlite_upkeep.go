@@ -25,18 +25,22 @@ const (
 // walState is what the write-ahead log holds that the database file does not.
 type walState struct {
 	dirty bool
+	// growth is about what the database file will need to take it in.
+	growth int64
 	// erased is true if it may hold the text of a deleted conversation.
 	erased             bool
 	flushed, lastErase time.Time
 }
 
 // committed follows each transaction.
-func (db *sqlite) committed(erases bool) {
-	db.wal.dirty, db.wal.erased = true, db.wal.erased || erases
+func (db *sqlite) committed(t *transaction) {
+	db.wal.dirty, db.wal.erased, db.wal.growth = true, db.wal.erased || t.erases, db.wal.growth+t.growth()
 	switch {
-	case erases && (db.full() != nil || time.Since(db.wal.lastErase) >= eraseEvery):
+	case t.erases && (db.full() != nil || time.Since(db.wal.lastErase) >= eraseEvery):
 		_ = db.tidy() // the next beat tries again, and reports
 		db.wal.lastErase = time.Now()
+	case !db.room.covers(db.wal.growth):
+		_ = db.tidy()
 	case db.room.limit > 0 && db.full() == nil:
 		if used, _, err := db.size(); err == nil && used >= db.room.limit {
 			db.room.review(used)
@@ -69,7 +73,8 @@ func (db *sqlite) tidy() error {
 		err = sqliteError(db.conn.Exec(fmt.Sprintf("PRAGMA incremental_vacuum(%d)", min(shrinkPages, db.room.walBytes/pageSize/4))))
 		db.wal.dirty = true
 	}
-	if db.wal.dirty && (db.wal.erased || db.full() != nil || time.Since(db.wal.flushed) >= db.options.SyncInterval-db.options.beat/2) {
+	due := time.Since(db.wal.flushed) >= db.options.SyncInterval-db.options.beat/2
+	if db.wal.dirty && (due || db.wal.erased || db.full() != nil || !db.room.covers(db.wal.growth) || db.room.tight()) {
 		err = errors.Join(err, db.checkpoint())
 	}
 	if errors.Is(err, core.ErrStoreFull) {
@@ -91,7 +96,7 @@ func (db *sqlite) checkpoint() error {
 	case errors.Is(err, sqlite3.BUSY): // a long read, such as a backup, still needs the log
 		err = disk.Sync(db.options.File + "-wal")
 	}
-	db.wal.flushed = time.Now()
+	db.wal.flushed, db.wal.growth = time.Now(), 0 // or each commit would wait for that reader
 	return sqliteError(err)
 }
 
