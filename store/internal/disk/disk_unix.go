@@ -48,4 +48,10 @@ func FileLimit() int64 {
 }
 
 // SyncNames makes the creations and renamings in a folder durable.
-func SyncNames(folder string) error { return sync(folder, os.O_RDONLY) }
+func SyncNames(folder string) error {
+	err := sync(folder, os.O_RDONLY)
+	if errors.Is(err, syscall.EINVAL) || errors.Is(err, errors.ErrUnsupported) {
+		return nil // a file system that cannot
+	}
+	return err
+}

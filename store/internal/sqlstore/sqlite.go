@@ -148,9 +148,11 @@ func (db *sqlite) transact(_ context.Context, t *transaction) error {
 		_ = db.checkpoint() // frees the log's space if it can
 		err = db.commitIfItFits(t)
 	}
-	if errors.Is(err, core.ErrStoreFull) && db.room.admit(t.growth()) != nil {
-		db.room.health.Set(err) // the reserve is not for so large a write
-	} else if errors.Is(err, core.ErrStoreFull) {
+	switch {
+	case !errors.Is(err, core.ErrStoreFull):
+	case db.room.admit(t.growth()) != nil: // the reserve is not for so large a write
+		db.room.health.Set(err)
+	default:
 		db.room.exhausted(err)
 		_ = db.checkpoint()
 		err = db.commit(t)
