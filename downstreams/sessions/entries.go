@@ -26,6 +26,23 @@ type result struct {
 // inlineBytes bounds the attachments that go out as data URLs. A page sends them back with each turn.
 const inlineBytes = 16 << 20
 
+// responseCopies are the stored files, their base64 and the JSON.
+const responseCopies = 4
+
+// sizeOf is about the bytes of text and inline files that a transcript comes to.
+func sizeOf(transcript core.Transcript) int {
+	var text, files int
+	for _, messages := range [][]event.Message{transcript.Messages, transcript.Input} {
+		for _, m := range messages {
+			text += len(m.Text) + len(m.Reasoning)
+			for _, file := range m.Files {
+				files += file.Size
+			}
+		}
+	}
+	return text + min(files, inlineBytes)
+}
+
 // load returns a conversation with the messages that its live run began with.
 func load(ctx context.Context, engine *core.Engine, who core.Principal, transcript core.Transcript) ([]entry, error) {
 	entries := paired(slices.Concat(transcript.Messages, transcript.Input))

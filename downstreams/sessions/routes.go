@@ -116,6 +116,9 @@ func (r routes) messages(c *downstreams.Call) error {
 	if err != nil {
 		return err
 	}
+	if err := c.Reserve(responseCopies * sizeOf(transcript)); err != nil {
+		return err
+	}
 	entries, err := load(c.Context(), r.Engine, c.Who.Principal, transcript)
 	if err != nil {
 		return err

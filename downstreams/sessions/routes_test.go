@@ -9,6 +9,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
@@ -143,6 +144,18 @@ func TestListingRenamingAndDeleting(t *testing.T) {
 		if reply := f.call(c.method, c.path, ""); reply.Status != c.status {
 			t.Errorf("%v: %d %s", c, reply.Status, reply.Body)
 		}
+	}
+}
+
+func TestALargeHistoryNeedsRoomInMemory(t *testing.T) {
+	f := start(t, nil)
+	f.play("s", "", event.Message{Role: "user", Text: strings.Repeat("x", 100_000)})
+	others := budget.Process.Hold(budget.Responses, budget.User(alice.Tenant, alice.User))
+	others.Force(1 << 30)
+	refused := f.call(http.MethodGet, "/s/messages", "")
+	others.Close()
+	if served := f.call(http.MethodGet, "/s/messages", ""); refused.Status != http.StatusServiceUnavailable || served.Status != http.StatusOK {
+		t.Errorf("%d without room, and %d with it", refused.Status, served.Status)
 	}
 }
 

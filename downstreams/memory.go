@@ -1,0 +1,25 @@
+package downstreams
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"github.com/dragoman/dragoman/internal/base/budget"
+)
+
+// Reserve counts the memory for a large response against limits.memory, until
+// it has been sent. If there is no room within a few seconds, it fails with a 503.
+func (c *Call) Reserve(bytes int) error {
+	if bytes <= budget.Small {
+		return nil
+	}
+	hold := budget.Process.Hold(budget.Responses, budget.User(c.Who.Principal.Tenant, c.Who.Principal.User))
+	c.OnDone(hold.Close)
+	ctx, cancel := context.WithTimeout(c.Context(), budget.Patience)
+	defer cancel()
+	if hold.Set(ctx, bytes) != nil {
+		return &Refusal{Status: http.StatusServiceUnavailable, Code: "overloaded", Message: "the proxy is at its limit of memory (limits.memory)", RetryAfter: 2 * time.Second}
+	}
+	return nil
+}
