@@ -12,8 +12,12 @@ import (
 	"github.com/dragoman/dragoman/upstreams"
 )
 
-// keptWait is how long a cancel or a steer waits for the agent to name the run.
-const keptWait = 3 * time.Second
+const (
+	// keptWait is how long a cancel or a steer waits for the agent to name the run.
+	keptWait = 3 * time.Second
+	// arrivalWait is how long one that needs no name lets the turn get there first. A reply that does not stream begins late.
+	arrivalWait = 500 * time.Millisecond
+)
 
 // Cancel makes the table's call, if it has one. The end of Read's context then closes the connection.
 func (l *link) Cancel(ctx context.Context) error {
@@ -51,7 +55,11 @@ var errNotRunning = errors.New("the agent does not have the turn")
 func (l *link) control(ctx context.Context, call *mapping.Call, own *controlValues) error {
 	awaited := slices.DeleteFunc(call.ReadsKept(), func(name string) bool { return slices.Contains(l.open.Keeps(), name) })
 	var reached stage
-	waiting, stop := context.WithTimeout(ctx, keptWait)
+	patience := keptWait
+	if len(awaited) == 0 && !call.IsMessage() {
+		patience = arrivalWait
+	}
+	waiting, stop := context.WithTimeout(ctx, patience)
 	defer stop()
 	l.await(waiting, func() bool {
 		reached, awaited = l.stage, slices.DeleteFunc(awaited, l.keptInTurn)
