@@ -83,6 +83,22 @@ func TestValidatePassesAnUpstreamWhoseModelIsSetOrOptional(t *testing.T) {
 `)).want(t, 0, "a valid configuration")
 }
 
+func TestTranslateTakesEveryFraming(t *testing.T) {
+	const fromJSON = "decode: [{emit: text, set: {text: $s}}]"
+	for framing, c := range map[string]struct{ rules, reply string }{
+		"sse":       {fromJSON, "data: {\"s\":\"At six.\"}\n\n"},
+		"ndjson":    {fromJSON, "{\"s\":\"\"}\n{\"s\":\"At six.\"}"},
+		"json":      {fromJSON, "{\n  \"s\": \"At six.\"\n}\n"},
+		"websocket": {fromJSON, "{\"s\":\"\"}\n{\"s\":\"At six.\"}\n"},
+		"text":      {"decode: [{emit: text, set: {text: $}}]", "At six."},
+	} {
+		for _, named := range []string{"", "framing: " + framing + "\n"} {
+			table := writeFile(t, t.TempDir(), "t.yaml", "dialect: t\n"+named+c.rules)
+			dragoman("HTTP/1.1 200 OK\r\n\r\n"+c.reply, "translate", "--mapping", table, "--from", "t", "--to", "agui").want(t, 0, `"delta":"At six."`, "RUN_FINISHED")
+		}
+	}
+}
+
 func TestDraftThenValidateThenExplain(t *testing.T) {
 	const reply = "event: piece\ndata: {\"s\":\"At six.\"}\n\nevent: bye\ndata: {}\n\n"
 	folder := t.TempDir()

@@ -127,19 +127,34 @@ func TestADraftTellsOfAFailureThatItHasNotSeen(t *testing.T) {
 	}
 }
 
-func TestADraftFindsTheTextOfCapturedRuns(t *testing.T) {
+func TestAnEndingWithAnotherStatusIsNoSuccess(t *testing.T) {
+	const good = "event: piece\ndata: \"At six.\"\n\nevent: end\ndata: {\"status\":\"success\"}\n\n"
+	if seen, drafted := translated(t, []byte(good), []byte(strings.Replace(good, "success", "timeout", 1))); seen.kind != event.Error {
+		t.Errorf("got %s with:\n%s", seen.parts, drafted)
+	}
+}
+
+func TestADraftFindsTheTextAndCallsOfCapturedRuns(t *testing.T) {
 	files, _ := filepath.Glob("../../../shared/captures/*/*.expect.json")
 	if len(files) == 0 {
 		t.Skip("no captures beside the checkout")
 	}
 	for _, file := range files {
-		var want struct{ Text string }
+		var want struct {
+			Text  string
+			Tools []struct{ Name string }
+		}
 		recording, err := os.ReadFile(strings.TrimSuffix(file, "expect.json") + "sse")
 		if err != nil || sonic.Unmarshal(golden.Read(t, file), &want) != nil || want.Text == "" {
 			continue
 		}
 		t.Run(filepath.Base(file), func(t *testing.T) {
-			if seen, drafted := translated(t, recording, recording); strings.ReplaceAll(seen.answer, "\n\n", "") != strings.ReplaceAll(want.Text, "\n\n", "") {
+			seen, drafted := translated(t, recording, recording)
+			// KDCube's calls are pieces of a widget's text, which no draft finds.
+			if calls := strings.Count("\n"+strings.Join(seen.parts, "\n"), "\ncall "); calls != len(want.Tools) && !strings.Contains(file, "kdcube") {
+				t.Errorf("got %q, want the calls %v with:\n%s", seen.parts, want.Tools, drafted)
+			}
+			if strings.ReplaceAll(seen.answer, "\n\n", "") != strings.ReplaceAll(want.Text, "\n\n", "") {
 				t.Errorf("got %q, want %q with:\n%s", seen.answer, want.Text, drafted)
 			}
 		})

@@ -107,7 +107,11 @@ func (r *recording) guessEnding() {
 			break
 		}
 		if g.mayEnd() {
-			r.emitForGroup("done", g).note = note
+			e := r.emitForGroup("done", g)
+			if status := f.root.member(statusKeys); status != nil && successes.MatchString(words(status.text())) {
+				e.when = []condition{{path: status.column.path, value: string(status.value)}}
+			}
+			e.note = note
 			return
 		}
 		if flag, found := lastFrameFlag(f); found {
@@ -131,6 +135,8 @@ func lastFrameFlag(f *frame) (flag condition, found bool) {
 			return
 		case string(n.value) == "true" && endingWords.MatchString(n.name):
 			c.value = "true"
+		case statusKeys.MatchString(n.name) && successes.MatchString(words(n.text())) && runWords.MatchString(f.group.words()):
+			c.value = string(n.value)
 		case n.text() != "" && reasonKeys.MatchString(n.name):
 			c.value, c.negated = nonEmpty, true
 		default:

@@ -49,7 +49,7 @@ func (r *recording) guessTools() {
 }
 
 func mentionIn(n *node, calls map[string]*callState) (m mention, found bool) {
-	if n.taken || !jsonscan.IsObject(n.value) {
+	if n.taken || !jsonscan.IsObject(n.value) || n.isEcho() {
 		return m, false
 	}
 	m = mention{object: n, id: cmp.Or(n.member(callIDKeys), n.member(idKeys)), name: n.member(toolNameKeys), args: n.member(argsKeys), result: n.member(resultKeys)}
@@ -70,6 +70,9 @@ func mentionIn(n *node, calls map[string]*callState) (m mention, found bool) {
 	if named && m.args == nil && m.result == nil && n.member(callIDKeys) != nil {
 		m.result = n.member(contentKeys)
 	}
+	if named && m.result == nil && endingWords.MatchString(n.column.context) {
+		m.result = n.member(previewKeys)
+	}
 	switch {
 	case n.member(descriptionKeys) != nil && m.id == nil: // the definition of a tool
 		return m, false
@@ -84,6 +87,10 @@ func mentionIn(n *node, calls map[string]*callState) (m mention, found bool) {
 		}
 	}
 	return m, found
+}
+
+func (n *node) isEcho() bool {
+	return n != nil && (echoKeys.MatchString(n.name) || n.parent.isEcho())
 }
 
 // follow notes what is new in a mention.
@@ -132,7 +139,11 @@ func (r *recording) emitCalls(mentions []mention, streamed bool) {
 	inPieces := hasPieces(mentions)
 	if slices.ContainsFunc(mentions, func(m mention) bool { return m.starts }) {
 		names, m := parts(mentions, func(m mention) *node { return m.name })
-		e := r.emit("tool.start", names, filledIfNeeded(names)...).with("id", m.id).with("name", m.name)
+		kind := "tool.start"
+		if inPieces && len(names) > 1 && slices.Equal(names[0].value, names[1].value) {
+			kind = "tool.open" // each piece has the name, and a second tool.start would close the arguments
+		}
+		e := r.emit(kind, names, filledIfNeeded(names)...).with("id", m.id).with("name", m.name)
 		e.note = "A call of " + excerpt(m.name.text()) + "."
 		switch {
 		case m.args == nil || inPieces || streamed && m.args.isEmpty():

@@ -23,6 +23,7 @@ var (
 	failureWords   = among(`\w*error|err|fail|failed|failure|exception|fatal`)
 	cancelWords    = among(`cancell?ed|cancel|abort|aborted`)
 	endingWords    = among(`done|end|ended|eof|eos|fin|finish|finished|complete|completed|stop|bye|final|last|close|closed`)
+	runWords       = among(`run|turn|job|lifecycle|status`)
 	// partWords name what ends or fails while the run goes on.
 	partWords  = among(`steps?|node|block|part|item|text|content|reasoning|thinking|tools?|call|child|subagent`)
 	asideWords = among(`user|human|system|prompt|request|input|query|question|instructions|status|progress|log|debug|title|` +
@@ -39,19 +40,24 @@ var (
 
 	callIDKeys      = exactly(`(tool )?(call|use) id|tool id|tid`)
 	idKeys          = exactly(`id|ref`)
-	toolNameKeys    = exactly(`((tool|function) )?name|tool|fn|function`)
+	toolNameKeys    = exactly(`((tool|function)( call)? )?name|tool|fn|function`)
 	argsKeys        = exactly(`(tool )?(args|arguments|input|params|parameters)`)
 	pieceKeys       = exactly(`(.* )?delta|partial json`)
 	partialJSONKeys = exactly(`partial json`)
 	resultKeys      = exactly(`(tool )?(result|output|observation|response|return)`)
 	failedKeys      = exactly(`is error|failed|(tool call )?error`)
 	contentKeys     = exactly(`content`)
+	previewKeys     = exactly(`preview`)
+	// echoKeys hold a copy of what other frames or earlier turns have said.
+	echoKeys        = exactly(`raw( .*)?|history|session|state|snapshot|request`)
 	descriptionKeys = exactly(`description`)
 
 	inputKeys   = exactly(`(input|prompt|in) (tokens?|token count|eval count)|tokens in`)
 	outputKeys  = exactly(`(output|completion|candidates|out) (tokens?|token count)|eval count|tokens out`)
 	errorKeys   = exactly(`err|error|error (message|text)`)
 	messageKeys = exactly(`(error )?(message|msg|text)|detail|content|why`)
+	statusKeys  = exactly(`status|state`)
+	successes   = exactly(`success|succeeded|ok|done|completed?|finished`)
 	reasonKeys  = exactly(`(finish|stop|done) reason`)
 )
 

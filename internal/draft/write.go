@@ -136,7 +136,7 @@ func (r *recording) writeDrops(out *strings.Builder, note string, chosen func(*g
 
 // order is that of the events of one frame.
 func (e *emission) order() int {
-	return slices.Index([]string{"reasoning", "text", "final", "tool.start", "tool.args", "tool.end", "usage", "error", "cancelled", "done"}, e.kind)
+	return slices.Index([]string{"reasoning", "text", "final", "tool.open", "tool.start", "tool.args", "tool.end", "usage", "error", "cancelled", "done"}, e.kind)
 }
 
 func (e *emission) testsFrame(c condition) bool { return c.outer || e.list == nil }
