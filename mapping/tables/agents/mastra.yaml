@@ -21,6 +21,7 @@ decode:
   - {when: {type: tool-call}, emit: tool.start, set: &call {id: $payload.toolCallId, name: $payload.toolName, args: {$or: [$payload.args, {}]}}}
   - {when: {type: tool-result}, emit: tool.end, set: {id: $payload.toolCallId, result: $payload.result, failed: $payload.isError}}
   - {when: {type: tool-error}, emit: tool.end, set: {id: $payload.toolCallId, result: {$or: [$payload.error.cause.message, $payload.error.message]}, failed: true}}
+  - {when: {type: tool-output-denied}, emit: tool.end, set: {id: $payload.toolCallId, failed: true, code: denied, message: The call was not approved.}}
   - when: {type: tool-call-approval}
     keep: {run: $runId}
     emit: tool.start
