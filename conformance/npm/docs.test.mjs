@@ -8,7 +8,7 @@ import { delimiter, dirname, join, resolve } from 'node:path';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { startProxy } from './lib/proxy.mjs';
+import { freePort, startProxy } from './lib/proxy.mjs';
 
 // A binary built with -race would wait a second at each exit.
 process.env.GORACE ??= 'atexit_sleep_ms=0';
@@ -57,16 +57,30 @@ test('the manual has examples of each sort', () => {
   assert.ok(blocks.some(isOwnYAML) && blocks.some((block) => block.info === 'sh test') && blocks.some((block) => block.file));
 });
 
+// workplace is an empty folder, and a PATH on which the binary is dragoman.
+async function workplace(t) {
+  const cwd = await mkdtemp(join(tmpdir(), 'dragoman-docs-'));
+  t.after(() => rm(cwd, { recursive: true }));
+  await mkdir(join(cwd, 'bin'));
+  await symlink(binary, join(cwd, 'bin', 'dragoman'));
+  return { cwd, PATH: join(cwd, 'bin') + delimiter + process.env.PATH };
+}
+
+test('the tutorial of docs/tables.md leads from a recording to an answer', { timeout: 120_000 }, async (t) => {
+  const { cwd, PATH } = await workplace(t);
+  const steps = blocksOf('docs/tables.md').filter(({ info }) => info === 'sh tutorial').map(({ text }) => text).join('');
+  const script = `trap 'kill $(jobs -p); wait' EXIT\n${steps}`.replaceAll(':9000', `:${await freePort()}`).replaceAll(':8080', `:${await freePort()}`);
+  const { stdout } = await execute('bash', ['-euo', 'pipefail', '-c', script], { cwd, env: { ...process.env, PATH, no_proxy: '127.0.0.1' } });
+  assert.match(stdout, /a valid mapping table[^]*chat\.completion\.chunk[^]*taken by mine\.yaml:\d+[^]*You said “Good morning”/);
+});
+
 for (const page of pages.filter((page) => blocksOf(page).some(isExample))) {
   test(`the examples of ${page} work`, async (t) => {
-    const cwd = await mkdtemp(join(tmpdir(), 'dragoman-docs-'));
-    t.after(() => rm(cwd, { recursive: true }));
-    await mkdir(join(cwd, 'bin'));
-    await symlink(binary, join(cwd, 'bin', 'dragoman'));
+    const { cwd, PATH } = await workplace(t);
     const blocks = blocksOf(page);
     for (const { file, text } of blocks.filter((block) => block.file)) await writeFile(join(cwd, file), text);
     for (const [i, { info, text }] of blocks.filter(isExample).entries()) {
-      const env = { ...process.env, ...variablesIn(text), PATH: join(cwd, 'bin') + delimiter + process.env.PATH };
+      const env = { ...process.env, ...variablesIn(text), PATH };
       if (info === 'sh test') {
         await execute('bash', ['-euo', 'pipefail', '-c', text], { cwd, env, timeout: 60_000 });
       } else {
