@@ -98,7 +98,6 @@ func TestEarlyRefusalsSpeakThePathsDialect(t *testing.T) {
 	} {
 		for want, rest := range map[int]string{
 			404: "Content-Length: 0\r\n\r\n",
-			408: "Content-Length: 9\r\n\r\n{",
 			413: "Content-Length: 101\r\n\r\n",
 			431: "Cookie: " + strings.Repeat("a", 33<<10) + "\r\n\r\n",
 		} {
@@ -111,7 +110,14 @@ func TestEarlyRefusalsSpeakThePathsDialect(t *testing.T) {
 			}
 		}
 	}
-	wantGet(t, proxy, "/metrics", 200, `{status="404"} 6`, `{status="408"} 6`, `{status="413"} 6`, `{status="431"} 6`)
+	// Only a route reads a body, so only there can it come too slowly.
+	for path, shape := range map[string]string{"/sse/chat?stream_id=a": `{"detail":"`, "/api/chat/start": `{"error":"`, "/v1/agent/runs": `{"error":{"code":"`} {
+		status, _, body := exchange(t, proxy, "POST "+path+" HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n{")
+		if status != 408 || !strings.HasPrefix(body, shape) {
+			t.Errorf("%s: got %d %s, want 408 %s", path, status, body, shape)
+		}
+	}
+	wantGet(t, proxy, "/metrics", 200, `{status="404"} 6`, `{status="408"} 3`, `{status="413"} 6`, `{status="431"} 6`)
 }
 
 func TestEachRefusalOfARouteCountsOnce(t *testing.T) {
