@@ -14,7 +14,7 @@ func (c *Call) Reserve(bytes int) error {
 	if bytes <= budget.Small {
 		return nil
 	}
-	hold := budget.Process.Hold(budget.Responses, budget.User(c.Who.Principal.Tenant, c.Who.Principal.User))
+	hold := budget.Process.Hold(budget.Responses, budget.User(c.Who.Tenant, c.Who.User))
 	c.OnDone(hold.Close)
 	ctx, cancel := context.WithTimeout(c.Context(), budget.Patience)
 	defer cancel()
