@@ -24,6 +24,7 @@ import (
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/testkit/golden"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/store/memory"
 )
 
 func TestMain(m *testing.M) {
@@ -33,7 +34,7 @@ func TestMain(m *testing.M) {
 // TestScripts plays each conversation in testdata, which is both the input and
 // the expected output. Its first line is DIALECT[:MODEL], with the table in
 // DIALECT.yaml unless it is built in. Then come the user's steps (send, offer
-// for a send with a page's tool, answer, steer, cancel), each followed by:
+// for a send with a page's tool, answer, steer, cancel, restart), each followed by:
 //
 //	> a request that the agent should get
 //	< its reply's status and framing
@@ -149,6 +150,8 @@ type chat struct {
 	who  downstreams.Identity
 	run  core.RunInfo
 	seen int // events of run
+	// restart replaces the proxy with another on the same store.
+	restart func()
 }
 
 func startChat(t *testing.T, upstream string, agent http.Handler) *chat {
@@ -159,8 +162,15 @@ func startChat(t *testing.T, upstream string, agent http.Handler) *chat {
 	if _, err := os.Stat(own); err == nil {
 		cfg.Mappings = []string{own}
 	}
-	proxy := servertest.Start(t, server.Options{Config: cfg, TableUpstream: New})
-	return &chat{T: t, host: proxy.Host(), who: downstreams.Identity{Principal: core.Principal{Tenant: "acme", User: "alice"}}}
+	c := &chat{T: t, who: downstreams.Identity{Principal: core.Principal{Tenant: "acme", User: "alice"}}}
+	store, stop := memory.New(), func() {}
+	c.restart = func() {
+		stop()
+		proxy := servertest.Start(t, server.Options{Config: cfg, Store: store.Join(), TableUpstream: New})
+		c.host, stop = proxy.Host(), proxy.Stop
+	}
+	c.restart()
+	return c
 }
 
 // play returns a step as it went. If it is to be interrupted, it returns at the first text.
@@ -188,6 +198,10 @@ func (c *chat) play(agent *scriptedAgent, s step, interrupted bool) string {
 
 // do takes a user's step, and returns the events up to the next point at which the user acts.
 func (c *chat) do(ctx context.Context, line string, interrupted bool) string {
+	if line == "restart" {
+		c.restart()
+		return ""
+	}
 	var err error
 	engine, who := c.host.Engine, c.who.Principal
 	switch verb, text, _ := strings.Cut(line, " "); verb {
