@@ -94,8 +94,8 @@ func (l *runLog) commit() {
 	r.engine.counts.events.Add(events)
 	r.report.Events += events
 	l.stored, l.storedPosition, l.horizon, l.unstoredSince = b.end(), position, cut, cut
-	for len(l.gates) > 0 && l.gates[0] < l.stored {
-		l.gates = l.gates[1:]
+	for len(l.withheld) > 0 && l.withheld[0] < l.stored {
+		l.withheld = l.withheld[1:]
 	}
 	questionsChanged := r.prompts.takeChange()
 	l.broadcast()
@@ -121,12 +121,12 @@ func (l *runLog) store(b batch) (position uint64, err error) {
 	}
 	buffer := batchBuffers.Take()
 	*buffer = b.appendTo((*buffer)[:0])
-	r.unlocked(func() {
-		err = r.engine.persist(r.ctx, func(ctx context.Context) (err error) {
-			position, err = r.engine.journal.Append(ctx, r.doc.key().key(spaceLog), *buffer, after)
-			return err
-		})
+	l.mu.Unlock() // without a closure, since each commit starts on a new, small stack
+	err = r.engine.persist(r.ctx, func(ctx context.Context) (err error) {
+		position, err = r.engine.journal.Append(ctx, r.doc.key().key(spaceLog), *buffer, after)
+		return err
 	})
+	l.mu.Lock()
 	if cap(*buffer) <= 2*unstoredLimit {
 		batchBuffers.Give(buffer)
 	}

@@ -22,8 +22,8 @@ type feed struct {
 	storedPosition uint64
 	// horizon is a time before which no further event will be stored.
 	horizon int64
-	// gates holds the offsets of unstored records that nobody may see yet.
-	gates []int64
+	// withheld holds the offsets of unstored records that nobody may see yet.
+	withheld []int64
 	// endingAt is the offset of the ending. It is shown once ended is true,
 	// which is when the session is free.
 	endingAt int64
@@ -73,8 +73,8 @@ func (f *feed) visible(shaped bool) int64 {
 	limit := f.end()
 	if shaped {
 		limit = f.stored
-	} else if len(f.gates) > 0 {
-		limit = f.gates[0]
+	} else if len(f.withheld) > 0 {
+		limit = f.withheld[0]
 	}
 	if !f.ended {
 		limit = min(limit, f.endingAt)

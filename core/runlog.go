@@ -57,7 +57,7 @@ func (l *runLog) addOwn(e *event.Event) {
 
 // withhold keeps the next record, and those behind it, from all watchers until it is stored.
 func (l *runLog) withhold() {
-	l.gates = append(l.gates, l.end())
+	l.withheld = append(l.withheld, l.end())
 	l.commitBy(0)
 }
 

@@ -3,9 +3,9 @@ package core
 import (
 	"context"
 	"crypto/sha256"
+	"encoding/binary"
 	"encoding/json"
 	"errors"
-	"fmt"
 
 	"github.com/oklog/ulid/v2"
 
@@ -61,7 +61,7 @@ func (l *agentLink) prepare(why purpose, session *sessionDoc) (turn *Turn, err e
 
 // turnKey follows from the document, so that each link of a run has the same one, on any replica.
 func (d *runDoc) turnKey() string {
-	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %q %d", d.Principal.Tenant, d.Principal.User, d.ID, d.Created.UnixNano()))
+	sum := sha256.Sum256(binary.BigEndian.AppendUint64([]byte(d.Principal.Tenant+"\xff"+d.Principal.User+"\xff"+d.ID), uint64(d.Created.UnixNano())))
 	key := ulid.ULID(sum[:16])
 	_ = key.SetTime(ulid.Timestamp(d.Created)) // fails only past the year 10889
 	return key.String()
