@@ -222,7 +222,7 @@ func (s *source) path(node *yaml.Node) []string {
 	return segments
 }
 
-// splitPath splits at dots. A backslash makes a dot, $, * or backslash part of a name.
+// splitPath splits at dots. A backslash makes a dot, $, *, [ or backslash part of a name.
 func splitPath(text string) (segments []string) {
 	var segment []byte
 	for i := 0; i < len(text); i++ {
@@ -230,7 +230,7 @@ func splitPath(text string) (segments []string) {
 			segments, segment = append(segments, string(segment)), nil
 			continue
 		}
-		if text[i] == '\\' && i+1 < len(text) && strings.IndexByte(`.$*\`, text[i+1]) >= 0 {
+		if text[i] == '\\' && i+1 < len(text) && strings.IndexByte(`.$*[\`, text[i+1]) >= 0 {
 			i++
 		}
 		segment = append(segment, text[i])

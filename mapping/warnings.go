@@ -27,7 +27,7 @@ func (t *Table) NeedsModel() bool {
 
 var (
 	wildcard     = regexp.MustCompile(`(^|[^\\])\*`)
-	bracketIndex = regexp.MustCompile(`\[(\d*)\]`)
+	bracketIndex = regexp.MustCompile(`(^|[^\\])\[\d*\]`)
 )
 
 // warnOfJSONPath finds what other path languages have, and this one takes for part of a name.

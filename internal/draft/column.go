@@ -7,10 +7,12 @@ import (
 	"github.com/dragoman/dragoman/internal/base/jsonscan"
 )
 
-// These bound the work on one frame. What lies beyond them is not looked at.
+// These bound the work. What lies beyond them is not looked at.
 const (
 	maxDepth   = 8
 	maxMembers = 64
+	maxGroups  = 200
+	maxColumns = 2_000
 	maxNodes   = 300_000
 )
 
@@ -34,7 +36,9 @@ type column struct {
 	group *group
 	// list is the path for each, if any, and path starts at its items.
 	list, path []string
-	tags       []condition
+	// quoted is true if what list names is no list, but an object in a string.
+	quoted bool
+	tags   []condition
 	// context is the words of the group, the tags and the path.
 	context string
 	nodes   []*node
@@ -64,6 +68,9 @@ func (r *recording) place(n *node, above *column, key string, budget *int) {
 		id += fmt.Sprint("\x00", tag.path, tag.value)
 	}
 	if above.below[id] == nil {
+		if len(r.columns) >= maxColumns && n.parent != nil {
+			return
+		}
 		if above.below == nil {
 			above.below = map[string]*column{}
 		}
@@ -72,6 +79,13 @@ func (r *recording) place(n *node, above *column, key string, budget *int) {
 	}
 	c := above.below[id]
 	n.column, c.nodes = c, append(c.nodes, n)
+	if inner := jsonscan.Cleaned([]byte(n.text())); jsonscan.IsObject(inner) && c.list == nil && wrapperKeys.MatchString(n.name) {
+		child := &node{frame: n.frame, parent: n, name: n.name, value: inner}
+		child.scope, n.taken = child, true
+		if r.place(child, c, "", budget); child.column != nil {
+			n.children = append(n.children, child)
+		}
+	}
 	// A root list is a tuple, and a model's choices are alternatives of which the first counts.
 	isList := jsonscan.IsArray(n.value) && c.list == nil && n.parent != nil && n.name != "choices" && n.name != "candidates"
 	for key, value := range members(n.value) {
@@ -88,17 +102,18 @@ func (r *recording) place(n *node, above *column, key string, budget *int) {
 		if isList {
 			child.scope = child
 		}
-		n.children = append(n.children, child)
-		r.place(child, c, key, budget)
+		if r.place(child, c, key, budget); child.column != nil {
+			n.children = append(n.children, child)
+		}
 	}
 }
 
 func (c *column) extend(n *node, key string, tags []condition) *column {
-	next := &column{group: c.group, list: c.list, path: c.path, tags: slices.Clone(c.tags), context: c.context + " " + n.name}
+	next := &column{group: c.group, list: c.list, quoted: c.quoted, path: c.path, tags: slices.Clone(c.tags), context: c.context + " " + n.name}
 	switch {
 	case n.parent == nil:
 	case n.scope == n:
-		next.list, next.path = c.path, nil
+		next.list, next.quoted, next.path = c.path, jsonscan.IsString(n.parent.value), nil
 		for i := range next.tags {
 			next.tags[i].outer = true
 		}

@@ -9,6 +9,7 @@ package draft
 
 import (
 	"errors"
+	"fmt"
 	"regexp"
 	"strings"
 
@@ -24,6 +25,9 @@ func Table(recording []byte, name string) (string, error) {
 		return "", err
 	}
 	r.groupFrames()
+	if len(r.groups) > maxGroups {
+		return "", fmt.Errorf("the recording has more than %d sorts of frame; record one short reply", maxGroups)
+	}
 	r.lineUp()
 	r.guessTools()
 	r.guessFailures()

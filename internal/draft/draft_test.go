@@ -3,6 +3,7 @@ package draft_test
 import (
 	"bytes"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
@@ -218,6 +219,51 @@ decode:
 ]`
 	if got := fmt.Sprint(steps); err != nil || got != want {
 		t.Errorf("%v, got:\n%s\nwant:\n%s", err, got, want)
+	}
+}
+
+// Whatever the names and shapes, a draft loads without a warning.
+func TestRandomRecordingsGiveValidTables(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	pick := func(from ...string) string { return from[random.IntN(len(from))] }
+	var value func(depth int) string
+	value = func(depth int) string {
+		var parts []string
+		switch kind := random.IntN(4); {
+		case depth == 3 || depth > 0 && kind > 1:
+			return pick(`"Some words. "`, `"more, "`, `"error"`, `"done"`, `"tool"`, `"user"`, `"$x"`, `"a: [b]"`, `"\u2028\n"`, `""`, `true`, `null`, `7`, `"{\"text\":\"a b\"}"`, `1e3`, `"{\"a\":"`)
+		case kind == 0:
+			for range random.IntN(3) {
+				parts = append(parts, value(depth+1))
+			}
+			return "[" + strings.Join(parts, ",") + "]"
+		}
+		for range 1 + random.IntN(4) {
+			key := pick("type", "event", "role", "text", "thought", "name", "args", "result", "error", "done", "input_tokens", "0", "", "$", "a.b", "*", "x[0]", "<<", "frame", "kept", "#", "no", "data")
+			parts = append(parts, `"`+key+`":`+value(depth+1))
+		}
+		return "{" + strings.Join(parts, ",") + "}"
+	}
+	var tables []mapping.Text
+	for i := range 1000 {
+		recording, isSSE := "", i%2 == 0
+		for range 1 + random.IntN(6) {
+			if isSSE {
+				recording += pick("", "", "event: a\n", "event: error\n", "event: end\n") + "data: " + pick(value(0), value(0), value(1), "[DONE]", "bare words") + "\n\n"
+			} else {
+				recording += value(0) + "\n"
+			}
+		}
+		if drafted, err := draft.Table([]byte(recording), fmt.Sprint("t", i)); err == nil {
+			tables = append(tables, mapping.Text{Name: fmt.Sprintf("%q", recording), YAML: drafted})
+		}
+	}
+	set, err := mapping.LoadWith(tables)
+	if err != nil || len(tables) < 500 {
+		t.Fatalf("of %d drafts: %v", len(tables), err)
+	}
+	for _, warning := range set.Warnings() {
+		t.Error(warning)
 	}
 }
 

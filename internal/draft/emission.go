@@ -12,6 +12,7 @@ type emission struct {
 	set        []string
 	cumulative bool
 	list       []string
+	quoted     bool
 	when       []condition
 	// first and last are the indexes of the frames that it was seen in.
 	first, last int
@@ -22,7 +23,7 @@ type emission struct {
 // frames or items that hold them, as far as the recording shows how to.
 func (r *recording) emit(kind string, nodes []*node, when ...condition) *emission {
 	c := nodes[0].column
-	e := &emission{kind: kind, list: c.list, when: slices.Concat(c.tags, when), first: nodes[0].frame.index, last: nodes[len(nodes)-1].frame.index}
+	e := &emission{kind: kind, list: c.list, quoted: c.quoted, when: slices.Concat(c.tags, when), first: nodes[0].frame.index, last: nodes[len(nodes)-1].frame.index}
 	c.group.emissions = append(c.group.emissions, e)
 	if c.group.scalar {
 		return e

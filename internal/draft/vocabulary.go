@@ -36,6 +36,7 @@ var (
 	roleKeys    = exactly(`role|author|sender|from|speaker`)
 	otherRoles  = exactly(`user|human|system|tool|function`)
 	labelKeys   = regexp.MustCompile(`\b(id|ids|uuid|ref|model|name|role|author|agent|object|type|status|reason|at|time|timestamp|ts|created|url|uri|signature|fingerprint|obfuscation|version|tier)$`)
+	wrapperKeys = exactly(`payload|data|chunk|body`)
 	sessionKeys = exactly(`(conversation|thread|session|chat) id`)
 
 	callIDKeys      = exactly(`(tool )?(call|use) id|tool id|tid`)

@@ -59,7 +59,10 @@ func (r *recording) emitBest(kind string, all []*passage) string {
 	r.emitPassage(kind, best)
 	for _, p := range all[1:] {
 		switch {
-		case p.repeats(said) || len(best.pieces) > 1 && strings.Contains(p.text, best.text):
+		case best.cumulative && p.group != best.group && len(p.pieces) == 1 && strings.HasPrefix(p.text, best.text) && p.inSameMemberAs(best):
+			p.cumulative = true
+			r.emitPassage(kind, p)
+		case p.repeats(said) || p.beginsLike(best):
 			p.group.repeats = p.group.repeats || p.score > 0
 		case !p.continues(best):
 		case kind == "text" && p.isMessages() && strings.Contains(said, p.pieces[0].text()):
@@ -75,13 +78,27 @@ func (r *recording) emitBest(kind string, all []*passage) string {
 func byScore(a, b *passage) int { return cmp.Compare(b.score, a.score) }
 
 func (p *passage) repeats(said string) bool {
-	return !slices.ContainsFunc(p.pieces, func(n *node) bool { return !strings.Contains(said, strings.TrimSpace(n.text())) })
+	said = unspaced(said)
+	return !slices.ContainsFunc(p.pieces, func(n *node) bool { return !strings.Contains(said, unspaced(n.text())) })
+}
+
+// beginsLike finds a whole answer that was touched up after it was streamed.
+func (p *passage) beginsLike(best *passage) bool {
+	start := []rune(unspaced(best.text))
+	return len(best.pieces) > 1 && len(p.pieces) == 1 && strings.HasPrefix(unspaced(p.text), string(start[:(len(start)+1)/2]))
+}
+
+func unspaced(text string) string { return strings.Join(strings.Fields(text), "") }
+
+func (p *passage) inSameMemberAs(other *passage) bool {
+	return slices.Equal(p.path, other.path) && slices.Equal(p.list, other.list) &&
+		slices.EqualFunc(p.tags, other.tags, func(a, b condition) bool { return a.value == b.value })
 }
 
 // continues reports whether other frames carry more of a passage, in the same member.
 func (p *passage) continues(best *passage) bool {
 	kind := p.group.words()
-	return p.score > 0 && slices.Equal(p.path, best.path) && slices.Equal(p.list, best.list) && !asideWords.MatchString(p.context) &&
+	return p.score > 0 && p.inSameMemberAs(best) && !asideWords.MatchString(p.context) &&
 		p.group != best.group && (answerWords.MatchString(kind) || endingWords.MatchString(kind))
 }
 

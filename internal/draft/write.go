@@ -1,11 +1,8 @@
 package draft
 
 import (
-	"cmp"
 	"fmt"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/dragoman/dragoman/internal/base/jsonscan"
@@ -41,16 +38,21 @@ func (r *recording) write(dialect string) string {
 	if !r.emits("error") && r.kind != framing.Text {
 		out.WriteString("  # No failure was recorded, so this is only the usual form of one.\n  - " + r.usualFailure() + "\n")
 	}
-	// The narrow rules for whole frames come first, and the one for frames without a tag last.
+	// A rule for a marker or for bare text comes before one that would take those frames too.
 	groups := slices.Clone(r.groups)
 	slices.SortStableFunc(groups, func(a, b *group) int { return r.breadth(a) - r.breadth(b) })
 	for _, g := range groups {
-		r.writeRule(&out, g)
+		if r.writeRule(&out, g); r.breadth(g) < broad {
+			r.writeDrops(&out, []*group{g}, g.repeats)
+		}
 	}
-	r.writeDrops(&out, "These repeat what other frames say.", func(g *group) bool { return g.repeats })
-	r.writeDrops(&out, "Nothing was recognised in these. Map them, or remove the rule to pass them on.", func(g *group) bool { return !g.repeats })
+	groups = slices.DeleteFunc(groups, func(g *group) bool { return r.breadth(g) < broad })
+	r.writeDrops(&out, groups, true)
+	r.writeDrops(&out, groups, false)
 	return out.String()
 }
+
+const broad = 2
 
 func (r *recording) breadth(g *group) int {
 	switch {
@@ -59,7 +61,7 @@ func (r *recording) breadth(g *group) int {
 	case g.scalar && g.marker == "" && r.sharesName(g):
 		return 1
 	}
-	return 2
+	return broad
 }
 
 // sharesName reports whether JSON frames have the same event name as a group of bare text.
@@ -110,11 +112,15 @@ func (r *recording) writeRule(out *strings.Builder, g *group) {
 }
 
 // writeDrops joins the groups that differ in one word into one rule.
-func (r *recording) writeDrops(out *strings.Builder, note string, chosen func(*group) bool) {
+func (r *recording) writeDrops(out *strings.Builder, groups []*group, repeats bool) {
+	note := "Nothing was recognised in these. Map them, or remove the rule to pass them on."
+	if repeats {
+		note = "These repeat what other frames say."
+	}
 	var names, tags, rules []string
-	for _, g := range r.groups {
+	for _, g := range groups {
 		switch keys, when := r.selector(g); {
-		case len(g.emissions) > 0 || !chosen(g) || len(keys)+len(when) == 0:
+		case len(g.emissions) > 0 || g.repeats != repeats || len(keys)+len(when) == 0:
 		case len(when) == 0:
 			names = append(names, scalar(g.name))
 		case g.tag != "":
@@ -158,8 +164,10 @@ func (e *emission) keys(onFrame []string) []string {
 	if action = append(action, pair("set", e.set)...); len(onItem) > 0 {
 		action = []string{"also: [" + flow(append(pair("when", onItem), action...)) + "]"}
 	}
-	if e.list != nil {
-		action = slices.Insert(action, 0, "each: "+scalar("$"+pathText(e.list)))
+	if list := scalar("$" + pathText(e.list)); e.quoted {
+		action = slices.Insert(action, 0, "each: {$json: "+list+"}")
+	} else if e.list != nil {
+		action = slices.Insert(action, 0, "each: "+list)
 	}
 	return append(pair("when", onFrame), action...)
 }
@@ -175,51 +183,4 @@ func merged(all []condition) (once []condition) {
 		}
 	}
 	return once
-}
-
-func flow(entries []string) string { return "{" + strings.Join(entries, ", ") + "}" }
-
-// pair leaves out a key with no entries.
-func pair(key string, entries []string) []string {
-	if len(entries) == 0 {
-		return nil
-	}
-	return []string{key + ": " + flow(entries)}
-}
-
-var (
-	plain    = regexp.MustCompile(`^([A-Za-z_$][\w.$/-]*|\d+\.[A-Za-z_][\w.]*)$`)
-	reserved = exactly(`(?i:true|false|null|yes|no|on|off|y|n)`)
-)
-
-// scalar writes a string in YAML, whose double quotes take Go's escapes.
-func scalar(text string) string {
-	if plain.MatchString(text) && !reserved.MatchString(text) {
-		return text
-	}
-	return strconv.Quote(text)
-}
-
-// literal writes a JSON value as a table does.
-func literal(value string) string {
-	if !jsonscan.IsString([]byte(value)) {
-		return cmp.Or(value, "null")
-	}
-	text := jsonscan.Text([]byte(value))
-	if strings.HasPrefix(text, "$") {
-		text = "$" + text
-	}
-	return scalar(text)
-}
-
-func pathText(path []string) string {
-	escaped := make([]string, len(path))
-	for i, segment := range path {
-		escaped[i] = strings.NewReplacer(".", `\.`, "*", `\*`, `\`, `\\`).Replace(segment)
-	}
-	text := strings.Join(escaped, ".")
-	if strings.HasPrefix(text, "$") {
-		return `\` + text
-	}
-	return text
 }
