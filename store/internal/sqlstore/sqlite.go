@@ -19,7 +19,8 @@ const (
 	// readerPragmas keep the cache small, since any commit empties it.
 	readerPragmas = `PRAGMA query_only = ON; PRAGMA cache_size = -512`
 	writerPragmas = `PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY; PRAGMA max_page_count = %d`
-	servePragmas  = `PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA cache_size = -2048; PRAGMA wal_autocheckpoint = %d;`
+	servePragmas  = `PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA cache_size = -2048;
+		PRAGMA wal_autocheckpoint = %d; PRAGMA journal_size_limit = %d;`
 	// A file that was not filled to the end is thrown away, so it needs no journal.
 	fillPragmas = `PRAGMA page_size = 4096; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA cache_size = -32768;`
 )
@@ -50,7 +51,7 @@ func (db *sqlite) dialReader() (*sqliteConn, error) {
 }
 
 func (db *sqlite) dialWriter() (*sqliteConn, error) {
-	pragmas := fmt.Sprintf(servePragmas, db.room.walBytes/pageSize)
+	pragmas := fmt.Sprintf(servePragmas, db.room.walBytes/pageSize, db.room.walBytes)
 	if db.options.Mode == backend.Fill {
 		pragmas = fillPragmas
 	}
@@ -80,7 +81,7 @@ func (db *sqlite) open() (err error) {
 	for _, suffix := range []string{"-wal", "-shm"} {
 		_ = os.Chmod(db.options.File+suffix, 0o600) // as private as the database, where the file system has modes
 	}
-	db.wal.dirty = true // a crash may have left deleted text in it
+	db.wal.erased = true // a crash may have left deleted text in it
 	if err := db.upkeep(context.Background()); err != nil {
 		db.options.Logger.Warn().Err(err).Msg("could not tidy the store")
 	}
@@ -145,7 +146,7 @@ func (db *sqlite) transact(_ context.Context, t *transaction) error {
 	}
 	err := db.commitIfItFits(t)
 	if errors.Is(err, core.ErrStoreFull) {
-		_ = db.checkpoint() // frees the log's space if it can
+		_ = db.checkpoint(sqlite3.CHECKPOINT_TRUNCATE) // frees the log's space if it can
 		err = db.commitIfItFits(t)
 	}
 	switch {
@@ -154,7 +155,7 @@ func (db *sqlite) transact(_ context.Context, t *transaction) error {
 		db.room.health.Set(err)
 	default:
 		db.room.exhausted(err)
-		_ = db.checkpoint()
+		_ = db.checkpoint(sqlite3.CHECKPOINT_TRUNCATE)
 		err = db.commit(t)
 	}
 	if err == nil {

@@ -25,6 +25,8 @@ const (
 // walState is what the write-ahead log holds that the database file does not.
 type walState struct {
 	dirty bool
+	// spent is true if its file has been taken in, but not emptied.
+	spent bool
 	// growth is about what the database file will need to take it in.
 	growth int64
 	// erased is true if it may hold the text of a deleted conversation.
@@ -74,8 +76,11 @@ func (db *sqlite) tidy() error {
 		db.wal.dirty = true
 	}
 	due := time.Since(db.wal.flushed) >= db.options.SyncInterval-db.options.beat/2
-	if db.wal.dirty && (due || db.wal.erased || db.full() != nil || !db.room.covers(db.wal.growth) || db.room.tight()) {
-		err = errors.Join(err, db.checkpoint())
+	switch {
+	case db.wal.erased, db.wal.spent && !db.wal.dirty, db.wal.dirty && (db.full() != nil || db.room.tight()):
+		err = errors.Join(err, db.checkpoint(sqlite3.CHECKPOINT_TRUNCATE))
+	case db.wal.dirty && (due || !db.room.covers(db.wal.growth)): // overwriting a file costs less than growing it again
+		err = errors.Join(err, db.checkpoint(sqlite3.CHECKPOINT_RESTART))
 	}
 	if errors.Is(err, core.ErrStoreFull) {
 		db.room.exhausted(err)
@@ -85,14 +90,15 @@ func (db *sqlite) tidy() error {
 	return err
 }
 
-// checkpoint moves the write-ahead log into the database file, flushes that, and empties the log.
-func (db *sqlite) checkpoint() error {
+// checkpoint moves the write-ahead log into the database file, and flushes that.
+func (db *sqlite) checkpoint(mode sqlite3.CheckpointMode) error {
 	_ = db.conn.BusyTimeout(readersWait) // cannot fail on an open connection
-	_, _, err := db.conn.WALCheckpoint("main", sqlite3.CHECKPOINT_TRUNCATE)
+	_, _, err := db.conn.WALCheckpoint("main", mode)
 	_ = db.conn.BusyTimeout(busyWait)
 	switch {
 	case err == nil:
-		db.wal.dirty, db.wal.erased = false, false
+		db.wal.spent = mode != sqlite3.CHECKPOINT_TRUNCATE
+		db.wal.dirty, db.wal.erased = false, db.wal.erased && db.wal.spent
 	case errors.Is(err, sqlite3.BUSY): // a long read, such as a backup, still needs the log
 		err = disk.Sync(db.options.File + "-wal")
 	}
