@@ -3,6 +3,9 @@ package acp_test
 import (
 	"bytes"
 	"io"
+	"net/http"
+	"net/http/httptest"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -241,3 +244,15 @@ type counter struct {
 }
 
 func (c *counter) Event(*event.Event) { c.events++ }
+
+func TestAUsersOwnTableKeepsTheName(t *testing.T) {
+	agent := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "data: {\"say\":\"mine\"}\n\n") }))
+	defer agent.Close()
+	table := filepath.Join(t.TempDir(), "acp.yaml")
+	if err := os.WriteFile(table, []byte("dialect: acp\nrequest: {json: {q: $message}}\ndecode: [{emit: text, set: {text: $say}}]"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	front(t, &fake{}, func(cfg *config.Config) {
+		cfg.Mappings, cfg.Upstreams[0] = []string{table}, upstreams.Config{Name: "own", Dialect: "acp", URL: agent.URL}
+	}).want("alice", "hi", "mine")
+}
