@@ -85,6 +85,7 @@ func (e *Engine) Conversation(who Principal, session string) Conversation {
 
 // SessionChange holds new values for a [Session]. What is nil stays as it is.
 type SessionChange struct {
+	// An empty Title lets the next turn give one.
 	Title *string
 	// Agent is the upstream or model of the next turn that names none.
 	Agent            *string
@@ -103,7 +104,7 @@ func (c Conversation) Update(ctx context.Context, change SessionChange) (Session
 	settings := c.engine.Settings()
 	doc, err := c.change(ctx, func(s *sessionDoc) error {
 		if change.Title != nil {
-			s.Title, s.Named = shortened(*change.Title, maxTitle), true
+			s.Title, s.Named = shortened(*change.Title, maxTitle), *change.Title != ""
 		}
 		if change.Agent != nil {
 			s.Agent = *change.Agent

@@ -36,6 +36,21 @@ func (c Conversation) File(ctx context.Context, id string) (file event.File, err
 	return file, c.engine.explain(err, "file")
 }
 
+// FileIDs lists the conversation's stored files, oldest first, with the uploads that no message has.
+func (c Conversation) FileIDs(ctx context.Context) (ids []string, err error) {
+	ctx, cancel := c.engine.bounded(ctx, storeTimeout)
+	defer cancel()
+	var keys []Key
+	if _, err = c.engine.existingSession(ctx, c.key); err == nil {
+		keys, err = c.engine.journal.List(ctx, c.key.key(spaceFile))
+	}
+	for _, key := range keys {
+		ids = append(ids, key[len(key)-1])
+	}
+	slices.Sort(ids)
+	return ids, c.engine.explain(err, "session")
+}
+
 func (s *Settings) checkSize(file event.File) error {
 	if len(file.Data) > s.AttachmentSize {
 		return refuse(CodeTooLarge, "the attachment %q has %d bytes; the limit attachment_size is %d", file.Name, len(file.Data), s.AttachmentSize)

@@ -79,6 +79,8 @@ type Route struct {
 	Host string
 	// NoTokens says that the agent is never given callers' tokens, which then do not travel between replicas.
 	NoTokens bool
+	// Files, if not nil, reads the agent's files where Upstream is no [FileSource] itself.
+	Files FileSource
 }
 
 // SteerPolicy says what becomes of a steer that the agent cannot take.

@@ -28,12 +28,10 @@ func (a *attachments) add(e *event.Event) {
 			a.listed = map[string]bool{}
 		}
 		for item := jsonscan.Walk(items); item.Next(); {
-			text := func(name string) string { return jsonscan.Text(jsonscan.Get(item.Value, name)) }
-			if a.listed[string(item.Value)] {
-				continue
+			if !a.listed[string(item.Value)] {
+				a.listed[string(item.Value)] = true
+				a.files = append(a.files, event.FileOf(bytes.Clone(item.Value)))
 			}
-			a.listed[string(item.Value)] = true
-			a.files = append(a.files, event.File{Name: text("filename"), Mime: text("mime"), URL: text("hosted_uri"), Item: bytes.Clone(item.Value)})
 		}
 	case event.Citations:
 		for item := jsonscan.Walk(items); item.Next(); {

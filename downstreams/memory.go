@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/base/budget"
 )
 
@@ -22,4 +23,18 @@ func (c *Call) Reserve(bytes int) error {
 		return &Refusal{Status: http.StatusServiceUnavailable, Code: "overloaded", Message: "the proxy is at its limit of memory (limits.memory)", RetryAfter: 2 * time.Second}
 	}
 	return nil
+}
+
+// ReserveFor is [Call.Reserve] for a response that holds the words of some messages.
+func (c *Call) ReserveFor(messages []event.Message) error {
+	const copies, overhead = 3, 256 // the messages, their JSON, and the response's own buffer
+	bytes := 0
+	for i := range messages {
+		m := &messages[i]
+		bytes += overhead + len(m.Text) + len(m.Reasoning) + len(m.Citations)
+		for _, call := range m.Calls {
+			bytes += len(call.Args)
+		}
+	}
+	return c.Reserve(copies * bytes)
 }

@@ -23,3 +23,6 @@ func Arguments(call event.Call) []byte {
 	}
 	return slices.Concat([]byte(`{"value":`), args, []byte("}"))
 }
+
+// ErrorMarkdown shows the failure of a run to a client that has only messages to show it in.
+func ErrorMarkdown(message string) string { return strings.TrimSpace("**Error:** " + message) }

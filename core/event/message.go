@@ -10,6 +10,8 @@ import (
 	"net/url"
 	"path"
 	"strings"
+
+	"github.com/dragoman/dragoman/internal/base/jsonscan"
 )
 
 // The roles of messages. A client's own history may hold others.
@@ -74,6 +76,28 @@ type File struct {
 	Item json.RawMessage `json:"item,omitempty"`
 	// Data is set on the way in from a client and on the way out to an agent.
 	Data []byte `json:"-"`
+}
+
+// FileOf is the file that an item of a [Files] event describes. It keeps the item.
+func FileOf(item []byte) File {
+	text := func(name string) string { return jsonscan.Text(jsonscan.Get(item, name)) }
+	return File{Name: text("filename"), Mime: text("mime"), URL: text("hosted_uri"), Item: item}
+}
+
+// DisplayName is the file's name, or else one made from its URL or its type.
+func (f File) DisplayName() string {
+	if f.Name != "" {
+		return f.Name
+	}
+	if link, err := url.Parse(f.URL); err == nil && strings.Trim(link.Path, "/") != "" {
+		return path.Base(link.Path)
+	}
+	mediaType, _, _ := strings.Cut(f.Mime, ";")
+	if kind, format, _ := strings.Cut(mediaType, "/"); format != "" && (kind == "image" || kind == "audio" || kind == "video" || format == "pdf") {
+		format, _, _ = strings.Cut(format, "+")
+		return "file." + format
+	}
+	return "file"
 }
 
 // Unpacked returns the file with bytes in place of a data URL, and fills in its type where it can.

@@ -129,7 +129,7 @@ func (o *Options) route(cfg *config.Config, upstream config.Upstream, tables *ma
 		if err != nil {
 			return core.Route{}, err
 		}
-		route.Host = options.Client.URL().Hostname()
+		route.Host, route.Files = options.Client.URL().Hostname(), options.Client
 	} else if options.Table.Displaces() {
 		return core.Route{}, fmt.Errorf("the table %s is one of your own, so the upstream %q needs a url", kind.table, upstream.Name)
 	}

@@ -156,13 +156,17 @@ func (c *Client) Header(caller *core.Caller) http.Header {
 			header.Set(name, value)
 		}
 	}
+	c.forwardTokens(header, caller)
+	return header
+}
+
+func (c *Client) forwardTokens(header http.Header, caller *core.Caller) {
 	if c.forwardToken && caller.Token != "" {
 		header.Set("Authorization", "Bearer "+caller.Token)
 	}
 	if c.forwardToken && caller.IDToken != "" {
 		header.Set("X-ID-Token", caller.IDToken)
 	}
-	return header
 }
 
 func address(target *url.URL) string {
