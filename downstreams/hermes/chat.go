@@ -30,6 +30,9 @@ type startReply struct {
 	Model   string  `json:"effective_model"`
 }
 
+// agentOf drops the provider with which a client may qualify a model.
+func agentOf(model string) string { return strings.TrimPrefix(model, "@"+provider+":") }
+
 // begin starts a run in a session that must exist.
 func (r *routes) begin(c *downstreams.Call, body turn, request core.Request) (startReply, error) {
 	s, err := r.find(c, body.Session)
@@ -49,38 +52,54 @@ func (r *routes) begin(c *downstreams.Call, body turn, request core.Request) (st
 		}
 	}
 	request.Session, request.Run, request.Dialect = body.Session, mint(streamIDSize), translator.Name
-	request.Agent = strings.TrimPrefix(body.Model, "@"+provider+":")
+	request.Agent = agentOf(body.Model)
 	run, err := c.Start(request)
 	return startReply{run.ID, run.Session, seconds(run.Created), run.ID, cmp.Or(request.Agent, s.Agent, run.Upstream)}, err
 }
 
+type chatStart struct {
+	turn
+	Message     string       `json:"message"`
+	Attachments []attachment `json:"attachments"`
+	Regenerate  bool         `json:"regenerate"`
+	Revision    string       `json:"regeneration_revision"`
+}
+
 func (r *routes) start(c *downstreams.Call) error {
-	var body struct {
-		turn
-		Message     string       `json:"message"`
-		Attachments []attachment `json:"attachments"`
-	}
+	var body chatStart
 	if err := read(c, &body); err != nil {
 		return err
 	}
-	switch strings.TrimSpace(body.Message) {
-	case "":
-		return downstreams.Invalid("message is required")
-	case silent:
+	if strings.TrimSpace(body.Message) == silent {
 		return sendJSON(c, suppressed)
 	}
-	files, err := uploaded(body.Attachments)
+	request, err := body.request()
 	if err != nil {
 		return err
 	}
-	if len(files) > 0 {
-		body.Message = withoutFileNote(body.Message)
-	}
-	reply, err := r.begin(c, body.turn, core.Request{Prompt: body.Message, Files: files})
+	reply, err := r.begin(c, body.turn, request)
 	if err != nil {
 		return err
 	}
 	return c.JSON(reply)
+}
+
+func (body *chatStart) request() (core.Request, error) {
+	switch blank := strings.TrimSpace(body.Message) == ""; {
+	case body.Regenerate && (!blank || len(body.Attachments) > 0):
+		return core.Request{}, downstreams.Invalid("regenerate sends the stored message again, and takes no message or attachments")
+	case body.Regenerate && body.Revision == "":
+		return core.Request{}, missing("regeneration_revision")
+	case body.Regenerate:
+		return core.Request{Regenerate: true, Revision: body.Revision}, nil
+	case blank:
+		return core.Request{}, downstreams.Invalid("message is required")
+	}
+	files, err := uploaded(body.Attachments)
+	if len(files) > 0 {
+		return core.Request{Prompt: withoutFileNote(body.Message), Files: files}, err
+	}
+	return core.Request{Prompt: body.Message}, err
 }
 
 func streamID(c *downstreams.Call) (string, error) {

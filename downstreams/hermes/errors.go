@@ -17,6 +17,7 @@ const (
 
 type errorReply struct {
 	Error  string `json:"error"`
+	Code   string `json:"code,omitempty"`
 	Active string `json:"active_stream_id,omitempty"`
 	Status string `json:"status,omitempty"`
 }
@@ -26,6 +27,8 @@ func refuse(c *downstreams.Call, refusal *downstreams.Refusal) error {
 	switch {
 	case core.CodeOf(refusal) == core.CodeNotFound:
 		reply.Error = noSession // the routes that take a stream id answer for it themselves
+	case core.CodeOf(refusal) == core.CodeStale:
+		reply.Code = "stale_regeneration_revision"
 	case refusal.Status == http.StatusUnauthorized && c.Path() == loginPath:
 		reply.Error = badPassword
 	case refusal.Status == http.StatusUnauthorized:

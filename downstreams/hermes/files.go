@@ -35,9 +35,12 @@ func (r *routes) upload(c *downstreams.Call) error {
 		return downstreams.Invalid("the upload is not a whole multipart form")
 	case file.Name == "":
 		return downstreams.Invalid("No file field in request")
-	case session == "":
-		return missing("session_id")
 	}
+	stored, err := r.transcript(c, session)
+	if err != nil {
+		return err
+	}
+	file.Name = withPending(stored).FreeLabel(file.Name) // the page asks for a file by this name
 	if file, err = r.Engine.Upload(c.Context(), c.Who.Principal, session, file); err != nil {
 		return err
 	}

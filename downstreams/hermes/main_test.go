@@ -39,6 +39,8 @@ func play(s *scripted.Stage) {
 	case "fail":
 		s.Fail("it broke")
 		return
+	case "draw":
+		s.Emit(event.New(event.Files).SetJSON(event.FieldItems, []byte(`[{"filename":"a.png","hosted_uri":"data:image/png,drawn"}]`)))
 	case "steer":
 		s.Text(s.Steered())
 	case "tool":

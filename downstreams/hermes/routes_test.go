@@ -37,7 +37,7 @@ func TestASessionsLife(t *testing.T) {
 	c.watch(first).until("stream_end", "session_id="+s)
 	c.watch(c.start(s, "again")).until("done", "session.messages.0.content=tool", "session.messages.1.tool_calls.0.function.arguments="+`{"q":"moon"}`,
 		"session.messages.2.content=found", "session.messages.5.content=re: again", "session.tool_calls.0.snippet=found", "session.tool_calls.0.assistant_msg_idx=1")
-	c.want(200, "/api/session?msg_limit=5&session_id="+s, "", "session.message_count=6", "session._messages_offset=1", "session.tool_calls.0.assistant_msg_idx=0")
+	c.want(200, "/api/session?msg_limit=4&session_id="+s, "", "session.message_count=6", "session._messages_offset=1", "session.tool_calls.0.assistant_msg_idx=0")
 	c.want(200, "/api/session?messages=0&session_id="+s, "", "session.messages=[]")
 	c.want(200, "/api/session/rename", in(s, `"title":"Moon"`), "session.title=Moon")
 	c.want(200, "/api/sessions", "", "sessions.0.title=Moon", "sessions.0.model=main")

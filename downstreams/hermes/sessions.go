@@ -3,7 +3,6 @@ package hermes
 import (
 	"cmp"
 	"strconv"
-	"strings"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/downstreams"
@@ -30,10 +29,12 @@ type session struct {
 type wholeSession struct {
 	session
 	translator.Transcript
-	Pending      *string `json:"pending_user_message"`
-	PendingSince float64 `json:"pending_started_at,omitempty"`
-	Truncated    bool    `json:"_messages_truncated"`
-	Offset       int     `json:"_messages_offset"`
+	Revision     string   `json:"regeneration_revision,omitempty"`
+	PendingFiles []string `json:"pending_attachments,omitempty"`
+	Pending      *string  `json:"pending_user_message"`
+	PendingSince float64  `json:"pending_started_at,omitempty"`
+	Truncated    bool     `json:"_messages_truncated"`
+	Offset       int      `json:"_messages_offset"`
 }
 
 type sessionReply[T any] struct {
@@ -42,11 +43,13 @@ type sessionReply[T any] struct {
 
 func (r *routes) describe(c *downstreams.Call, s core.Session) session {
 	return session{
-		ID: s.ID, Title: cmp.Or(s.Title, "Untitled"), Named: s.Named, Workspace: workspace, Model: cmp.Or(s.Agent, r.defaultModel(c)),
+		ID: s.ID, Title: titleOf(s), Named: s.Named, Workspace: workspace, Model: cmp.Or(s.Agent, s.Upstream, r.defaultModel(c)),
 		Profile: profile, Count: s.Messages, Created: seconds(s.Created), Updated: seconds(s.Updated), Last: seconds(s.Updated),
-		Active: nullable(s.Active), Streaming: s.Active != "",
+		Pinned: s.Pinned, Archived: s.Archived, Active: nullable(s.Active), Streaming: s.Active != "",
 	}
 }
+
+func titleOf(s core.Session) string { return cmp.Or(s.Title, "Untitled") }
 
 // inSession is the part of a body that names a session.
 type inSession struct {
@@ -74,39 +77,37 @@ func (r *routes) find(c *downstreams.Call, id string) (core.Session, error) {
 	return r.Engine.Session(c.Context(), c.Who.Principal, id)
 }
 
-func (r *routes) listSessions(c *downstreams.Call) error {
-	all, err := r.Engine.Sessions(c.Context(), c.Who.Principal)
-	if err != nil {
-		return err
+// transcript reads the conversation that a request names.
+func (r *routes) transcript(c *downstreams.Call, id string) (core.Transcript, error) {
+	if id == "" {
+		return core.Transcript{}, missing("session_id")
 	}
-	used := []session{}
-	for _, s := range all {
-		if s.Messages > 0 || s.Active != "" {
-			used = append(used, r.describe(c, s))
-		}
-	}
-	return c.JSON(struct {
-		Sessions []session `json:"sessions"`
-		Profile  string    `json:"active_profile"`
-	}{used, profile})
+	return r.Engine.Transcript(c.Context(), c.Who.Principal, id)
 }
 
 func (r *routes) getSession(c *downstreams.Call) error {
-	id := c.Query("session_id")
-	if id == "" {
-		return missing("session_id")
-	}
-	stored, err := r.Engine.Transcript(c.Context(), c.Who.Principal, id)
+	return r.sendSession(c, c.Query("session_id"))
+}
+
+// sendSession answers with a session, and the rows that the query asks for.
+func (r *routes) sendSession(c *downstreams.Call, id string) error {
+	stored, err := r.transcript(c, id)
 	if err != nil {
 		return err
 	}
-	reply := wholeSession{session: r.describe(c, stored.Session), Transcript: translator.NewTranscript(stored.Messages), Pending: nullable(stored.Pending)}
-	reply.Count = len(reply.Messages)
+	conversation := translator.NewConversation(stored.Messages)
+	reply := wholeSession{session: r.describe(c, stored.Session), Revision: stored.Revision, Pending: nullable(stored.Pending)}
+	reply.Count = conversation.Rows()
 	if c.Query("messages") == "0" {
 		reply.Transcript = translator.NewTranscript(nil)
 	} else {
-		reply.Transcript, reply.Offset = reply.Window(queryInt(c, "msg_before", reply.Count), queryInt(c, "msg_limit", 0))
+		reply.Transcript, reply.Offset = conversation.Page(queryInt(c, "msg_before", reply.Count), queryInt(c, "msg_limit", 0))
 		reply.Truncated = reply.Offset > 0
+	}
+	for _, m := range stored.Input {
+		for _, file := range m.Files {
+			reply.PendingFiles = append(reply.PendingFiles, conversation.FreeLabel(file.DisplayName()))
+		}
 	}
 	if stored.Active != "" {
 		if run, err := r.Engine.Run(c.Context(), c.Who.Principal, stored.Active); err == nil {
@@ -141,30 +142,11 @@ func (r *routes) newSession(c *downstreams.Call) error {
 	if err := c.Decode(&body); err != nil {
 		return err
 	}
-	s, err := r.Engine.CreateSession(c.Context(), c.Who.Principal, mint(sessionIDSize), body.Model)
+	s, err := r.Engine.CreateSession(c.Context(), c.Who.Principal, mint(sessionIDSize), agentOf(body.Model))
 	if err != nil {
 		return err
 	}
 	return c.JSON(sessionReply[wholeSession]{wholeSession{session: r.describe(c, s), Transcript: translator.NewTranscript(nil)}})
-}
-
-func (r *routes) renameSession(c *downstreams.Call) error {
-	var body struct {
-		inSession
-		Title string `json:"title"`
-	}
-	if err := read(c, &body); err != nil {
-		return err
-	}
-	title := strings.TrimSpace(body.Title)
-	if title == "" {
-		return missing("title")
-	}
-	s, err := r.Engine.RenameSession(c.Context(), c.Who.Principal, body.Session, title)
-	if err != nil {
-		return err
-	}
-	return c.JSON(sessionReply[session]{r.describe(c, s)})
 }
 
 func (r *routes) deleteSession(c *downstreams.Call) error {

@@ -44,7 +44,7 @@ func (r *routes) view(c *downstreams.Call, run core.RunInfo) core.View {
 		Shaped: r.Shaped(translator.Name, c.Detail()),
 		Encoder: func(state *event.Run) event.Encoder {
 			encoder := translator.NewEncoder(table, state)
-			encoder.Ephemeral = run.Mode == core.ModeAside
+			encoder.Ephemeral, encoder.Workspace, encoder.Profile = run.Mode == core.ModeAside, workspace, profile
 			return encoder
 		},
 	}

@@ -17,6 +17,8 @@ import (
 type Encoder struct {
 	// Ephemeral marks the run as a side question, whose done repeats the answer.
 	Ephemeral bool
+	// Workspace and Profile, if set, are those of the session in an ending, which replaces a page's own.
+	Workspace, Profile string
 
 	rules *mapping.Encoder
 	run   *event.Run
@@ -135,13 +137,20 @@ func (e *Encoder) beforeEnding(ending *event.Event, emit func(*event.Frame)) {
 	summary := e.run.Summary
 	transcript := NewTranscript(slices.Concat(summary.Earlier, summary.Turn))
 	e.rules.Set(e.vars.transcript, marshal(struct {
-		ID      string  `json:"session_id"`
-		Title   string  `json:"title,omitempty"`
-		Count   int     `json:"message_count"`
-		Updated float64 `json:"updated_at"`
-		Stream  *string `json:"active_stream_id"`
+		ID        string  `json:"session_id"`
+		Title     string  `json:"title,omitempty"`
+		Model     string  `json:"model,omitempty"`
+		Workspace string  `json:"workspace,omitempty"`
+		Profile   string  `json:"profile,omitempty"`
+		Count     int     `json:"message_count"`
+		Updated   float64 `json:"updated_at"`
+		Stream    *string `json:"active_stream_id"`
+		Revision  string  `json:"regeneration_revision"`
 		Transcript
-	}{e.run.Session, e.title, len(transcript.Messages), float64(ending.Time) / 1000, nil, transcript}))
+	}{
+		e.run.Session, cmp.Or(summary.Title, e.title), summary.Agent, e.Workspace, e.Profile,
+		len(transcript.Messages), float64(ending.Time) / 1000, nil, summary.Revision(), transcript,
+	}))
 	if e.usage != nil {
 		e.rules.Set(e.vars.usage, e.usage.json())
 	}

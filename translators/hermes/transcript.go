@@ -24,6 +24,7 @@ type message struct {
 	Failed      bool     `json:"is_error,omitempty"`
 	Attachments []string `json:"attachments,omitempty"`
 	Partial     bool     `json:"_partial,omitempty"`
+	Error       bool     `json:"_error,omitempty"`
 }
 
 type call struct {
@@ -51,22 +52,28 @@ const snippetLength = 4000
 
 // NewTranscript converts messages. Roles that a Hermes client cannot show are left out.
 func NewTranscript(messages []event.Message) Transcript {
-	t := Transcript{Messages: []message{}, Cards: []card{}}
+	c := NewConversation(messages)
+	return c.convert(c.rows)
+}
+
+func (c *Conversation) convert(rows []int) Transcript {
+	t := Transcript{Messages: make([]message, 0, len(rows)), Cards: []card{}}
 	cards := map[string]int{}
-	for _, m := range messages {
-		if m.Role != event.RoleUser && m.Role != event.RoleAssistant && m.Role != event.RoleTool && m.Role != "system" {
-			continue
-		}
+	for _, at := range rows {
+		m := &c.messages[at]
 		out := message{
 			Role: m.Role, Content: m.Text, Timestamp: float64(m.Time) / 1000, Reasoning: m.Reasoning,
 			CallID: m.CallID, Failed: m.Failed, Partial: m.Partial,
 		}
-		for _, file := range m.Files {
-			out.Attachments = append(out.Attachments, file.Name)
+		if m.Role == event.RoleError {
+			out.Role, out.Content, out.Error = event.RoleAssistant, translators.ErrorMarkdown(m.Text), true
 		}
-		for _, c := range m.Calls {
-			out.Calls, cards[c.ID] = append(out.Calls, call{c.ID, "function", function{c.Name, c.Args}}), len(t.Cards)
-			t.Cards = append(t.Cards, card{Name: c.Name, ID: c.ID, Args: translators.Arguments(c), Message: len(t.Messages)})
+		for i := range m.Files {
+			out.Attachments = append(out.Attachments, c.labels[&m.Files[i]])
+		}
+		for _, made := range m.Calls {
+			out.Calls, cards[made.ID] = append(out.Calls, call{made.ID, "function", function{made.Name, made.Args}}), len(t.Cards)
+			t.Cards = append(t.Cards, card{Name: made.Name, ID: made.ID, Args: translators.Arguments(made), Message: len(t.Messages)})
 		}
 		if i, known := cards[m.CallID]; known && m.Role == event.RoleTool {
 			t.Cards[i].Snippet, t.Cards[i].Failed = snippet(m.Text), m.Failed
