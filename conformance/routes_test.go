@@ -23,11 +23,12 @@ type probe struct {
 }
 
 const (
-	ofSession  = "?session_id=SESSION"
-	inSession  = `{"session_id":"SESSION"}`
-	koderRun   = "/v1/agent/runs/RUN"
-	consoleRun = `{"run":"RUN","text":"go left","approved":true}`
-	uploadForm = "--part\r\nContent-Disposition: form-data; name=\"session_id\"\r\n\r\nSESSION\r\n" +
+	ofSession   = "?session_id=SESSION"
+	inSession   = `{"session_id":"SESSION"}`
+	cubeSession = "/api/cb/conversations/acme/p/SESSION"
+	koderRun    = "/v1/agent/runs/RUN"
+	consoleRun  = `{"run":"RUN","text":"go left","approved":true}`
+	uploadForm  = "--part\r\nContent-Disposition: form-data; name=\"session_id\"\r\n\r\nSESSION\r\n" +
 		"--part\r\nContent-Disposition: form-data; name=\"file\"; filename=\"a.txt\"\r\n\r\nhi\r\n--part--\r\n"
 )
 
@@ -69,6 +70,23 @@ var private = map[string]probe{
 	"GET /api/clarify/stream":     {target: ofSession, asks: "question"},
 	"POST /api/clarify/respond":   {body: `{"session_id":"SESSION","response":"red"}`, asks: "question"},
 
+	"GET /api/sessions/search":           {target: "?q=title"},
+	"GET /api/session/export":            {target: ofSession},
+	"GET /api/file/raw":                  {target: ofSession + "&path=SECRET.txt"},
+	"POST /api/session/update":           {body: `{"session_id":"SESSION","model":"other"}`},
+	"POST /api/session/title/regenerate": {body: inSession},
+	"POST /api/session/pin":              {body: inSession},
+	"POST /api/session/archive":          {body: inSession},
+	"POST /api/session/truncate":         {body: `{"session_id":"SESSION","keep_count":0}`},
+	"POST /api/session/undo":             {body: inSession},
+	"POST /api/session/retry":            {body: inSession},
+	"POST /api/session/clear":            {body: inSession},
+	"POST /api/session/branch":           {body: inSession},
+	"POST /api/session/duplicate":        {body: inSession},
+	"POST /api/session/move":             {body: inSession, general: true},
+	"POST /api/share/create":             {body: inSession, general: true},
+	"POST /api/projects/create":          {body: "{}", general: true},
+
 	"GET /profile":                {general: true},
 	"GET /api/cp-frontend-config": {general: true},
 	"GET /sse/stream":             {target: "?stream_id=peer&tenant=acme", general: true, endless: true}, // see TestAKDCubePeerHearsOnlyItsOwnTurns
@@ -77,6 +95,19 @@ var private = map[string]probe{
 
 	"GET /api/cb/conversations/{tenant}/{project}": {target: "/api/cb/conversations/acme/default"},
 	"* /api/integrations/bundles/{path...}":        {target: "/api/integrations/bundles/acme/default/helper/public/a", general: true},
+
+	"POST /api/cb/conversations/{tenant}/{project}/search":                     {target: "/api/cb/conversations/acme/p/search", body: `{"scope":"conversation","conversation_id":"SESSION"}`},
+	"DELETE /api/cb/conversations/{tenant}/{project}/{id}":                     {target: cubeSession},
+	"POST /api/cb/conversations/{tenant}/{project}/{id}/fetch":                 {target: cubeSession + "/fetch", body: "{}"},
+	"POST /api/cb/conversations/{tenant}/{project}/{id}/turns/{turn}/feedback": {target: cubeSession + "/turns/RUN/feedback", body: `{"reaction":"ok"}`},
+	"POST /api/cb/conversations/{tenant}/{project}/{id}/turns-with-feedbacks":  {target: cubeSession + "/turns-with-feedbacks", body: "{}"},
+
+	// No probe can name a file for these. TestAnyAgentsFileIsItsOwnersToDownload in downstreams/kdcube does.
+	"POST /api/cb/resources/by-rn":      {body: `{"rn":"FILE"}`, general: true},
+	"GET /api/cb/resources/files/{ref}": {target: "/api/cb/resources/files/FILE", general: true},
+	"POST /api/integrations/bundles/{tenant}/{project}/{bundle}/operations/scene_object_action": {
+		target: "/api/integrations/bundles/acme/p/b/operations/scene_object_action", body: `{"data":{"action":"download","object_ref":"FILE"}}`, general: true,
+	},
 
 	"POST /v1/agent/runs":                   {body: `{"session_id":"SESSION","prompt":"hi"}`},
 	"GET /v1/agent/runs/{id}":               {target: koderRun},

@@ -79,6 +79,10 @@ func (s *server) relay(c *downstreams.Call, who caller) error {
 	if unhook(); err != nil {
 		return s.badGateway(route, err)
 	}
+	if segments[3] == "operations" { // these hand out files; a bundle's pages are on its other surfaces
+		response.Header.Set("Content-Security-Policy", "sandbox")
+		response.Header.Set("X-Content-Type-Options", "nosniff")
+	}
 	return respond(c, response)
 }
 

@@ -57,7 +57,15 @@ func Mount(host *downstreams.Host) {
 		{Method: "GET", Path: "/sse/stream", Handle: inSession(s.stream), Streams: true, Summary: "Open a peer's stream"},
 		{Method: "POST", Path: "/sse/chat", Handle: inSession(s.chat), Summary: "Send a message, a steer or an answer"},
 		{Method: "POST", Path: "/sse/conv_status.get", Handle: inSession(s.status), Summary: "Tell a conversation's state"},
-		{Method: "GET", Path: "/api/cb/conversations/{tenant}/{project}", Handle: inSession(s.conversations), Summary: "List the caller's conversations"},
+		{Method: "GET", Path: conversationsPath, Handle: inPathTenant(s.listConversations), Summary: "List the caller's conversations"},
+		{Method: "POST", Path: conversationsPath + "/search", Handle: inPathTenant(s.searchConversations), Summary: "Search the caller's conversations"},
+		{Method: "POST", Path: conversationsPath + "/{id}/fetch", Handle: inPathTenant(s.fetchConversation), Summary: "Send a conversation's finished turns"},
+		{Method: "DELETE", Path: conversationsPath + "/{id}", Handle: inPathTenant(s.deleteConversation), Summary: "Delete a conversation"},
+		{Method: "POST", Path: conversationsPath + "/{id}/turns/{turn}/feedback", Handle: inPathTenant(s.rateTurn), Summary: "Rate a turn"},
+		{Method: "POST", Path: conversationsPath + "/{id}/turns-with-feedbacks", Handle: inPathTenant(s.listFeedback), Summary: "List a conversation's rated turns"},
+		{Method: "POST", Path: "/api/cb/resources/by-rn", Handle: inSession(s.resourceByName), Summary: "Tell where a file is downloaded"},
+		{Method: "GET", Path: downloadPath + "{ref}", Handle: inSession(s.download), Summary: "Download a file"},
+		{Method: "POST", Path: integrations + "{tenant}/{project}/{bundle}/operations/scene_object_action", Handle: inSession(s.objectAction), Streams: true, Summary: "Download a file, or pass another action on to a KDCube agent's bundle"},
 		{Method: "GET", Path: "/api/cp-frontend-config", Handle: inSession(s.frontendConfig), Summary: "Send the web client's settings"},
 		{Method: downstreams.AnyMethod, Path: integrations + "{path...}", Handle: inSession(s.relay), Streams: true, Summary: "Pass a call on to a KDCube agent's bundle"},
 		{Method: downstreams.AnyMethod, Path: "/socket.io/", Handle: host.SocketIO(s.acceptSocket), Access: downstreams.Public, Summary: "Chat over Socket.IO; the connect packet has the credential"},
@@ -140,24 +148,4 @@ func (s *server) frontendConfig(c *downstreams.Call, who caller) error {
 		Prefix  string `json:"routesPrefix"`
 		Auth    auth   `json:"auth"`
 	}{who.Tenant, defaultProject, "", auth{"none"}})
-}
-
-func (s *server) conversations(c *downstreams.Call, who caller) error {
-	sessions, err := s.Engine.Sessions(c.Context(), who.inTenant(c.Param("tenant")).Principal)
-	if err != nil {
-		return err
-	}
-	type item struct {
-		ID      string    `json:"conversation_id"`
-		Title   string    `json:"title"`
-		Started time.Time `json:"started_at"`
-		Active  time.Time `json:"last_activity_at"`
-	}
-	items := make([]item, len(sessions))
-	for i, session := range sessions {
-		items[i] = item{session.ID, session.Title, session.Created.UTC(), session.Updated.UTC()}
-	}
-	return c.JSON(struct {
-		Items []item `json:"items"`
-	}{items})
 }

@@ -26,6 +26,7 @@ type Encoder struct {
 	indexVar, answerVar, followupsVar, lastVar mapping.Var
 
 	run    *event.Run
+	tenant string
 	others map[string]*int64
 	key    []byte
 	// usage waits for the ending: clients show one accounting for each turn.
@@ -35,7 +36,7 @@ type Encoder struct {
 // NewEncoder returns an encoder for one view of a run.
 func NewEncoder(table *mapping.Table, run *event.Run, to Audience) *Encoder {
 	e := &Encoder{
-		rules: table.NewEncoder(run), run: run,
+		rules: table.NewEncoder(run), run: run, tenant: to.Tenant,
 		indexVar: table.Var("index"), answerVar: table.Var("answer"), followupsVar: table.Var("followups"), lastVar: table.Var("last"),
 	}
 	values := make([]byte, 0, 96) // side by side, since every frame has them all
@@ -130,7 +131,7 @@ func (e *Encoder) count(next *int64) {
 	*next++
 }
 
-// list counts the items, and gives each file the rn by which clients tell files apart.
+// list counts the items, and gives each file the names by which clients tell files apart and download them.
 func (e *Encoder) list(ev *event.Event) {
 	var count int64
 	items := []byte{'['}
@@ -138,12 +139,8 @@ func (e *Encoder) list(ev *event.Event) {
 		if count > 0 {
 			items = append(items, ',')
 		}
-		name := translators.Get(item.Value, "hosted_uri")
-		if !translators.IsString(name) {
-			name = translators.Get(item.Value, "filename")
-		}
-		if ev.Kind == event.Files && !e.run.Native && translators.IsString(name) {
-			items = translators.AppendMerged(items, item.Value, slices.Concat([]byte(`{"rn":`), name, []byte("}")))
+		if ev.Kind == event.Files && translators.IsObject(item.Value) {
+			items = append(items, FileItem(e.tenant, e.run.Session, event.FileOf(item.Value), e.run.Native)...)
 		} else {
 			items = append(items, item.Value...)
 		}

@@ -1,0 +1,75 @@
+package conformance
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+	"testing"
+
+	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/core/event"
+	simclient "github.com/dragoman/dragoman/internal/sim/client"
+	"github.com/dragoman/dragoman/internal/sim/scripted"
+)
+
+// BenchmarkLongConversation opens a conversation, and adds a turn to it, as the Hermes and KDCube pages do.
+// Run it with -benchtime 50x, since each turn makes the conversation longer.
+func BenchmarkLongConversation(b *testing.B) {
+	text := strings.Repeat("word ", 40)
+	proxy := startAgent(b, guardedConfig(), func(s *scripted.Stage) {
+		s.Text(text)
+		s.Done()
+	})
+	for _, turns := range []int{100, 1000} {
+		session := fmt.Sprint("turns-", turns)
+		request := core.Request{Principal: owner, Session: session, Prompt: text}
+		for range turns - 1 {
+			request.History = append(request.History, event.Message{Role: event.RoleUser, Text: text}, event.Message{Role: event.RoleAssistant, Text: text})
+		}
+		run, err := proxy.Host().Engine.Start(b.Context(), request)
+		if err != nil {
+			b.Fatal(err)
+		}
+		replySize(b, http.MethodGet, proxy.URL+"/api/chat/stream?stream_id="+run.ID)
+		for _, opening := range [][3]string{
+			{"hermes-page", http.MethodGet, "/api/session?msg_limit=30&session_id=" + session},
+			{"hermes-whole", http.MethodGet, "/api/session?session_id=" + session},
+			{"kdcube", http.MethodPost, "/api/cb/conversations/acme/p/" + session + "/fetch"},
+		} {
+			b.Run("open/"+opening[0]+"/"+session, func(b *testing.B) {
+				var size int64
+				for b.Loop() {
+					size = replySize(b, opening[1], proxy.URL+opening[2])
+				}
+				b.ReportMetric(float64(size), "B/reply")
+			})
+		}
+		for _, dialect := range []string{"kdcube", "hermes"} {
+			b.Run("turn/"+dialect+"/"+session, func(b *testing.B) {
+				page := simclient.New(simclient.Options{URL: proxy.URL, Dialect: dialect, Token: "owner"})
+				defer page.Close()
+				for b.Loop() {
+					if _, _, err := page.Turn(b.Context(), session, text); err != nil {
+						b.Fatal(err)
+					}
+				}
+			})
+		}
+	}
+}
+
+func replySize(b *testing.B, method, url string) int64 {
+	request, _ := http.NewRequestWithContext(b.Context(), method, url, nil)
+	request.Header.Set("Authorization", "Bearer owner")
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		b.Fatal(err)
+	}
+	defer response.Body.Close()
+	size, err := io.Copy(io.Discard, response.Body)
+	if err != nil || response.StatusCode != http.StatusOK {
+		b.Fatalf("%s gave %d: %v", url, response.StatusCode, err)
+	}
+	return size
+}

@@ -1,0 +1,3 @@
+package kdcube
+
+type Integrator = integrator
