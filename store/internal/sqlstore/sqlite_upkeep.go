@@ -41,7 +41,7 @@ func (db *sqlite) committed(t *transaction) {
 	case t.erases && (db.full() != nil || time.Since(db.wal.lastErase) >= eraseEvery):
 		_ = db.tidy() // the next beat tries again, and reports
 		db.wal.lastErase = time.Now()
-	case !db.room.covers(db.wal.growth):
+	case !db.room.covers(db.wal.growth), db.room.held == 0:
 		_ = db.tidy()
 	case db.room.limit > 0 && db.full() == nil:
 		if used, _, err := db.size(); err == nil && used >= db.room.limit {
@@ -84,9 +84,11 @@ func (db *sqlite) tidy() error {
 	}
 	if errors.Is(err, core.ErrStoreFull) {
 		db.room.exhausted(err)
-	} else {
-		db.room.review(used)
+		if err = db.checkpoint(sqlite3.CHECKPOINT_TRUNCATE); err != nil {
+			return err
+		}
 	}
+	db.room.review(used) // which takes the reserve back before anyone else takes its space
 	return err
 }
 
