@@ -243,7 +243,7 @@ func (m *model) settle() {
 	}
 	for _, rd := range m.readers {
 		// One that reads the journal while its run is deleted is cut off, and then finds no run.
-		if c := rd.client; c != nil && !m.crashes && !c.is(&c.closed) && !(m.deletes && c.is(&c.aborted)) {
+		if c := rd.client; c != nil && !m.crashes && !c.is(&c.closed) && (!m.deletes || !c.is(&c.aborted)) {
 			m.Errorf("a reader of %s was left without an ending: %s", rd.run, outline(c.all()))
 		}
 	}

@@ -47,6 +47,7 @@ func TestAParkedRunIsAnsweredOnAnyReplica(t *testing.T) {
 		w.must(err)
 		turn.say("b")
 		turn.done()
+		synctest.Wait()
 		equal(w, "frames", r.watch(id, core.View{}).kinds(), "start text prompt steer answer text leftover done")
 		_, _, answers := turn.got()
 		equal(w, "answers", len(answers), 1)
@@ -89,6 +90,7 @@ func TestTheCoresOwnPlanGateIsParked(t *testing.T) {
 		w.must(err)
 		synctest.Wait()
 		w.agent.last().done()
+		synctest.Wait()
 		equal(w, "frames", r.watch(id, core.View{}).kinds(), "start phase prompt answer phase done")
 	})
 }

@@ -142,7 +142,7 @@ func (r *run) close(ending *event.Event) {
 	if r.stage.isLive() {
 		r.pause.release(false) // which may pass the size limit, and so end the run first
 	}
-	early := r.stage == stageReplaying && !(r.link.hasEnded() && r.intake.skip == 0)
+	early := r.stage == stageReplaying && (r.intake.skip > 0 || !r.link.hasEnded())
 	parked := r.stage == stageParked
 	if !r.moveTo(stageClosing) {
 		return
