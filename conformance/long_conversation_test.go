@@ -16,7 +16,7 @@ import (
 // BenchmarkLongConversation opens a conversation, and adds a turn to it, as the Hermes and KDCube pages do.
 // Run it with -benchtime 50x, since each turn makes the conversation longer.
 func BenchmarkLongConversation(b *testing.B) {
-	text := strings.Repeat("word ", 40)
+	text := strings.Repeat("word ", 400)
 	proxy := startAgent(b, guardedConfig(), func(s *scripted.Stage) {
 		s.Text(text)
 		s.Done()

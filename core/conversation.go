@@ -34,17 +34,23 @@ func (t *Transcript) Has(id string) bool {
 
 // Transcript reads a session's conversation.
 func (e *Engine) Transcript(ctx context.Context, who Principal, id string) (Transcript, error) {
+	t, _, err := e.readTranscript(ctx, scoped{who, id}, e.transcripts.whole)
+	return t, err
+}
+
+type transcriptLoader func(context.Context, scoped, *sessionDoc) (conversation, error)
+
+func (e *Engine) readTranscript(ctx context.Context, key scoped, load transcriptLoader) (Transcript, conversation, error) {
 	ctx, cancel := e.bounded(ctx, storeTimeout)
 	defer cancel()
-	key := scoped{who, id}
 	session, err := e.existingSession(ctx, key)
 	if err != nil {
-		return Transcript{}, e.explain(err, "session")
+		return Transcript{}, conversation{}, e.explain(err, "session")
 	}
 	// The run is read first: once its request is gone, its turn is in the transcript.
-	load, active := e.transcripts.whole, &runDoc{}
+	active := &runDoc{}
 	if session.Active != "" {
-		if run, err := e.loadRun(ctx, scoped{who, session.Active}); err == nil {
+		if run, err := e.loadRun(ctx, scoped{key.Principal, session.Active}); err == nil {
 			active = run
 		}
 		if active.Request == nil {
@@ -53,13 +59,13 @@ func (e *Engine) Transcript(ctx context.Context, who Principal, id string) (Tran
 	}
 	c, err := load(ctx, key, session)
 	if err != nil {
-		return Transcript{}, e.explain(err, "session")
+		return Transcript{}, conversation{}, e.explain(err, "session")
 	}
 	t := Transcript{Session: session.Session, Messages: c.messages, Revision: revisionOf(c.messages), Runs: c.runs}
 	if active.Request != nil && c.turn.run != active.ID {
 		t.Pending, t.Input = active.Request.Prompt, slices.Concat(active.imported(), active.own(nil))
 	}
-	return t, nil
+	return t, c, nil
 }
 
 // summary is the conversation as of a finished run's ending.

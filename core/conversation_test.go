@@ -386,7 +386,7 @@ func (wordyAgent) Read(_ context.Context, sink core.Sink) error {
 
 // longSession returns a function that plays one more turn, after the given number,
 // and watches it twice: as it runs, and once it has ended.
-func longSession(t testing.TB, turns int) (play func() *event.Run, journal *countingJournal) {
+func longSession(t testing.TB, turns int) (play func() *event.Run, journal *countingJournal, engine *core.Engine) {
 	link := memory.New().Join()
 	journal = &countingJournal{Journal: link}
 	engine, err := core.New(core.Options{Journal: journal, Cluster: link, Settings: core.Settings{Routes: []core.Route{{Name: "main", Upstream: wordyAgent{}}}}})
@@ -418,11 +418,11 @@ func longSession(t testing.TB, turns int) (play func() *event.Run, journal *coun
 	for range turns {
 		play()
 	}
-	return play, journal
+	return play, journal, engine
 }
 
 func TestATurnDoesNotReadALongTranscript(t *testing.T) {
-	play, journal := longSession(t, 600)
+	play, journal, _ := longSession(t, 600)
 	before := journal.read.Load()
 	run := play()
 	// A watcher that comes after the ending reads the run's own batch, and here two may.
@@ -434,7 +434,7 @@ func TestATurnDoesNotReadALongTranscript(t *testing.T) {
 func BenchmarkTurnInALongSession(b *testing.B) {
 	for _, turns := range []int{10, 1000, 10_000} {
 		b.Run(strconv.Itoa(turns), func(b *testing.B) {
-			play, _ := longSession(b, turns)
+			play, _, _ := longSession(b, turns)
 			b.ReportAllocs()
 			for b.Loop() {
 				play()

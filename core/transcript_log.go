@@ -28,7 +28,8 @@ type transcriptBatch struct {
 // conversation is a transcript at one moment. It never changes.
 type conversation struct {
 	messages []event.Message
-	// outline is true if the messages have only their ids, roles and first words.
+	places   []storedPlace
+	// outline is true if the messages have only what an [Outline] promises.
 	outline bool
 	// runs are all that have had a turn, including those that were taken back.
 	runs     []string
@@ -106,7 +107,7 @@ func (l *transcriptLog) add(batch transcriptBatch, bytes int, position uint64) {
 		return
 	}
 	if keep := max(batch.Keep, 0); keep < len(l.messages) {
-		l.messages = l.messages[:keep:keep]
+		l.messages, l.places = l.messages[:keep:keep], l.places[:keep:keep]
 	}
 	borrowed := len(batch.Messages) - min(max(batch.Own, 0), len(batch.Messages))
 	start := len(l.messages) + borrowed
@@ -115,6 +116,7 @@ func (l *transcriptLog) add(batch transcriptBatch, bytes int, position uint64) {
 			m.Run = batch.Run
 		}
 		l.addMessage(m, messageID(batch.Run, i-borrowed))
+		l.places = append(l.places, storedPlace{l.position, i})
 	}
 	if batch.Run != "" {
 		l.runs = append(l.runs, batch.Run)
@@ -168,7 +170,7 @@ func (l *transcriptLog) shrinkTo(limit int) int {
 	return l.bytes + logOverhead
 }
 
-// outlineOf keeps what it takes to recognise a message in a client's history.
+// outlineOf keeps what it takes to recognise a message in a client's history, and to find a file's message.
 func outlineOf(m event.Message) event.Message {
 	outline := event.Message{ID: m.ID, Role: m.Role, Run: m.Run, CallID: m.CallID, Time: m.Time, Refused: m.Refused}
 	if m.Role != event.RoleTool {
@@ -176,6 +178,9 @@ func outlineOf(m event.Message) event.Message {
 	}
 	for _, call := range m.Calls {
 		outline.Calls = append(outline.Calls, event.Call{ID: call.ID})
+	}
+	for _, file := range m.Files {
+		outline.Files = append(outline.Files, event.File{Name: strings.Clone(file.DisplayName())})
 	}
 	return outline
 }

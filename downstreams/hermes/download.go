@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"html/template"
+	"math"
 	"net/http"
 	"slices"
 
@@ -16,23 +17,18 @@ import (
 )
 
 // withPending is a conversation with the messages that began its active run.
-func withPending(stored core.Transcript) *translator.Conversation {
+func withPending(stored *core.Outline) *translator.Conversation {
 	return translator.NewConversation(append(slices.Clip(stored.Messages), stored.Input...))
 }
 
 // rawFile sends a download, even if the query asks for the file inline.
 func (r *routes) rawFile(c *downstreams.Call) error {
-	stored, err := r.transcript(c, c.Query("session_id"))
+	stored, err := r.outline(c, c.Query("session_id"))
 	if err != nil {
 		return err
 	}
 	label := c.Query("path")
-	file, run, sent := withPending(stored).File(label)
-	if sent {
-		file, err = c.OpenFile(stored.Session, run, file)
-	} else {
-		file, err = r.unsentUpload(c, stored, label)
-	}
+	file, err := r.openFile(c, stored, label)
 	if err != nil {
 		return err
 	}
@@ -40,8 +36,23 @@ func (r *routes) rawFile(c *downstreams.Call) error {
 	return c.Download(file)
 }
 
+func (r *routes) openFile(c *downstreams.Call, stored *core.Outline, label string) (event.File, error) {
+	at, file, sent := withPending(stored).File(label)
+	if !sent {
+		return r.unsentUpload(c, stored, label)
+	}
+	if pending := at - len(stored.Messages); pending >= 0 {
+		return c.OpenFile(stored.Session, stored.Active, stored.Input[pending].Files[file])
+	}
+	messages, err := stored.Whole(c.Context(), at, at+1)
+	if err != nil {
+		return event.File{}, err
+	}
+	return c.OpenFile(stored.Session, messages[0].Run, messages[0].Files[file])
+}
+
 // unsentUpload finds an upload that no message has yet: the page shows a message before it sends it.
-func (r *routes) unsentUpload(c *downstreams.Call, stored core.Transcript, name string) (event.File, error) {
+func (r *routes) unsentUpload(c *downstreams.Call, stored *core.Outline, name string) (event.File, error) {
 	conversation := r.Engine.Conversation(c.Who.Principal, stored.ID)
 	ids, err := conversation.FileIDs(c.Context())
 	if err != nil {
@@ -56,14 +67,14 @@ func (r *routes) unsentUpload(c *downstreams.Call, stored core.Transcript, name 
 }
 
 func (r *routes) export(c *downstreams.Call) error {
-	stored, err := r.transcript(c, c.Query("session_id"))
-	if err == nil {
-		err = c.ReserveFor(stored.Messages)
-	}
+	stored, err := r.outline(c, c.Query("session_id"))
 	if err != nil {
 		return err
 	}
-	whole := wholeSession{session: r.describe(c, stored.Session), Transcript: translator.NewTranscript(stored.Messages), Revision: stored.Revision}
+	whole, err := r.withRows(c, stored, math.MaxInt, 0)
+	if err != nil {
+		return err
+	}
 	file := event.File{Name: "hermes-" + stored.ID + ".json", Mime: "application/json"}
 	if c.Query("format") == "html" {
 		var page bytes.Buffer

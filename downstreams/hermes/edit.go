@@ -54,7 +54,7 @@ func (r *routes) rename(c *downstreams.Call, conversation core.Conversation, bod
 // retitle names a session after the first line of its latest prompt. No agent is asked.
 func (r *routes) retitle(c *downstreams.Call, conversation core.Conversation, body change) error {
 	const length = 60
-	stored, err := r.Engine.Transcript(c.Context(), c.Who.Principal, body.Session)
+	stored, err := r.outline(c, body.Session)
 	if err != nil {
 		return err
 	}
@@ -89,7 +89,7 @@ func (r *routes) truncate(c *downstreams.Call, conversation core.Conversation, b
 	if body.Keep == nil {
 		return missing("keep_count")
 	}
-	stored, err := r.Engine.Transcript(c.Context(), c.Who.Principal, body.Session)
+	stored, err := r.outline(c, body.Session)
 	if err != nil {
 		return err
 	}
@@ -128,7 +128,7 @@ func undo(c *downstreams.Call, conversation core.Conversation, _ change) error {
 }
 
 func (r *routes) branch(c *downstreams.Call, conversation core.Conversation, body change) error {
-	stored, err := r.Engine.Transcript(c.Context(), c.Who.Principal, body.Session)
+	stored, err := r.outline(c, body.Session)
 	if err != nil {
 		return err
 	}

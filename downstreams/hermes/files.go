@@ -36,7 +36,7 @@ func (r *routes) upload(c *downstreams.Call) error {
 	case file.Name == "":
 		return downstreams.Invalid("No file field in request")
 	}
-	stored, err := r.transcript(c, session)
+	stored, err := r.outline(c, session)
 	if err != nil {
 		return err
 	}

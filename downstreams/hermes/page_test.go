@@ -186,3 +186,23 @@ func TestExportKeepsTextAsText(t *testing.T) {
 		t.Errorf("the page is %s", page)
 	}
 }
+
+func TestALongConversationIsReadInPages(t *testing.T) {
+	c := serve(t, server.Options{})
+	s := c.chat("draw", "tool")
+	for range 12 { // more than the core keeps whole
+		c.watch(c.start(s, strings.Repeat("word ", 20_000))).rest()
+	}
+	c.watch(c.start(s, "last")).rest()
+	for query, want := range map[string]string{
+		"msg_limit=2": "last|re: last", "msg_limit=3&msg_before=6": "tool||found|there", "msg_limit=1&msg_before=4": "", "msg_before=1": "draw",
+	} {
+		if got := c.want(200, "/api/session?session_id="+s+"&"+query, "", "session.message_count=32").column("session.messages", "content"); got != want {
+			t.Errorf("%s gave %s, want %s", query, got, want)
+		}
+	}
+	c.want(200, "/api/session?msg_limit=1&msg_before=4&session_id="+s, "", "session._messages_offset=3", "session.tool_calls.0.snippet=found")
+	if got := c.downloads("/api/file/raw?path=a.png&session_id=" + s)[2]; got != "drawn" {
+		t.Errorf("the file holds %q", got)
+	}
+}

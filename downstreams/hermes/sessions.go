@@ -2,9 +2,11 @@ package hermes
 
 import (
 	"cmp"
+	"math"
 	"strconv"
 
 	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/downstreams"
 	translator "github.com/dragoman/dragoman/translators/hermes"
 )
@@ -77,12 +79,32 @@ func (r *routes) find(c *downstreams.Call, id string) (core.Session, error) {
 	return r.Engine.Session(c.Context(), c.Who.Principal, id)
 }
 
-// transcript reads the conversation that a request names.
-func (r *routes) transcript(c *downstreams.Call, id string) (core.Transcript, error) {
+// outline reads the conversation that a request names.
+func (r *routes) outline(c *downstreams.Call, id string) (*core.Outline, error) {
 	if id == "" {
-		return core.Transcript{}, missing("session_id")
+		return nil, missing("session_id")
 	}
-	return r.Engine.Transcript(c.Context(), c.Who.Principal, id)
+	return r.Engine.Outline(c.Context(), c.Who.Principal, id)
+}
+
+// withRows adds to a session the last limit rows before a row, or all of them without a limit.
+func (r *routes) withRows(c *downstreams.Call, stored *core.Outline, before, limit int) (reply wholeSession, err error) {
+	conversation := translator.NewConversation(stored.Messages)
+	reply = wholeSession{session: r.describe(c, stored.Session), Revision: stored.Revision, Pending: nullable(stored.Pending)}
+	reply.Transcript, reply.Offset, err = conversation.Page(before, limit, func(from, to int) ([]event.Message, error) {
+		messages, err := stored.Whole(c.Context(), from, to)
+		if err == nil {
+			err = c.ReserveFor(messages)
+		}
+		return messages, err
+	})
+	reply.Count, reply.Truncated = conversation.Rows(), reply.Offset > 0
+	for _, m := range stored.Input {
+		for _, file := range m.Files {
+			reply.PendingFiles = append(reply.PendingFiles, conversation.FreeLabel(file.DisplayName()))
+		}
+	}
+	return reply, err
 }
 
 func (r *routes) getSession(c *downstreams.Call) error {
@@ -91,23 +113,17 @@ func (r *routes) getSession(c *downstreams.Call) error {
 
 // sendSession answers with a session, and the rows that the query asks for.
 func (r *routes) sendSession(c *downstreams.Call, id string) error {
-	stored, err := r.transcript(c, id)
+	stored, err := r.outline(c, id)
 	if err != nil {
 		return err
 	}
-	conversation := translator.NewConversation(stored.Messages)
-	reply := wholeSession{session: r.describe(c, stored.Session), Revision: stored.Revision, Pending: nullable(stored.Pending)}
-	reply.Count = conversation.Rows()
+	before := queryInt(c, "msg_before", math.MaxInt)
 	if c.Query("messages") == "0" {
-		reply.Transcript = translator.NewTranscript(nil)
-	} else {
-		reply.Transcript, reply.Offset = conversation.Page(queryInt(c, "msg_before", reply.Count), queryInt(c, "msg_limit", 0))
-		reply.Truncated = reply.Offset > 0
+		before = 0
 	}
-	for _, m := range stored.Input {
-		for _, file := range m.Files {
-			reply.PendingFiles = append(reply.PendingFiles, conversation.FreeLabel(file.DisplayName()))
-		}
+	reply, err := r.withRows(c, stored, before, queryInt(c, "msg_limit", 0))
+	if err != nil {
+		return err
 	}
 	if stored.Active != "" {
 		if run, err := r.Engine.Run(c.Context(), c.Who.Principal, stored.Active); err == nil {

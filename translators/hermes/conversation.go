@@ -11,12 +11,12 @@ import (
 )
 
 // Conversation is a session's messages as a Hermes client addresses them: a
-// message by its row, and a file by a label that no other file has.
+// message by its row, and a file by a label that no other file has. An outline of the messages will do.
 type Conversation struct {
 	messages []event.Message
 	// rows has the place of each message that a client can show.
 	rows   []int
-	labels map[*event.File]string
+	labels map[filePlace]string
 	files  map[string]filePlace
 	// repeats counts the labels that were made of each name.
 	repeats map[string]int
@@ -30,7 +30,7 @@ var shownRoles = []string{event.RoleUser, event.RoleAssistant, event.RoleTool, e
 func NewConversation(messages []event.Message) *Conversation {
 	c := &Conversation{
 		messages: messages, rows: make([]int, 0, len(messages)),
-		labels: map[*event.File]string{}, files: map[string]filePlace{}, repeats: map[string]int{},
+		labels: map[filePlace]string{}, files: map[string]filePlace{}, repeats: map[string]int{},
 	}
 	for i := range messages {
 		m := &messages[i]
@@ -40,7 +40,7 @@ func NewConversation(messages []event.Message) *Conversation {
 		c.rows = append(c.rows, i)
 		for j := range m.Files {
 			label := c.FreeLabel(m.Files[j].DisplayName())
-			c.labels[&m.Files[j]], c.files[label] = label, filePlace{i, j}
+			c.labels[filePlace{i, j}], c.files[label] = label, filePlace{i, j}
 		}
 	}
 	return c
@@ -59,13 +59,10 @@ func (c *Conversation) FreeLabel(name string) string {
 	}
 }
 
-// File finds a file by its label, and the run of its message.
-func (c *Conversation) File(label string) (file event.File, run string, found bool) {
+// File finds a file by its label: the place of its message, and its own among that message's files.
+func (c *Conversation) File(label string) (message, file int, found bool) {
 	at, found := c.files[label]
-	if !found {
-		return file, "", false
-	}
-	return c.messages[at.message].Files[at.file], c.messages[at.message].Run, true
+	return at.message, at.file, found
 }
 
 // Rows counts the rows.
@@ -84,7 +81,8 @@ func (c *Conversation) MessagesBefore(row int) int {
 
 // Page converts the last limit rows before a row, or all of them without a limit,
 // and returns the number of the first. Results of tools do not count toward the limit.
-func (c *Conversation) Page(before, limit int) (page Transcript, offset int) {
+// whole returns a range of the messages with all that they hold.
+func (c *Conversation) Page(before, limit int, whole func(from, to int) ([]event.Message, error)) (page Transcript, offset int, err error) {
 	isResult := func(row int) bool { return c.messages[c.rows[row]].Role == event.RoleTool }
 	before = min(max(before, 0), len(c.rows))
 	if limit > 0 {
@@ -98,6 +96,11 @@ func (c *Conversation) Page(before, limit int) (page Transcript, offset int) {
 	for end < len(c.rows) && isResult(end) { // the page's cards repeat these
 		end++
 	}
-	page, _ = c.convert(c.rows[offset:end]).Window(before-offset, 0)
-	return page, offset
+	from := c.MessagesBefore(offset)
+	messages, err := whole(from, max(from, c.MessagesBefore(end)))
+	if err != nil {
+		return page, 0, err
+	}
+	page, _ = c.convert(c.rows[offset:end], messages, from).Window(before-offset, 0)
+	return page, offset, nil
 }

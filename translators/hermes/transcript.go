@@ -53,14 +53,15 @@ const snippetLength = 4000
 // NewTranscript converts messages. Roles that a Hermes client cannot show are left out.
 func NewTranscript(messages []event.Message) Transcript {
 	c := NewConversation(messages)
-	return c.convert(c.rows)
+	return c.convert(c.rows, messages, 0)
 }
 
-func (c *Conversation) convert(rows []int) Transcript {
+// convert takes the rows from messages, which begin at the place first.
+func (c *Conversation) convert(rows []int, messages []event.Message, first int) Transcript {
 	t := Transcript{Messages: make([]message, 0, len(rows)), Cards: []card{}}
 	cards := map[string]int{}
 	for _, at := range rows {
-		m := &c.messages[at]
+		m := &messages[at-first]
 		out := message{
 			Role: m.Role, Content: m.Text, Timestamp: float64(m.Time) / 1000, Reasoning: m.Reasoning,
 			CallID: m.CallID, Failed: m.Failed, Partial: m.Partial,
@@ -69,7 +70,7 @@ func (c *Conversation) convert(rows []int) Transcript {
 			out.Role, out.Content, out.Error = event.RoleAssistant, translators.ErrorMarkdown(m.Text), true
 		}
 		for i := range m.Files {
-			out.Attachments = append(out.Attachments, c.labels[&m.Files[i]])
+			out.Attachments = append(out.Attachments, c.labels[filePlace{at, i}])
 		}
 		for _, made := range m.Calls {
 			out.Calls, cards[made.ID] = append(out.Calls, call{made.ID, "function", function{made.Name, made.Args}}), len(t.Cards)
