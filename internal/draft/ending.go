@@ -94,7 +94,8 @@ func (r *recording) emitUsage(last *node) *emission {
 
 // guessEnding looks for a success among the frames after which nothing more is said.
 func (r *recording) guessEnding() {
-	last := 0
+	const maxTrailing = 32
+	last := max(0, len(r.frames)-maxTrailing)
 	for _, g := range r.groups {
 		for _, e := range g.emissions {
 			last = max(last, e.last)
