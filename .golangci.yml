@@ -96,11 +96,14 @@ linters:
             - github.com/dragoman/dragoman/internal/server/hosting
           deny:
             - {pkg: github.com/dragoman/dragoman/internal/server, desc: imports point down}
+        draft:
+          files: ["!$test", "!${base-path}/{internal/cli,internal/server/console}/**"]
+          deny:
+            - {pkg: github.com/dragoman/dragoman/internal/draft, desc: imports point down}
         tools:
-          files: ["!$test", "!${base-path}/{cmd,examples,bench,proxy,internal/cli,internal/check,internal/draft,internal/sim,internal/testkit}/**"]
+          files: ["!$test", "!${base-path}/{cmd,examples,bench,proxy,internal/cli,internal/check,internal/sim,internal/testkit}/**"]
           deny:
             - {pkg: github.com/dragoman/dragoman/internal/check, desc: imports point down}
-            - {pkg: github.com/dragoman/dragoman/internal/draft, desc: imports point down}
             - {pkg: github.com/dragoman/dragoman/internal/sim, desc: imports point down}
         cli:
           files: ["!$test", "!${base-path}/{proxy,internal/cli}/**"]
