@@ -145,8 +145,9 @@ func (p *path) carry(t testing.TB, burst []byte) {
 }
 
 func eachPair(visit func(name, from, to string)) {
-	for _, from := range fourDialects {
-		for _, to := range fourDialects {
+	both := append([]string{"a2a"}, fourDialects...)
+	for _, from := range both {
+		for _, to := range both {
 			visit(from+" to "+to, from, to)
 		}
 	}
@@ -187,7 +188,7 @@ func TestNoAllocationPerDeltaFromSocketToSocket(t *testing.T) {
 	if underRaceDetector() {
 		rounds, limit = 3, 0.2 // it makes the libraries' pools drop one buffer in four
 	}
-	for _, transport := range []string{"agui", "hermes", "kdcube", "kdcube+socketio", "koder", "koder+ws"} {
+	for _, transport := range []string{"agui", "hermes", "kdcube", "kdcube+socketio", "koder", "koder+ws", "a2a"} {
 		t.Run(transport, func(t *testing.T) {
 			ctx, next, arrived := patient(t), make(chan struct{}, 1), newTally(size)
 			agent := startAgent(t, nil, func(stage *scripted.Stage) {

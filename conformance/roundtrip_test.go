@@ -27,7 +27,7 @@ func TestGeneratedRunsSurviveEveryDialect(t *testing.T) {
 			t.Parallel()
 			for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
 				// The other dialects show a question as text.
-				run := generate(seed, slices.Contains(fourDialects, dialect.Name))
+				run := generate(seed, isChecked(dialect.Name))
 				if faults(t, dialect.Name, run) != "" {
 					run = shrink(run, func(shorter []*event.Event) bool { return faults(t, dialect.Name, shorter) != "" })
 					t.Fatalf("seed %d, cut down to %v:\n%s", seed, run, faults(t, dialect.Name, run))
@@ -37,6 +37,10 @@ func TestGeneratedRunsSurviveEveryDialect(t *testing.T) {
 	}
 }
 
+func isChecked(dialect string) bool {
+	return dialect == "a2a" || slices.Contains(fourDialects, dialect)
+}
+
 // faults encodes a run, checks the stream, decodes it, and describes what went wrong.
 func faults(t *testing.T, dialect string, run []*event.Event) string {
 	recorder := newRecorder(t, dialect)
@@ -44,7 +48,7 @@ func faults(t *testing.T, dialect string, run []*event.Event) string {
 		recorder.Event(e.Clone())
 	}
 	all := newDigest(run...).differences(decode(t, dialect, string(recorder.out)))
-	if slices.Contains(fourDialects, dialect) {
+	if isChecked(dialect) {
 		report, err := check.Recording("run.sse", bytes.NewReader(recorder.out), check.Options{Dialect: dialect})
 		if must(t, err); !report.Passed {
 			all = append(all, report.String())

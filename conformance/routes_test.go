@@ -5,6 +5,7 @@ var public = []string{
 	"GET /healthz", "GET /readyz", "GET /metrics", "GET /health",
 	"GET /api/auth/status", "POST /api/auth/login", "POST /api/auth/logout",
 	"GET /console/static/{file...}", "POST /console/login", "POST /console/logout",
+	"GET /.well-known/agent-card.json", "GET /a2a/{name}/.well-known/agent-card.json",
 	"* /socket.io/", // the credential comes after the handshake: see TestSocketIOKeepsOthersOut
 	"/grpc.health.v1.Health/Check", "/grpc.health.v1.Health/List", "/grpc.health.v1.Health/Watch",
 	"/grpc.reflection.v1.ServerReflection/ServerReflectionInfo", "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo",
@@ -118,6 +119,9 @@ var private = map[string]probe{
 	"POST /v1/agent/runs/{id}/resume":       {target: koderRun + "/resume", body: "{}"},
 	"POST /v1/agent/runs/{id}/redirect":     {target: koderRun + "/redirect", body: `{"text":"go left"}`},
 	"POST /v1/agent/runs/{id}/approve_plan": {target: koderRun + "/approve_plan", body: "{}"},
+
+	// The other methods are in TestATaskIsUnknownToOthers, in downstreams/a2a.
+	"POST /a2a/{name}": {target: "/a2a/script/", body: `{"jsonrpc":"2.0","id":1,"method":"GetTask","params":{"id":"RUN"}}`},
 
 	"POST /v1/chat/completions":    {body: `{"model":"script","messages":[{"role":"user","content":"hi"}]}`, general: true},
 	"GET /v1/models":               {general: true},

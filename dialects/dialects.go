@@ -6,5 +6,5 @@ import "github.com/dragoman/dragoman/dialects/plug"
 
 // All returns the built-in dialects.
 func All() []plug.Dialect {
-	return []plug.Dialect{agui(), hermes(), kdcube(), koder(), openai(), anthropic(), vercel(), acp(), tableRoutes()}
+	return []plug.Dialect{agui(), hermes(), kdcube(), koder(), openai(), anthropic(), vercel(), acp(), a2a(), tableRoutes()}
 }

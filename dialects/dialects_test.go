@@ -24,6 +24,7 @@ func peers(d proxy.Dialect) proxytest.Suite {
 		"hermes":    {Ask: askAs(client.Hermes), Agent: ownRoutes(d, "")},
 		"kdcube":    {Ask: askAs(client.KDCube), Agent: ownRoutes(d, "")},
 		"koder":     {Ask: askAs(client.Koder), Agent: ownRoutes(d, "")},
+		"a2a":       {Ask: askAs(client.A2A), Agent: ownRoutes(d, "")},
 		"openai":    {Ask: askOpenAI, Agent: ownRoutes(d, "")},
 		"vercel":    {Ask: askVercel},
 		"anthropic": {Agent: startAnthropic},

@@ -46,6 +46,8 @@ type Route struct {
 	Access  Access
 	// Streams counts a request against limits.streams_per_user until its response has ended.
 	Streams bool
+	// MayStream is for a route on which only some requests stream. Its handler counts those with [Call.CountStream].
+	MayStream bool
 	// Changes marks a GET that changes something. It gets the origin check of a POST, and takes no HEAD.
 	Changes bool
 	Handle  func(*Call) error

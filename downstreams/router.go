@@ -127,6 +127,11 @@ func (c *Call) admit() (err error) {
 	if c.params, err = c.route.params(c.Path()); err != nil || !c.route.Streams {
 		return err
 	}
+	return c.CountStream()
+}
+
+// CountStream counts the request against limits.streams_per_user until its response has ended.
+func (c *Call) CountStream() error {
 	release, err := c.host.OpenStream(c.Who)
 	if err == nil {
 		c.OnDone(release)

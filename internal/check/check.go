@@ -18,7 +18,7 @@ import (
 
 // Options says what to check against. Only Dialect is required.
 type Options struct {
-	// Dialect is agui, kap, hermes, kdcube or koder.
+	// Dialect is agui, kap, hermes, kdcube, koder or a2a.
 	Dialect string
 	// Legacy adds the needs of AG-UI clients before 1.0.
 	Legacy bool
@@ -43,7 +43,7 @@ type Options struct {
 // dialect makes the judge of one stream.
 type dialect func(*stream) judge
 
-var dialects = map[string]dialect{"agui": newAGUI, "kap": newAGUI, "hermes": newHermes, "kdcube": newKDCube, "koder": newKoder}
+var dialects = map[string]dialect{"agui": newAGUI, "kap": newAGUI, "hermes": newHermes, "kdcube": newKDCube, "koder": newKoder, "a2a": newA2A}
 
 func findDialect(name string) (dialect, error) {
 	found, known := dialects[name]

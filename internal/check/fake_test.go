@@ -47,6 +47,9 @@ var fakeScripts = map[string]struct{ begin, finish, cancel []string }{
 }
 
 func startFake(t *testing.T, dialect, fault string) string {
+	if dialect == client.A2A {
+		return startFakeA2A(t, fault)
+	}
 	f := &fake{dialect: dialect, fault: fault, runs: map[string]*fakeRun{}, latest: map[string]*fakeRun{}, peers: map[string]*fakeRun{}}
 	f.changed = sync.NewCond(&f.mu)
 	server := httptest.NewServer(f)

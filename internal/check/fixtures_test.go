@@ -24,7 +24,7 @@ var (
 
 func swap(input, old, replacement string) string { return strings.Replace(input, old, replacement, 1) }
 
-var fixtures = slices.Concat(commonFixtures, aguiFixtures, hermesFixtures, kdcubeFixtures, koderFixtures)
+var fixtures = slices.Concat(commonFixtures, aguiFixtures, hermesFixtures, kdcubeFixtures, koderFixtures, a2aFixtures)
 
 var commonFixtures = []fixture{
 	{"S1", asAGUI, ""},

@@ -54,6 +54,10 @@ func Server(ctx context.Context, address string, options Options) (*Report, erro
 	defer p.client.Close()
 	p.run(ctx, "turn", p.wholeTurn)
 	p.run(ctx, "cancel", p.cancelTurn)
+	if options.Dialect == client.A2A { // a context may have many tasks at once
+		p.run(ctx, "resume", p.resubscribe)
+		return p.report, nil
+	}
 	p.run(ctx, "busy", p.busySession)
 	p.run(ctx, "resume", p.resumeTurn)
 	if p.resumeRule() != nil {

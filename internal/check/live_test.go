@@ -26,6 +26,8 @@ var liveFixtures = []struct{ rule, dialect, fault, steps string }{
 	{"", "agui", "never busy", "busy:skipped resume:skipped"},
 	{"A1", "agui", "CRLF", "turn:failed cancel:failed busy:failed resume:skipped"},
 	{"C12", "kdcube", "finishes late", "cancel:skipped resume:skipped"},
+	{"", "a2a", "", ""},
+	{"G8", "a2a", "cannot resubscribe", "resume:failed"},
 	{"L1", "hermes", "locked", "turn:failed cancel:skipped busy:skipped resume:skipped unknown-run:skipped"},
 	{"L1", "agui", "hangs", "turn:failed cancel:skipped busy:skipped resume:skipped"},
 	{"L2", "koder", "no Content-Type", "turn:failed"},

@@ -167,7 +167,7 @@ func startPair(t *testing.T, dialect string) string {
 }
 
 func TestTheProxyPassesLiveInEveryPair(t *testing.T) {
-	clients := map[string]Options{"agui": asAGUI, "legacy": asLegacy, "kap": asKAP, "hermes": asHermes, "kdcube": asKDCube, "koder": asKoder}
+	clients := map[string]Options{"agui": asAGUI, "legacy": asLegacy, "kap": asKAP, "hermes": asHermes, "kdcube": asKDCube, "koder": asKoder, "a2a": asA2A}
 	for _, from := range fourDialects {
 		t.Run(from, func(t *testing.T) {
 			url := startPair(t, from)
@@ -177,7 +177,7 @@ func TestTheProxyPassesLiveInEveryPair(t *testing.T) {
 				all.Go(func() {
 					t.Run(to, func(t *testing.T) {
 						want := "resume:skipped"
-						if to == "hermes" || to == "koder" {
+						if to == "hermes" || to == "koder" || to == "a2a" {
 							want = ""
 						}
 						report := drive(t, url, options)

@@ -64,7 +64,7 @@ func onWire(rule *Rule) *Rule {
 }
 
 const (
-	everyDialect = "agui kap hermes kdcube koder"
+	everyDialect = "agui kap hermes kdcube koder a2a"
 	aguiFamily   = "agui kap"
 )
 
@@ -133,13 +133,22 @@ var (
 	koderT4       = onWire(define("T4", "koder", Error, "Throughput: an unbroken series of deltas is merged to 10 events a second (12 are allowed, for window edges)."))
 	koderT5       = define("T5", "koder", Error, "Children: a child's events lie between its one child.spawn and its final state, and its calls end under its child_id.")
 
+	a2aEnvelope    = define("G1", "a2a", Error, "Each frame is a JSON-RPC response with an error, a task, a message or an update.")
+	a2aFields      = define("G2", "a2a", Error, "A result has the required fields of its version, each of the right type.")
+	a2aOpening     = define("G3", "a2a", Error, "The stream opens with the task, or is one message.")
+	a2aOneTask     = define("G4", "a2a", Error, "All updates belong to one task and context.")
+	a2aAppend      = define("G5", "a2a", Error, "An artifact exists before it is appended to.")
+	a2aAfterEnd    = define("G6", "a2a", Error, "Nothing follows a final state, a message or an error.")
+	a2aFinal       = define("G7", "a2a", Error, "In 0.3, the update with the final state is marked final.")
+	a2aResubscribe = live(define("G8", "a2a", Error, "A resubscribe to a running task opens with that task."))
+
 	liveTurn    = live(define("L1", everyDialect, Error, "The server accepts a turn and streams it to an ending within the timeout."))
-	liveType    = live(define("L2", "hermes kdcube koder", Error, "The stream's Content-Type is text/event-stream, as EventSource demands."))
+	liveType    = live(define("L2", "hermes kdcube koder a2a", Error, "The stream's Content-Type is text/event-stream, as EventSource demands."))
 	liveHeaders = live(define("L3", everyDialect, Warning, "The stream's headers keep proxies from caching or holding it."))
-	liveCloses  = live(define("L4", "agui kap hermes koder", Error, "The response ends after the run does."))
+	liveCloses  = live(define("L4", "agui kap hermes koder a2a", Error, "The response ends after the run does."))
 	liveCancel  = live(define("L5", everyDialect, Error, "A cancel is accepted and ends the run as cancelled."))
 	liveFreed   = live(define("L6", "hermes kdcube koder", Warning, "After a cancel, the session takes a new turn."))
-	liveBusy    = live(define("L7", everyDialect, Error, "A message to a busy session is refused or queued in the dialect's way, and the running turn goes on."))
+	liveBusy    = live(define("L7", "agui kap hermes kdcube koder", Error, "A message to a busy session is refused or queued in the dialect's way, and the running turn goes on."))
 	liveResume  = live(define("L8", "hermes", Error, "A replay from after_seq gives the frames after it, and no text is lost or repeated."))
 	liveUnknown = live(define("L9", "hermes koder", Error, "The stream of an unknown run is a 404."))
 )

@@ -24,7 +24,7 @@ func init() {
 		summary: "Check a recorded stream (- is standard input) or a live server against a dialect's rules",
 		setup: func(flags *pflag.FlagSet) func(environment, []string) error {
 			var f checkFlags
-			flags.StringVar(&f.Dialect, "dialect", "", "`DIALECT` to check against: agui, kap, hermes, kdcube or koder")
+			flags.StringVar(&f.Dialect, "dialect", "", "`DIALECT` to check against: agui, kap, hermes, kdcube, koder or a2a")
 			flags.StringVar(&f.format, "format", "text", "`FORMAT` of the report: text, json or junit")
 			flags.BoolVar(&f.list, "list", false, "list the rules, of one dialect or of all")
 			flags.BoolVar(&f.Legacy, "legacy", false, "AG-UI: check for clients before 1.0 too")

@@ -17,7 +17,7 @@ import (
 	"github.com/dragoman/dragoman/internal/sim/scenario"
 )
 
-var demoDialects = []string{"agui", "hermes", "kdcube", "koder"}
+var demoDialects = []string{"agui", "hermes", "kdcube", "koder", "a2a"}
 
 // demo is a mock of each dialect on a loopback port, which the proxy reaches as it would a real agent.
 type demo struct {

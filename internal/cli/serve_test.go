@@ -103,7 +103,7 @@ func TestDemoAnswersFromEveryAgentAndLeavesNothing(t *testing.T) {
 	proxy := startChild(t, "serve", "--demo", "--config", configFor(t, t.TempDir(), startAcme(t, "configured agent", release), ""))
 	readUntil(t, proxy.out, proxy.url+"/console")
 	curl := regexp.MustCompile(`curl -N (\S+) .* -d '(.*)'`).FindStringSubmatch(readUntil(t, proxy.out, "curl"))
-	wantAll(t, proxy.signal(syscall.SIGHUP, "reloaded"), `["acme","agui","hermes","kdcube","koder"]`)
+	wantAll(t, proxy.signal(syscall.SIGHUP, "reloaded"), `["acme","agui","hermes","kdcube","koder","a2a"]`)
 
 	_, suggested := proxy.request(strings.TrimPrefix(curl[1], proxy.url), curl[2])
 	_, usual := proxy.chat("default", "", "hi")

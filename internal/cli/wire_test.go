@@ -52,7 +52,7 @@ var untidyStreams = map[string]struct{ dialect, stream, ending, shown string }{
 func TestEveryClientIsShownWhatAnUntidyStreamMeans(t *testing.T) {
 	for name, c := range untidyStreams {
 		t.Run(name, func(t *testing.T) {
-			for _, client := range []string{"agui", "hermes", "kdcube", "koder", "openai", "vercel"} {
+			for _, client := range []string{"agui", "hermes", "kdcube", "koder", "openai", "vercel", "a2a"} {
 				out := dragoman(c.stream, "translate", "--from", c.dialect, "--to", client).out
 				if back := dragoman(out, "translate", "--from", client, "--to", "koder").out; !strings.Contains(back, `"state":"`+c.ending+`"`) {
 					t.Errorf("for %s it did not end as %s:\n%s", client, c.ending, out)

@@ -18,7 +18,8 @@ type Config struct {
 	Storage        Storage    `yaml:"storage" doc:"The store."`
 	CORS           CORS       `yaml:"cors" doc:"Pages on other origins."`
 	Hosts          []string   `yaml:"hosts" doc:"Host names served without auth, besides localhost and IP addresses. *.example.com and * are patterns."`
-	TrustedProxies []string   `yaml:"trusted_proxies" doc:"Addresses or CIDR ranges whose X-Forwarded-For names the client of a login."`
+	PublicURL      string     `yaml:"public_url" doc:"The URL under which clients reach the proxy, for A2A cards; left out, the one that each request was sent to."`
+	TrustedProxies []string   `yaml:"trusted_proxies" doc:"Addresses or CIDR ranges whose X-Forwarded-For names the client of a login, and whose X-Forwarded-Proto and -Host name the URL in an A2A card."`
 	Shaping        []string   `yaml:"shaping" enum:"agui,hermes,kdcube,koder,openai,vercel" doc:"Dialects whose streams are shaped by default."`
 	Retention      Retention  `yaml:"retention" doc:"How long finished runs are kept."`
 	Timeouts       Timeouts   `yaml:"timeouts" doc:"How long dragoman waits."`

@@ -12,8 +12,10 @@ import (
 // Upstream is an agent backend.
 type Upstream struct {
 	Name         string            `yaml:"name" doc:"What clients call it; left out, its dialect."`
-	Dialect      string            `yaml:"dialect" is:"required" doc:"agui, kap, hermes, koder, koder+ws, koder+grpc, kdcube, kdcube+socketio, openai, anthropic, acp, a built-in table such as langgraph, or the name of your own."`
+	Dialect      string            `yaml:"dialect" is:"required" doc:"agui, kap, hermes, koder, koder+ws, koder+grpc, kdcube, kdcube+socketio, openai, anthropic, a2a, acp, a built-in table such as langgraph, or the name of your own."`
 	URL          string            `yaml:"url" doc:"The endpoint (agui, kap, tables) or the base URL (the others). Only acp has none."`
+	Description  string            `yaml:"description" doc:"What the agent does, for its A2A card, which needs no credential to read."`
+	Skills       []Skill           `yaml:"skills" doc:"What it is good at, for the same card."`
 	Password     string            `yaml:"password" doc:"The password of a Hermes server."`
 	Headers      map[string]string `yaml:"headers" doc:"Headers sent with every request."`
 	ForwardToken bool              `yaml:"forward_token" doc:"Pass the caller's bearer token on."`
@@ -32,6 +34,15 @@ type Upstream struct {
 
 	// Source says where the dialect was named, to lead an error about it: FILE:LINE, a variable or --upstream.
 	Source string `yaml:"-"`
+}
+
+// Skill is an entry of an agent's card.
+type Skill struct {
+	ID          string   `yaml:"id" is:"required" doc:"A word for programs."`
+	Name        string   `yaml:"name" doc:"Left out, the id."`
+	Description string   `yaml:"description" doc:"Left out, the name."`
+	Tags        []string `yaml:"tags" doc:"Keywords; left out, the id."`
+	Examples    []string `yaml:"examples" doc:"Messages that call for it."`
 }
 
 // KoderPaths are empty where the upstream uses the usual path. :id stands for the run's id.

@@ -135,6 +135,11 @@ func (v *checker) checkBrowsers() {
 			v.fail(item("hosts", i), "%q is not a host name such as chat.example.com, with no scheme or port", host)
 		}
 	}
+	if strings.ContainsAny(v.PublicURL, "?#@") {
+		v.fail("public_url", "it is shown to everyone, and may have no user, query or fragment")
+	} else if v.PublicURL != "" {
+		v.failOn("public_url", checkURL(v.PublicURL, "http", "https"))
+	}
 	for i, proxy := range v.TrustedProxies {
 		_, err := ParseRange(proxy)
 		v.failOn(item("trusted_proxies", i), err)

@@ -23,7 +23,7 @@ func (c *clientSide) routes() (routes []downstreams.Route) {
 func (c *clientSide) declaresRoutes() error {
 	c.start(play(echo))
 	routes := c.routes()
-	if !slices.ContainsFunc(routes, func(route downstreams.Route) bool { return route.Streams }) {
+	if !slices.ContainsFunc(routes, func(route downstreams.Route) bool { return route.Streams || route.MayStream }) {
 		return fmt.Errorf("no API named %q has a route with Streams, so limits.streams_per_user cannot count its clients", c.Dialect.Name)
 	}
 	var problems []error

@@ -1,4 +1,4 @@
-// Package client is a light chat client of four dialects, for the checker, the
+// Package client is a light chat client of five dialects, for the checker, the
 // benchmarks and tests. It picks out the answer's text and the ending, and
 // shares no code with the translators, so that it is a second opinion on them.
 package client
@@ -19,6 +19,7 @@ const (
 	Hermes = "hermes"
 	KDCube = "kdcube"
 	Koder  = "koder"
+	A2A    = "a2a"
 )
 
 // The transports besides SSE over HTTP/1.1. H2C goes with any dialect, SocketIO with KDCube, the rest with Koder.
@@ -34,7 +35,7 @@ const (
 type Options struct {
 	// URL is the base of the dialect's routes. Its query goes with every request.
 	URL string
-	// Endpoint says that URL is an AG-UI endpoint itself.
+	// Endpoint says that URL is an AG-UI endpoint itself, or the base of one A2A agent.
 	Endpoint           bool
 	Dialect, Transport string
 	// Token is a bearer token, Password logs in to Hermes, and Headers go with every request.
@@ -82,6 +83,7 @@ var dialects = map[string]dialect{
 	Hermes: {submitHermes, watchHermes, cancelHermes, readHermes},
 	KDCube: {submitKDCube, watchKDCube, cancelKDCube, readKDCube},
 	Koder:  {submitKoder, watchKoder, cancelKoder, readKoder},
+	A2A:    {submitA2A, watchA2A, cancelA2A, readA2A},
 }
 
 // New returns a client of one of the dialects. Close it after use.

@@ -2,6 +2,7 @@ package client
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -16,6 +17,7 @@ import (
 
 // request is a POST if it has a body, and else a GET.
 type request struct {
+	url    string // if set, in place of the rest of the address
 	path   string // escaped
 	query  url.Values
 	header http.Header
@@ -53,7 +55,7 @@ func sameOrigin(next *http.Request, via []*http.Request) error {
 }
 
 func (c *Client) address(r request) string {
-	base, query, _ := strings.Cut(c.URL, "?")
+	base, query, _ := strings.Cut(cmp.Or(r.url, c.URL), "?")
 	if r.path != "" {
 		base = strings.TrimRight(base, "/") + r.path
 	}

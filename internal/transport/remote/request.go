@@ -22,6 +22,8 @@ type Request struct {
 	Method string
 	// Path is added to the base URL's. It is in escaped form: pass ids through url.PathEscape.
 	Path string
+	// FromRoot puts Path in the place of the base URL's, on the same server.
+	FromRoot bool
 	// OpaqueSegments lets a segment of Path hold ".." between escaped slashes, as an id that the agent issued may.
 	OpaqueSegments bool
 	// Query is added to the base URL's.
@@ -51,7 +53,12 @@ type outgoing struct {
 }
 
 func (c *Client) prepare(request Request) (*outgoing, error) {
-	target, err := c.resolve(request.Path, request.Query, request.OpaqueSegments)
+	base := c
+	if request.FromRoot {
+		base = &Client{base: c.URL()}
+		base.base.Path, base.base.RawPath = "", ""
+	}
+	target, err := base.resolve(request.Path, request.Query, request.OpaqueSegments)
 	if err != nil {
 		return nil, err
 	}
