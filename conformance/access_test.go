@@ -22,6 +22,7 @@ import (
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 	"github.com/dragoman/dragoman/internal/transport/remote"
 	"github.com/dragoman/dragoman/internal/transport/socketio"
 	"github.com/dragoman/dragoman/translators/koder/agentpb"
@@ -84,7 +85,7 @@ func newBelongings(t *testing.T, proxy *servertest.Proxy, asks string) belonging
 	b.file = file.ID
 	_, err = b.engine.Start(ctx, core.Request{Principal: owner, Session: b.session, Run: b.run, Prompt: secret + " " + cmp.Or(asks, "approval")})
 	must(t, err)
-	send(t, "owner", http.MethodGet, proxy.URL+"/v1/agent/runs/"+b.run+"/stream?detail=full", "").until(t, "awaiting_approval")
+	send(t, "owner", http.MethodGet, proxy.URL+"/v1/agent/runs/"+b.run+"/stream?detail=full", "").Until("awaiting_approval")
 	return b
 }
 
@@ -95,7 +96,7 @@ func (b belongings) fill(text string) string {
 // state changes with whatever is done to the session or the run.
 func (b belongings) state(t *testing.T, proxy *servertest.Proxy) string {
 	session, _ := b.engine.Session(t.Context(), owner, b.session) // a deleted one is empty
-	return toJSON(session) + send(t, "owner", http.MethodGet, proxy.URL+"/v1/agent/runs/"+b.run+"/replay", "").text(t)
+	return toJSON(session) + send(t, "owner", http.MethodGet, proxy.URL+"/v1/agent/runs/"+b.run+"/replay", "").Text()
 }
 
 func methodsOf(route downstreams.Route) []string {
@@ -139,25 +140,25 @@ func TestEveryRouteKeepsOthersOut(t *testing.T) {
 
 func (p probe) try(t *testing.T, proxy *servertest.Proxy, method string) {
 	b := newBelongings(t, proxy, p.asks)
-	ask := func(token string, b belongings) reply {
+	ask := func(token string, b belongings) webtest.Stream {
 		return send(t, token, method, proxy.URL+b.fill(p.target), b.fill(p.body))
 	}
 	before := b.state(t, proxy)
 	for _, token := range strangers {
-		if got := ask(token, b); got.status != http.StatusUnauthorized {
-			t.Errorf("the token %q got %d, want 401", token, got.status)
+		if got := ask(token, b); got.Status != http.StatusUnauthorized {
+			t.Errorf("the token %q got %d, want 401", token, got.Status)
 		}
 	}
 	var refused int
 	for _, token := range others {
 		got := ask(token, b)
-		if refused = ask(token, nothing()).status; got.status != refused || refused == http.StatusUnauthorized {
-			t.Fatalf("the %s got %d, and %d for ids that do not exist", token, got.status, refused)
+		if refused = ask(token, nothing()).Status; got.Status != refused || refused == http.StatusUnauthorized {
+			t.Fatalf("the %s got %d, and %d for ids that do not exist", token, got.Status, refused)
 		}
 		if p.endless {
 			continue
 		}
-		if text := got.text(t); strings.Contains(text, secret) || p.shows != "" && strings.Contains(text, p.shows) {
+		if text := got.Text(); strings.Contains(text, secret) || p.shows != "" && strings.Contains(text, p.shows) {
 			t.Errorf("the %s was shown %s", token, text)
 		}
 	}
@@ -167,9 +168,9 @@ func (p probe) try(t *testing.T, proxy *servertest.Proxy, method string) {
 	if p.general || method == http.MethodHead {
 		return
 	}
-	if got := ask("owner", b); got.status == refused {
-		if text := got.text(t); !strings.Contains(text, cmp.Or(p.shows, secret)) && b.state(t, proxy) == before {
-			t.Errorf("the probe proves nothing, since it does not reach the data for its owner either: %d %s", got.status, text)
+	if got := ask("owner", b); got.Status == refused {
+		if text := got.Text(); !strings.Contains(text, cmp.Or(p.shows, secret)) && b.state(t, proxy) == before {
+			t.Errorf("the probe proves nothing, since it does not reach the data for its owner either: %d %s", got.Status, text)
 		}
 	}
 }
@@ -181,10 +182,10 @@ func TestAFileIsOfNoUseToOthers(t *testing.T) {
 	must(t, b.engine.Cancel(t.Context(), owner, b.run))
 	for token, want := range map[string]int{"namesake": http.StatusBadRequest, "colleague": http.StatusBadRequest, "owner": http.StatusOK} {
 		if token != "owner" { // they get a session of the same name
-			send(t, token, http.MethodPost, proxy.URL+"/chat/agui/stream", b.fill(`{"threadId":"SESSION","message":"hi"}`)).text(t)
+			send(t, token, http.MethodPost, proxy.URL+"/chat/agui/stream", b.fill(`{"threadId":"SESSION","message":"hi"}`)).Text()
 		}
-		if got := send(t, token, http.MethodPost, proxy.URL+"/api/chat/start", b.fill(private["POST /api/chat/start"].body)); got.status != want {
-			t.Errorf("the %s got %d %s, want %d", token, got.status, got.text(t), want)
+		if got := send(t, token, http.MethodPost, proxy.URL+"/api/chat/start", b.fill(private["POST /api/chat/start"].body)); got.Status != want {
+			t.Errorf("the %s got %d %s, want %d", token, got.Status, got.Text(), want)
 		}
 	}
 }
@@ -194,14 +195,14 @@ func TestAKDCubePeerHearsOnlyItsOwnTurns(t *testing.T) {
 	proxy := startGuarded(t)
 	for _, token := range others {
 		peer := send(t, token, http.MethodGet, proxy.URL+"/sse/stream?stream_id=peer&tenant=acme", "")
-		peer.until(t, "ready")
+		peer.Until("ready")
 		b := nothing()
 		mine := send(t, "owner", http.MethodGet, proxy.URL+"/sse/stream?stream_id=peer", "")
-		mine.until(t, "ready")
+		mine.Until("ready")
 		send(t, "owner", http.MethodPost, proxy.URL+"/sse/chat?stream_id=peer", b.fill(`{"conversation_id":"SESSION","message":"SECRET approval"}`))
-		mine.until(t, secret+" question")
+		mine.Until(secret + " question")
 		send(t, token, http.MethodPost, proxy.URL+"/sse/chat?stream_id=peer", `{"message":"hi"}`)
-		if heard := peer.until(t, "chat_complete"); strings.Contains(heard, secret) || strings.Contains(heard, b.session) {
+		if heard := peer.Until("chat_complete"); strings.Contains(heard, secret) || strings.Contains(heard, b.session) {
 			t.Errorf("the %s heard\n%s", token, heard)
 		}
 	}

@@ -60,16 +60,11 @@ func BenchmarkLongConversation(b *testing.B) {
 }
 
 func replySize(b *testing.B, method, url string) int64 {
-	request, _ := http.NewRequestWithContext(b.Context(), method, url, nil)
-	request.Header.Set("Authorization", "Bearer owner")
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		b.Fatal(err)
-	}
+	response := send(b, "owner", method, url, "")
 	defer response.Body.Close()
 	size, err := io.Copy(io.Discard, response.Body)
-	if err != nil || response.StatusCode != http.StatusOK {
-		b.Fatalf("%s gave %d: %v", url, response.StatusCode, err)
+	if err != nil || response.Status != http.StatusOK {
+		b.Fatalf("%s gave %d: %v", url, response.Status, err)
 	}
 	return size
 }

@@ -5,14 +5,11 @@ import (
 	"crypto/rand"
 	"crypto/tls"
 	"io"
-	"net/http"
 	"slices"
 	"strings"
 	"sync"
 	"testing"
 	"time"
-
-	"go.uber.org/goleak"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
@@ -21,16 +18,15 @@ import (
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 	"github.com/dragoman/dragoman/internal/transport/remote"
 	"github.com/dragoman/dragoman/mapping"
 	"github.com/dragoman/dragoman/upstreams"
 )
 
-func TestMain(m *testing.M) {
-	// fasthttp keeps one goroutine for its Date header until the process ends.
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"))
-}
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 var fourDialects = []string{"agui", "hermes", "kdcube", "koder"}
 
@@ -85,7 +81,8 @@ func startProxy(t testing.TB, agent string, transports []string, adjust ...func(
 	return servertest.Start(t, server.Options{Config: cfg, Dialects: dialects.All()})
 }
 
-// client chats with a proxy through the code that the proxy itself uses toward agents.
+// client chats with a proxy through the code that the proxy itself uses toward agents,
+// because these tests compare whole events, of which internal/sim/client keeps only the text.
 type client struct {
 	base, transport string
 	tls             *tls.Config
@@ -131,47 +128,15 @@ func (s strictSink) Session(string)         {}
 func (s strictSink) Malformed(err error)    { s.t.Errorf("malformed frame: %v", err) }
 func (s strictSink) Reconnecting(err error) { s.t.Errorf("lost connection: %v", err) }
 
-var plainHTTP = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}}
-
-// reply is a response whose body has not been read. It is closed when the test ends.
-type reply struct {
-	status int
-	body   io.Reader
-}
-
-func send(t testing.TB, token, method, url, body string) reply {
+// send makes a request as the token's user, with a body of JSON or a form.
+func send(t testing.TB, token, method, url, body string) webtest.Stream {
 	t.Helper()
-	request, err := http.NewRequestWithContext(patient(t), method, url, strings.NewReader(body))
-	must(t, err)
-	request.Header.Set("Content-Type", "application/json")
+	headers := []string{"Content-Type", "application/json"}
 	if strings.HasPrefix(body, "--part") {
-		request.Header.Set("Content-Type", "multipart/form-data; boundary=part")
+		headers[1] = "multipart/form-data; boundary=part"
 	}
 	if token != "" {
-		request.Header.Set("Authorization", "Bearer "+token)
+		headers = append(headers, "Authorization", "Bearer "+token)
 	}
-	response, err := plainHTTP.Do(request)
-	must(t, err)
-	t.Cleanup(func() { _ = response.Body.Close() })
-	return reply{response.StatusCode, response.Body}
-}
-
-func (r reply) text(t testing.TB) string {
-	t.Helper()
-	text, err := io.ReadAll(r.body)
-	must(t, err)
-	return string(text)
-}
-
-// until reads a stream up to and including a piece of text.
-func (r reply) until(t testing.TB, want string) string {
-	t.Helper()
-	var read string
-	for buffer := make([]byte, 4096); !strings.Contains(read, want); {
-		n, err := r.body.Read(buffer)
-		if read += string(buffer[:n]); err != nil && !strings.Contains(read, want) {
-			t.Fatalf("the stream ended (%v) without %q:\n%s", err, want, read)
-		}
-	}
-	return read
+	return webtest.Open(t, method, url, body, headers...)
 }

@@ -89,9 +89,9 @@ func replayed(base string) chatter {
 			ID string `json:"run_id"`
 		}
 		body := toJSON(map[string]string{"prompt": message.Text, "agent": upstream})
-		must(t, json.NewDecoder(send(t, "", http.MethodPost, base+"/v1/agent/runs", body).body).Decode(&run))
-		send(t, "", http.MethodGet, base+"/v1/agent/runs/"+run.ID+"/stream", "").text(t)
-		return decode(t, "koder", send(t, "", http.MethodGet, base+"/v1/agent/runs/"+run.ID+"/replay", "").text(t))
+		must(t, json.NewDecoder(send(t, "", http.MethodPost, base+"/v1/agent/runs", body).Body).Decode(&run))
+		send(t, "", http.MethodGet, base+"/v1/agent/runs/"+run.ID+"/stream", "").Text()
+		return decode(t, "koder", send(t, "", http.MethodGet, base+"/v1/agent/runs/"+run.ID+"/replay", "").Text())
 	}
 }
 

@@ -2,44 +2,35 @@ package conformance
 
 import (
 	"encoding/json"
-	"io"
 	"net/http"
-	"net/http/httptest"
 	"strings"
 	"testing"
 
 	"github.com/dragoman/dragoman/dialects"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server"
-	"github.com/dragoman/dragoman/internal/testkit/chattest"
+	"github.com/dragoman/dragoman/internal/testkit/golden"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 	"github.com/dragoman/dragoman/translators"
 )
 
 // scriptedModel is a proxy whose upstreams "issuer" and "other" are one server, which plays its replies in turn.
 type scriptedModel struct {
-	proxy    string
-	requests chan []byte
+	proxy string
+	agent *webtest.Agent
 }
 
 // startModel takes each reply as the data of its frames, one on each line.
 func startModel(t *testing.T, dialect string, replies ...string) scriptedModel {
-	m, next := scriptedModel{requests: make(chan []byte, 16)}, make(chan string, len(replies))
+	var responses []http.HandlerFunc
 	for _, reply := range replies {
-		next <- reply
+		responses = append(responses, webtest.SSE(strings.Split(reply, "\n")...))
 	}
-	close(next)
-	agent := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		body, _ := io.ReadAll(r.Body)
-		m.requests <- body
-		w.Header().Set("Content-Type", "text/event-stream")
-		_, _ = io.WriteString(w, "data: "+strings.ReplaceAll(<-next, "\n", "\n\ndata: ")+"\n\n")
-	}))
-	t.Cleanup(agent.Close)
+	agent := webtest.StartAgent(t, append(responses, webtest.SSE(""))...)
 	cfg := config.Default()
 	cfg.AddUpstreams(config.Upstream{Name: "issuer", Dialect: dialect, URL: agent.URL}, config.Upstream{Name: "other", Dialect: dialect, URL: agent.URL})
-	m.proxy = servertest.Start(t, server.Options{Config: cfg, Dialects: dialects.All()}).URL
-	return m
+	return scriptedModel{servertest.Start(t, server.Options{Config: cfg, Dialects: dialects.All()}).URL, agent}
 }
 
 // turn runs a turn of one session, and returns all that its client saw.
@@ -48,13 +39,13 @@ func (m scriptedModel) turn(t *testing.T, upstream string) string {
 		ID string `json:"run_id"`
 	}
 	body := toJSON(map[string]string{"prompt": "hi", "agent": upstream, "session_id": "s"})
-	must(t, json.NewDecoder(send(t, "", http.MethodPost, m.proxy+"/v1/agent/runs", body).body).Decode(&run))
-	return send(t, "", http.MethodGet, m.proxy+"/v1/agent/runs/"+run.ID+"/stream", "").text(t)
+	must(t, json.NewDecoder(send(t, "", http.MethodPost, m.proxy+"/v1/agent/runs", body).Body).Decode(&run))
+	return send(t, "", http.MethodGet, m.proxy+"/v1/agent/runs/"+run.ID+"/stream", "").Text()
 }
 
-// replies returns the next request's messages, without its first and its last.
+// replies returns the latest request's messages, without its first and its last.
 func (m scriptedModel) replies() string {
-	messages := translators.Items(translators.Get(<-m.requests, "messages"))
+	messages := translators.Items(translators.Get([]byte(m.agent.Last().Body), "messages"))
 	return string(translators.Array(messages[1:max(1, len(messages)-1)]))
 }
 
@@ -115,9 +106,8 @@ func TestProviderStateGoesBackToItsIssuerAlone(t *testing.T) {
 			if seen := m.turn(t, "issuer"); strings.Contains(seen, "SEALED") || !strings.Contains(seen, `"state":"done"`) {
 				t.Errorf("the client saw\n%s", seen)
 			}
-			<-m.requests
 			m.turn(t, "issuer")
-			chattest.SameJSON(t, m.replies(), c.want)
+			golden.SameJSON(t, m.replies(), c.want)
 			if m.turn(t, "other"); strings.Contains(m.replies(), "SEALED") {
 				t.Error("another upstream got the state")
 			}
@@ -134,12 +124,11 @@ func TestAPausedTurnGoesOnUpToALimit(t *testing.T) {
 	if seen := m.turn(t, "issuer"); !strings.Contains(seen, "At six.") || !strings.Contains(seen, `"input":20,"output":2`) || strings.Contains(seen, "paused") {
 		t.Errorf("the client saw\n%s", seen)
 	}
-	<-m.requests
-	chattest.SameJSON(t, string(translators.Get(<-m.requests, "messages", "1")), `{"role":"assistant","content":[`+searchUse+`]}`)
+	golden.SameJSON(t, string(translators.Get([]byte(m.agent.Requests()[1].Body), "messages", "1")), `{"role":"assistant","content":[`+searchUse+`]}`)
 
 	again := reply("pause_turn", `{"type":"text","text":"Wait."}`)
 	m = startModel(t, "anthropic", again, again, again, again, again, again, again)
-	if seen := m.turn(t, "issuer"); !strings.Contains(seen, `"status":"paused"`) || len(m.requests) != 6 {
-		t.Errorf("after %d requests the client saw\n%s", len(m.requests), seen)
+	if seen := m.turn(t, "issuer"); !strings.Contains(seen, `"status":"paused"`) || len(m.agent.Requests()) != 6 {
+		t.Errorf("after %d requests the client saw\n%s", len(m.agent.Requests()), seen)
 	}
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 	"github.com/dragoman/dragoman/store"
 )
 
@@ -82,7 +83,7 @@ func serveFolder(t *testing.T, folder string) storedProxy {
 	return storedProxy{servertest.Start(t, server.Options{Config: cfg, Store: opened, Dialects: dialects.All(), Routes: routes})}
 }
 
-func (p storedProxy) get(t *testing.T, run storedRun, view string) reply {
+func (p storedProxy) get(t *testing.T, run storedRun, view string) webtest.Stream {
 	return send(t, tokenOf[run.who], http.MethodGet, p.URL+"/v1/agent/runs/"+run.id+"/"+view, "")
 }
 
@@ -98,14 +99,14 @@ func writeStoredFolder(t *testing.T, storedFolder string) {
 		must(t, err)
 		stream := proxy.get(t, run, "stream") // a shaped stream shows only what is stored
 		if run.id == "answered" {
-			stream.until(t, "awaiting_approval")
+			stream.Until("awaiting_approval")
 			_, err = engine.Answer(ctx, run.who, run.id, "", core.Reply("teal"))
 			must(t, err)
 		}
-		if stream.until(t, run.live); run.live == "" {
-			stream.text(t)
+		if stream.Until(run.live); run.live == "" {
+			stream.Text()
 		}
-		must(t, os.WriteFile(filepath.Join(root, run.replayFile()), []byte(proxy.get(t, run, "replay").text(t)), 0o600))
+		must(t, os.WriteFile(filepath.Join(root, run.replayFile()), []byte(proxy.get(t, run, "replay").Text()), 0o600))
 	}
 	_, err := engine.RenameSession(ctx, owner, "chat", "Weather in 東京")
 	must(t, err)
@@ -151,15 +152,15 @@ func openStoredFolder(t *testing.T, storedFolder string) {
 		proxy.requireRun(t, run, string(sent))
 	}
 	// The agent is new, so only the store can know the session that it had given.
-	followup := decode(t, "koder", proxy.get(t, storedRun{who: owner, id: "followup"}, "stream").text(t))
+	followup := decode(t, "koder", proxy.get(t, storedRun{who: owner, id: "followup"}, "stream").Text())
 	newDigest(made(event.Text, fields{event.FieldText: "scripted_4 " + describe([]event.File{storedFile})}), event.New(event.Done)).require(t, followup)
 
 	proxy.requireSession(t, owner, "chat", "Weather in 東京", "For acme. ", "done", "error", "cancelled")
 	proxy.requireSession(t, namesake, "chat", "", "For globex. ", "done")
 	proxy.requireSession(t, owner, "asked/ü", "", "You chose teal", "answered", "asking")
 	proxy.requireSession(t, owner, "busy", "", "Half an ans", "speaking", "followup")
-	if got := proxy.get(t, storedRun{who: namesake, id: "error"}, "replay"); got.status != http.StatusNotFound {
-		t.Errorf("another tenant's run gave %d", got.status)
+	if got := proxy.get(t, storedRun{who: namesake, id: "error"}, "replay"); got.Status != http.StatusNotFound {
+		t.Errorf("another tenant's run gave %d", got.Status)
 	}
 	page, err := proxy.Host().Engine.FindSessions(t.Context(), owner, core.SessionQuery{SessionFilter: core.SessionFilter{Text: "TEAL"}})
 	if len(page.Sessions) != 1 || page.Sessions[0].ID != "asked/ü" || page.Sessions[0].Snippet != "You chose teal" {
@@ -171,8 +172,8 @@ func openStoredFolder(t *testing.T, storedFolder string) {
 }
 
 func (p storedProxy) requireRun(t *testing.T, run storedRun, sent string) {
-	p.get(t, run, "stream").text(t) // waits for the ending
-	replay := p.get(t, run, "replay").text(t)
+	p.get(t, run, "stream").Text() // waits for the ending
+	replay := p.get(t, run, "replay").Text()
 	info, err := p.Host().Engine.Run(t.Context(), run.who, run.id)
 	must(t, err)
 	if run.live == "" && (replay != sent || info.State != run.state) || run.live != "" && (!strings.HasPrefix(replay, sent) || !info.Interrupted) {

@@ -11,14 +11,13 @@ import (
 	"testing"
 	"testing/synctest"
 
-	"go.uber.org/goleak"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/store/memory"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 var alice = core.Principal{Tenant: "acme", User: "alice"}
 

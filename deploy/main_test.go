@@ -1,13 +1,11 @@
 package deploy
 
 import (
-	"io"
 	"net/http"
 	"os"
 	"testing"
 	"time"
 
-	"go.uber.org/goleak"
 	"go.yaml.in/yaml/v3"
 
 	"github.com/dragoman/dragoman/core"
@@ -15,18 +13,16 @@ import (
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 	"github.com/dragoman/dragoman/upstreams/table"
 )
 
-func TestMain(m *testing.M) {
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"))
-}
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 // handOver is what a supervisor must allow beyond the drain time.
 const handOver = 10 * time.Second
-
-var client = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: time.Minute}
 
 func read(t *testing.T, file string) string {
 	t.Helper()
@@ -64,14 +60,6 @@ func startProxy(t *testing.T, script scripted.Script) *servertest.Proxy {
 
 func get(t *testing.T, url string) (status int, body string) {
 	t.Helper()
-	response, err := client.Get(url)
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer response.Body.Close()
-	text, err := io.ReadAll(response.Body)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return response.StatusCode, string(text)
+	reply := webtest.Send(t, http.MethodGet, url, "")
+	return reply.Status, reply.Body
 }

@@ -3,7 +3,6 @@
 package deploy
 
 import (
-	"bufio"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -15,6 +14,7 @@ import (
 	"testing"
 
 	"github.com/dragoman/dragoman/internal/sim/scripted"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 )
 
 const nginxFrame = `daemon off; pid nginx.pid; error_log error.log info; events {}
@@ -74,24 +74,13 @@ func TestNginxPassesALoneTokenAndKeepsSecrets(t *testing.T) {
 	url, stopAndReadLogs := startNginx(t, strings.TrimPrefix(proxy.URL, "http://"))
 	get(t, url+"/healthz?bearer_token=secret")
 	jwt := strings.Repeat("secret", 1500)
-	large, _ := http.NewRequest(http.MethodGet, url+"/healthz?bearer_token="+jwt+"&id_token="+jwt, nil)
-	large.Header.Set("Authorization", "Bearer "+jwt)
-	if response, err := client.Do(large); err != nil || response.Body.Close() != nil || response.StatusCode != http.StatusOK {
-		t.Errorf("large tokens got %v, %v", response, err)
+	if large := webtest.Send(t, http.MethodGet, url+"/healthz?bearer_token="+jwt+"&id_token="+jwt, "", "Authorization", "Bearer "+jwt); large.Status != http.StatusOK {
+		t.Errorf("large tokens got %d %s", large.Status, large.Body)
 	}
 	if status, _ := get(t, url+"/metrics"); status != http.StatusNotFound {
 		t.Errorf("/metrics gets %d", status)
 	}
-	response, err := client.Post(url+"/chat/agui/stream", "application/json", strings.NewReader(`{"message":"hi","threadId":"t"}`))
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer response.Body.Close()
-	for lines := bufio.NewScanner(response.Body); !strings.Contains(lines.Text(), "lone token"); {
-		if !lines.Scan() {
-			t.Fatalf("status %d, and the token never came: %v", response.StatusCode, lines.Err())
-		}
-	}
+	webtest.Open(t, http.MethodPost, url+"/chat/agui/stream", `{"message":"hi","threadId":"t"}`, "Content-Type", "application/json").Until("lone token")
 	if log := stopAndReadLogs(); !strings.Contains(log, "/healthz") || strings.Contains(log, "secret") {
 		t.Errorf("the logs are %q", log)
 	}

@@ -9,20 +9,17 @@ import (
 	"strings"
 	"testing"
 
-	"go.uber.org/goleak"
-
 	"github.com/dragoman/dragoman/dialects/plug"
 	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
 	"github.com/dragoman/dragoman/mapping"
 	"github.com/dragoman/dragoman/store/memory"
 )
 
-func TestMain(m *testing.M) {
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"))
-}
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 const (
 	token   = "the-token-of-alice"

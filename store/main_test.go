@@ -13,9 +13,9 @@ import (
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
-	"go.uber.org/goleak"
 
 	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/store/internal/storetest"
 )
 
@@ -26,7 +26,7 @@ var childRoles = map[string]func(ctx context.Context, dir string) error{}
 
 func TestMain(m *testing.M) {
 	if role := childRoles[os.Getenv(childRole)]; role == nil {
-		goleak.VerifyTestMain(m)
+		leaks.Main(m)
 	} else if err := role(context.Background(), os.Getenv(childDir)); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)

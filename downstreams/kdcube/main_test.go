@@ -8,8 +8,6 @@ import (
 	"testing"
 	"time"
 
-	"go.uber.org/goleak"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/dialects/plug"
@@ -18,15 +16,14 @@ import (
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
 	"github.com/dragoman/dragoman/internal/transport/remote"
 	"github.com/dragoman/dragoman/upstreams"
 	upstream "github.com/dragoman/dragoman/upstreams/kdcube"
 )
 
-func TestMain(m *testing.M) {
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"))
-}
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 const patience = 30 * time.Second
 

@@ -10,24 +10,20 @@ import (
 	"testing"
 	"time"
 
-	"go.uber.org/goleak"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/dialects/plug"
 	"github.com/dragoman/dragoman/downstreams/koder"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 )
 
-func TestMain(m *testing.M) {
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"))
-}
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 const patience = time.Minute
-
-var httpClient = &http.Client{Timeout: patience, Transport: &http.Transport{DisableKeepAlives: true}}
 
 type envelope struct {
 	ID      string         `json:"id"`
@@ -78,15 +74,8 @@ func (c client) must(err error) {
 // open sends a request below /v1/agent/runs. headers are names and values in turn.
 func (c client) open(method, path, body string, headers ...string) (int, io.ReadCloser) {
 	c.Helper()
-	request, err := http.NewRequest(method, c.URL+"/v1/agent/runs"+path, strings.NewReader(body))
-	c.must(err)
-	for pair := range slices.Chunk(headers, 2) {
-		request.Header.Set(pair[0], pair[1])
-	}
-	response, err := httpClient.Do(request)
-	c.must(err)
-	c.Cleanup(func() { response.Body.Close() })
-	return response.StatusCode, response.Body
+	response := webtest.Open(c, method, c.URL+"/v1/agent/runs"+path, body, headers...)
+	return response.Status, response.Body
 }
 
 func (c client) call(method, path, body string, headers ...string) (r reply) {

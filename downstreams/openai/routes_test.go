@@ -7,8 +7,6 @@ import (
 	"strings"
 	"testing"
 
-	"go.uber.org/goleak"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/dialects/plug"
@@ -16,13 +14,14 @@ import (
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
-	"github.com/dragoman/dragoman/internal/testkit/chattest"
+	"github.com/dragoman/dragoman/internal/testkit/golden"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/testkit/translatortest"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 )
 
-func TestMain(m *testing.M) {
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"))
-}
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 type fixture struct {
 	*servertest.Proxy
@@ -50,8 +49,8 @@ func numbered(s *scripted.Stage) {
 	s.Done()
 }
 
-func (f *fixture) post(user, body string, headers ...string) chattest.Reply {
-	return chattest.Send(f.t, http.MethodPost, f.URL+"/v1/chat/completions", body, append(headers, "Authorization", "Bearer "+user)...)
+func (f *fixture) post(user, body string, headers ...string) webtest.Reply {
+	return webtest.Send(f.t, http.MethodPost, f.URL+"/v1/chat/completions", body, append(headers, "Authorization", "Bearer "+user)...)
 }
 
 // say sends texts that alternate between the user and the assistant.
@@ -136,7 +135,7 @@ func TestNotesGoWithTheirSessions(t *testing.T) {
 
 func TestEachPromptIsShownBeforeAMessageAnswersIt(t *testing.T) {
 	f := start(t, func(s *scripted.Stage) {
-		s.Emit(chattest.Event(t, `prompt {"message":"First?"}`), chattest.Event(t, `prompt {"message":"Second?"}`))
+		s.Emit(translatortest.Event(t, `prompt {"message":"First?"}`), translatortest.Event(t, `prompt {"message":"Second?"}`))
 		approved := map[string]bool{}
 		for range 2 {
 			for _, answer := range s.Answers() {
@@ -162,7 +161,7 @@ func TestASideRequestLeavesAPromptOpen(t *testing.T) {
 	} {
 		f := start(t, func(s *scripted.Stage) {
 			if s.Index == 0 {
-				s.Emit(chattest.Event(t, `prompt {"message":"Well?","type":"`+c.prompt+`"}`))
+				s.Emit(translatortest.Event(t, `prompt {"message":"Well?","type":"`+c.prompt+`"}`))
 				s.Text("heard " + s.Answers()[0].Text)
 			}
 			s.Done()
@@ -183,7 +182,7 @@ func TestASideRequestLeavesAPromptOpen(t *testing.T) {
 func TestOnlyTheClientsOwnCallsReachIt(t *testing.T) {
 	f := start(t, func(s *scripted.Stage) {
 		s.ToolStart("denied", "weather", "{}")
-		s.Emit(chattest.Event(t, `prompt {"id":"p","tool":"denied"}`))
+		s.Emit(translatortest.Event(t, `prompt {"id":"p","tool":"denied"}`))
 		s.Answers()
 		s.ToolStart("ran", "weather", "{}")
 		s.ToolEnd("ran", "rain", true)
@@ -191,17 +190,17 @@ func TestOnlyTheClientsOwnCallsReachIt(t *testing.T) {
 		s.ToolStart("left", "weather", `{"index":1}`)
 		s.Done()
 	})
-	var reply chattest.Reply
+	var reply webtest.Reply
 	for range 2 {
 		reply = f.post("alice", `{"messages":[{"role":"user","content":"no"}],"tools":[{"type":"function","function":{"name":"weather"}}]}`, downstreams.SessionHeader, "s")
 	}
-	chattest.SameJSON(t, textAt([]byte(reply.Body), "choices", "0"), `{"index":0,"logprobs":null,"finish_reason":"tool_calls","message":{"role":"assistant",
+	golden.SameJSON(t, textAt([]byte(reply.Body), "choices", "0"), `{"index":0,"logprobs":null,"finish_reason":"tool_calls","message":{"role":"assistant",
 		"content":null,"refusal":null,"tool_calls":[{"id":"left","type":"function","function":{"name":"weather","arguments":"{\"index\":1}"}}]}}`)
 }
 
 func TestAStreamWithFiles(t *testing.T) {
 	f := start(t, func(s *scripted.Stage) {
-		s.Emit(chattest.Event(t, `usage {"input":1,"output":2}`))
+		s.Emit(translatortest.Event(t, `usage {"input":1,"output":2}`))
 		numbered(s)
 	})
 	reply := f.post("alice", `{"stream":true,"messages":[{"role":"user","content":[{"type":"text","text":"See"},
@@ -235,7 +234,7 @@ func TestRefusals(t *testing.T) {
 func TestModels(t *testing.T) {
 	f := start(t, numbered)
 	for path, want := range map[string]string{"": `"data":[{"id":"team/agent"`, "/team/agent": `"model"`, "/team%2Fagent": `"model"`, "/other": "model_not_found"} {
-		if reply := chattest.Send(t, http.MethodGet, f.URL+"/v1/models"+path, "", "Authorization", "Bearer bob"); !strings.Contains(reply.Body, want) {
+		if reply := webtest.Send(t, http.MethodGet, f.URL+"/v1/models"+path, "", "Authorization", "Bearer bob"); !strings.Contains(reply.Body, want) {
 			t.Errorf("%s: %s", path, reply.Body)
 		}
 	}

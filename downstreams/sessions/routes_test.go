@@ -5,22 +5,21 @@ import (
 	"strings"
 	"testing"
 
-	"go.uber.org/goleak"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
-	"github.com/dragoman/dragoman/internal/testkit/chattest"
+	"github.com/dragoman/dragoman/internal/testkit/golden"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/testkit/translatortest"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 	"github.com/dragoman/dragoman/translators"
 )
 
-func TestMain(m *testing.M) {
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"))
-}
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 var alice = core.Principal{Tenant: "acme", User: "alice"}
 
@@ -33,7 +32,7 @@ type fixture struct {
 func start(t *testing.T, plays map[string][]string) fixture {
 	agent := scripted.New(func(s *scripted.Stage) {
 		for _, line := range plays[s.Turn.Prompt] {
-			s.Emit(chattest.Event(t, line))
+			s.Emit(translatortest.Event(t, line))
 		}
 		s.Done()
 	})
@@ -57,11 +56,11 @@ func (f fixture) play(session, run string, message event.Message) {
 	}
 }
 
-func (f fixture) call(method, path, body string) chattest.Reply {
-	return chattest.Send(f.t, method, f.URL+"/v1/sessions"+path, body, "Authorization", "Bearer alice")
+func (f fixture) call(method, path, body string) webtest.Reply {
+	return webtest.Send(f.t, method, f.URL+"/v1/sessions"+path, body, "Authorization", "Bearer alice")
 }
 
-func at(reply chattest.Reply, path ...string) string {
+func at(reply webtest.Reply, path ...string) string {
 	return translators.Text(translators.Get([]byte(reply.Body), path...))
 }
 
@@ -112,7 +111,7 @@ func TestEachFormatHasTheWholeConversation(t *testing.T) {
 			{"role":"assistant","content":null,"tool_calls":[{"id":"c","type":"function","function":{"name":"paint","arguments":"{}"}}]},
 			{"role":"tool","tool_call_id":"c","content":"The call has no result."}]`,
 	} {
-		chattest.SameJSON(t, at(f.call(http.MethodGet, "/a%2Fb/messages?format="+format, ""), "messages"), want)
+		golden.SameJSON(t, at(f.call(http.MethodGet, "/a%2Fb/messages?format="+format, ""), "messages"), want)
 	}
 }
 

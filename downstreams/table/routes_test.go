@@ -1,12 +1,9 @@
 package table
 
 import (
-	"io"
 	"net/http"
 	"strings"
 	"testing"
-
-	"go.uber.org/goleak"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
@@ -14,13 +11,12 @@ import (
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
-	"github.com/dragoman/dragoman/internal/testkit/chattest"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 )
 
-func TestMain(m *testing.M) {
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"))
-}
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 var tables = map[string]string{
 	"lines": `route: {path: /lines, cancel: /lines/stop, read: {message: $q, session: $chat}, framing: ndjson}
@@ -93,7 +89,7 @@ func TestRequestsAndReplies(t *testing.T) {
 		{"alice", "POST /whole", json, `{"said":["fail"]}`, 502, "No credit."},
 	} {
 		method, path, _ := strings.Cut(c.target, " ")
-		got := chattest.Send(t, method, url+path, c.body, "Authorization", "Bearer "+c.user, "Content-Type", c.mediaType)
+		got := webtest.Send(t, method, url+path, c.body, "Authorization", "Bearer "+c.user, "Content-Type", c.mediaType)
 		if isWhole := c.mediaType == "text/plain"; got.Status != c.status || !strings.Contains(got.Body, c.want) || isWhole && got.Body != c.want {
 			t.Errorf("%s %s: got %d %q, want %d %q", c.target, c.body, got.Status, got.Body, c.status, c.want)
 		}
@@ -102,14 +98,7 @@ func TestRequestsAndReplies(t *testing.T) {
 
 func TestCancel(t *testing.T) {
 	url, cancelled := start(t)
-	request, _ := http.NewRequestWithContext(t.Context(), http.MethodPost, url+"/lines", strings.NewReader(`{"q":"hang","chat":"c"}`))
-	request.Header.Set("Authorization", "Bearer alice")
-	request.Close = true
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer response.Body.Close()
+	response := webtest.Open(t, http.MethodPost, url+"/lines", `{"q":"hang","chat":"c"}`, "Authorization", "Bearer alice")
 	if _, err := response.Body.Read(make([]byte, 1)); err != nil {
 		t.Fatal(err)
 	}
@@ -117,11 +106,11 @@ func TestCancel(t *testing.T) {
 		user, path string
 		status     int
 	}{{"bob", "/lines/stop", 204}, {"alice", "/lines", 409}, {"alice", "/lines/stop", 204}} {
-		if got := chattest.Send(t, http.MethodPost, url+c.path, `{"q":"hi","chat":"c"}`, "Authorization", "Bearer "+c.user); got.Status != c.status {
+		if got := webtest.Send(t, http.MethodPost, url+c.path, `{"q":"hi","chat":"c"}`, "Authorization", "Bearer "+c.user); got.Status != c.status {
 			t.Errorf("%+v: got %d %s", c, got.Status, got.Body)
 		}
 	}
-	if rest, _ := io.ReadAll(response.Body); !strings.HasSuffix(string(rest), `{"why":"cancelled by the user"}`+"\n") {
+	if rest := response.Text(); !strings.HasSuffix(rest, `{"why":"cancelled by the user"}`+"\n") {
 		t.Fatalf("the stream went on with %q", rest)
 	}
 	<-cancelled

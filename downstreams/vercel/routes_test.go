@@ -6,21 +6,19 @@ import (
 	"strings"
 	"testing"
 
-	"go.uber.org/goleak"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/dialects/plug"
 	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
-	"github.com/dragoman/dragoman/internal/testkit/chattest"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/testkit/translatortest"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 )
 
-func TestMain(m *testing.M) {
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"))
-}
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 type fixture struct {
 	t   *testing.T
@@ -36,11 +34,11 @@ func start(t *testing.T, script scripted.Script, others ...plug.Dialect) fixture
 	}).URL + "/api/chat"}
 }
 
-func (f fixture) as(user, method, path, body string) chattest.Reply {
-	return chattest.Send(f.t, method, f.url+path, body, "Authorization", "Bearer "+user)
+func (f fixture) as(user, method, path, body string) webtest.Reply {
+	return webtest.Send(f.t, method, f.url+path, body, "Authorization", "Bearer "+user)
 }
 
-func (f fixture) post(members string) chattest.Reply {
+func (f fixture) post(members string) webtest.Reply {
 	return f.as("alice", http.MethodPost, "", `{"id":"a/b",`+members+"}")
 }
 
@@ -48,7 +46,7 @@ func said(id, role, text string) string {
 	return fmt.Sprintf(`{"id":%q,"role":%q,"parts":[{"type":"text","text":%q}]}`, id, role, text)
 }
 
-func contains(t *testing.T, reply chattest.Reply, status int, want string) {
+func contains(t *testing.T, reply webtest.Reply, status int, want string) {
 	t.Helper()
 	if reply.Status != status || !strings.Contains(reply.Body, want) {
 		t.Errorf("got %d %s\nwant %d with %s", reply.Status, reply.Body, status, want)
@@ -76,7 +74,7 @@ func TestHistoryAndRewinding(t *testing.T) {
 	contains(t, f.post(`"message":`+said("u2", "user", "two")), 200, `"<one <one> two>"`)
 	contains(t, f.post(`"trigger":"regenerate-message","message":`+said("u2", "user", "two")), 200, `"<one <one> two>"`)
 	contains(t, f.post(`"messages":[`+said("u1", "user", "one")+","+said("a1", "assistant", "stale")+","+said("u3", "user", "three")+"]"), 200, `"<one <one> two <one <one> two> three>"`)
-	contains(t, chattest.Send(t, http.MethodPost, f.url, `{"id":"a/b","messageId":"u1","messages":[`+said("u1", "user", "lost")+"]}",
+	contains(t, webtest.Send(t, http.MethodPost, f.url, `{"id":"a/b","messageId":"u1","messages":[`+said("u1", "user", "lost")+"]}",
 		"Authorization", "Bearer alice", "Dragoman-Upstream", "nowhere"), 400, "nowhere")
 	contains(t, f.post(`"trigger":"regenerate-message","message":`+said("u2", "user", "two")), 200, `"<one <one> two>"`)
 	contains(t, f.post(`"messageId":"u1","messages":[`+said("u1", "user", "anew")+"]"), 200, `"<anew>"`)
@@ -89,7 +87,7 @@ func TestAPagesToolsAreHandedOverAndTheirResultsComeBack(t *testing.T) {
 		} else {
 			s.ToolStart("own", "paint", "{}")
 			s.ToolEnd("own", "done", true)
-			s.Emit(chattest.Event(t, `tool.open {"id":"a","name":"paint"}`), chattest.Event(t, `tool.args {"id":"a","delta":"{\"n\":1}"}`))
+			s.Emit(translatortest.Event(t, `tool.open {"id":"a","name":"paint"}`), translatortest.Event(t, `tool.args {"id":"a","delta":"{\"n\":1}"}`))
 			s.ToolStart("b", s.Turn.Tools[0].Name, "{}")
 		}
 		s.Done()
@@ -121,7 +119,7 @@ func TestFilesArriveAsBytes(t *testing.T) {
 func TestAnApprovalContinuesItsMessage(t *testing.T) {
 	f := start(t, func(s *scripted.Stage) {
 		s.ToolStart("t", "shell", "{}")
-		s.Emit(chattest.Event(t, `prompt {"id":"p","tool":"t","message":"Run it?"}`))
+		s.Emit(translatortest.Event(t, `prompt {"id":"p","tool":"t","message":"Run it?"}`))
 		if answers := s.Answers(); len(answers) > 0 {
 			s.ToolEnd("t", fmt.Sprint(answers[0].Approved, " ", answers[0].Text), true)
 		}

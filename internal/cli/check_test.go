@@ -4,11 +4,11 @@ import (
 	"bytes"
 	"encoding/json"
 	"net/http"
-	"net/http/httptest"
 	"strings"
 	"testing"
 
 	"github.com/dragoman/dragoman/internal/check"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 )
 
 const (
@@ -55,14 +55,7 @@ func TestCheckExitCodesAndFormats(t *testing.T) {
 }
 
 func TestCheckSendsItsFlagsToALiveServer(t *testing.T) {
-	asked := make(chan string, 1)
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		var body struct{ Prompt, Agent string }
-		_ = json.NewDecoder(r.Body).Decode(&body)
-		asked <- strings.Join([]string{r.URL.Path, r.Header.Get("Authorization"), r.Header.Get("X-Team"), body.Prompt, body.Agent}, "|")
-		w.WriteHeader(http.StatusUnauthorized)
-	}))
-	defer server.Close()
+	server := webtest.StartAgent(t, webtest.Status(http.StatusUnauthorized))
 	t.Setenv("DRAGOMAN_CHECK_TOKEN", "sesame")
 	code, out, _ := runCheck("", "--dialect", "koder", "--format", "json", "-H", "x-team: blue", "--prompt", "Hi", "--agent", "a", server.URL+"/base")
 	var report check.Report
@@ -72,7 +65,11 @@ func TestCheckSendsItsFlagsToALiveServer(t *testing.T) {
 	if code != 1 || !strings.Contains(report.Findings[0].Message, "401") || report.Steps[1].Status != "skipped" {
 		t.Fatalf("got %d and %s", code, out)
 	}
-	if got, want := <-asked, "/base/v1/agent/runs|Bearer sesame|blue|Hi|a"; got != want {
+	asked := server.Requests()[0]
+	var body struct{ Prompt, Agent string }
+	_ = json.Unmarshal([]byte(asked.Body), &body)
+	got := strings.Join([]string{asked.Path, asked.Header.Get("Authorization"), asked.Header.Get("X-Team"), body.Prompt, body.Agent}, "|")
+	if want := "/base/v1/agent/runs|Bearer sesame|blue|Hi|a"; got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }

@@ -7,14 +7,14 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"io"
 	"net/http"
-	"net/http/httptest"
 	"os"
 	"os/exec"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 )
 
 // patience only keeps a broken test from hanging.
@@ -85,14 +85,8 @@ func (c *child) request(path, body string) (status int, lines *bufio.Scanner) {
 	if body != "" {
 		method = http.MethodPost
 	}
-	request, _ := http.NewRequestWithContext(c.t.Context(), method, c.url+path, strings.NewReader(body))
-	request.Header.Set("Content-Type", "application/json")
-	response, err := client.Do(request)
-	if err != nil {
-		c.t.Fatal(err)
-	}
-	c.t.Cleanup(func() { response.Body.Close() })
-	return response.StatusCode, bufio.NewScanner(response.Body)
+	response := webtest.Open(c.t, method, c.url+path, body, "Content-Type", "application/json")
+	return response.Status, bufio.NewScanner(response.Body)
 }
 
 func (c *child) chat(thread, agent, message string) (status int, lines *bufio.Scanner) {
@@ -102,8 +96,7 @@ func (c *child) chat(thread, agent, message string) (status int, lines *bufio.Sc
 
 // startAcme is an agent that says its name, and ends the run once release is closed.
 func startAcme(t *testing.T, name string, release <-chan struct{}) string {
-	agent := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		_, _ = io.Copy(io.Discard, r.Body)
+	return webtest.StartAgent(t, func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Type", "text/event-stream")
 		fmt.Fprintf(w, "event: chunk\ndata: {\"body\":%q}\n\n", name)
 		w.(http.Flusher).Flush()
@@ -112,7 +105,5 @@ func startAcme(t *testing.T, name string, release <-chan struct{}) string {
 			fmt.Fprint(w, "event: bye\ndata: {}\n\n")
 		case <-r.Context().Done():
 		}
-	}))
-	t.Cleanup(agent.Close)
-	return agent.URL
+	}).URL
 }

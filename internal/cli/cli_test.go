@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"go.uber.org/goleak"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 )
 
 // asProgram makes the test binary behave as dragoman, so that tests can send it real signals.
@@ -18,7 +18,7 @@ func TestMain(m *testing.M) {
 	if os.Getenv(asProgram) != "" {
 		Program{}.Main()
 	}
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"))
+	leaks.Main(m)
 }
 
 type outcome struct {

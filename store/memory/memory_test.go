@@ -7,14 +7,13 @@ import (
 	"testing/synctest"
 	"time"
 
-	"go.uber.org/goleak"
-
 	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 )
 
 // The contract itself is tested in package store. These are the faults.
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 var key = core.Key{"key"}
 

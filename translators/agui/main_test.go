@@ -5,17 +5,16 @@ import (
 	"testing"
 	"time"
 
-	"go.uber.org/goleak"
-
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/events/normalize"
 	"github.com/dragoman/dragoman/internal/events/offline"
 	"github.com/dragoman/dragoman/internal/testkit/golden"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/mapping"
 	"github.com/dragoman/dragoman/translators/agui"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 var table = mapping.BuiltIn("agui")
 

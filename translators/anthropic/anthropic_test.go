@@ -4,18 +4,20 @@ import (
 	"testing"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/testkit/chattest"
+	"github.com/dragoman/dragoman/internal/testkit/translatortest"
 	"github.com/dragoman/dragoman/mapping"
 )
 
 var table = mapping.BuiltIn("anthropic")
 
 func TestDecode(t *testing.T) {
-	chattest.Golden(t, "sse", func(_ *testing.T, recording string) string { return chattest.Decode(NewDecoder(table), recording) })
+	translatortest.Golden(t, "sse", func(_ *testing.T, recording string) string {
+		return translatortest.Decode(NewDecoder(table), recording)
+	})
 }
 
 func FuzzDecode(f *testing.F) {
-	chattest.Fuzz(f, func() event.Decoder {
+	translatortest.Fuzz(f, func() event.Decoder {
 		decoder := NewDecoder(table)
 		decoder.Upstream = "main"
 		return decoder

@@ -4,18 +4,20 @@ import (
 	"testing"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/testkit/chattest"
+	"github.com/dragoman/dragoman/internal/testkit/translatortest"
 	"github.com/dragoman/dragoman/mapping"
 )
 
 var table = mapping.BuiltIn("openai")
 
 func TestDecode(t *testing.T) {
-	chattest.Golden(t, "sse", func(_ *testing.T, recording string) string { return chattest.Decode(NewDecoder(table), recording) })
+	translatortest.Golden(t, "sse", func(_ *testing.T, recording string) string {
+		return translatortest.Decode(NewDecoder(table), recording)
+	})
 }
 
 func FuzzDecode(f *testing.F) {
-	chattest.Fuzz(f, func() event.Decoder {
+	translatortest.Fuzz(f, func() event.Decoder {
 		decoder := NewDecoder(table)
 		decoder.Upstream = "main"
 		return decoder
@@ -41,9 +43,9 @@ func newEncoder(run *event.Run) event.Encoder {
 
 // Each golden file has the stream, and then what the decoder makes of it.
 func TestEncode(t *testing.T) {
-	chattest.Golden(t, "events", func(t *testing.T, events string) string {
-		stream := chattest.Encode(t, newEncoder, events)
-		return stream + chattest.Decode(NewDecoder(table), stream)
+	translatortest.Golden(t, "events", func(t *testing.T, events string) string {
+		stream := translatortest.Encode(t, newEncoder, events)
+		return stream + translatortest.Decode(NewDecoder(table), stream)
 	})
 }
 

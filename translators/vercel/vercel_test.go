@@ -4,17 +4,21 @@ import (
 	"testing"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/testkit/chattest"
+	"github.com/dragoman/dragoman/internal/testkit/translatortest"
 	"github.com/dragoman/dragoman/mapping"
 )
 
 var table = mapping.BuiltIn("vercel")
 
 func TestDecode(t *testing.T) {
-	chattest.Golden(t, "sse", func(_ *testing.T, recording string) string { return chattest.Decode(NewDecoder(table), recording) })
+	translatortest.Golden(t, "sse", func(_ *testing.T, recording string) string {
+		return translatortest.Decode(NewDecoder(table), recording)
+	})
 }
 
-func FuzzDecode(f *testing.F) { chattest.Fuzz(f, func() event.Decoder { return NewDecoder(table) }) }
+func FuzzDecode(f *testing.F) {
+	translatortest.Fuzz(f, func() event.Decoder { return NewDecoder(table) })
+}
 
 func TestDecodingADeltaDoesNotAllocate(t *testing.T) {
 	decoder, frame, texts := NewDecoder(table), &event.Frame{Data: []byte(`{"type":"text-delta","id":"0","delta":"a\n"}`)}, 0
@@ -32,9 +36,9 @@ func newEncoder(run *event.Run) event.Encoder { return NewEncoder(table, run, ""
 
 // Each golden file has the stream, and then what the decoder makes of it.
 func TestEncode(t *testing.T) {
-	chattest.Golden(t, "events", func(t *testing.T, events string) string {
-		stream := chattest.Encode(t, newEncoder, events)
-		return stream + chattest.Decode(NewDecoder(table), stream)
+	translatortest.Golden(t, "events", func(t *testing.T, events string) string {
+		stream := translatortest.Encode(t, newEncoder, events)
+		return stream + translatortest.Decode(NewDecoder(table), stream)
 	})
 }
 

@@ -13,8 +13,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"go.uber.org/goleak"
-
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/upstreams"
 )
 
@@ -24,7 +23,7 @@ const addressVariable = "FAKE_AGENT"
 func TestMain(m *testing.M) {
 	address := os.Getenv(addressVariable)
 	if address == "" {
-		goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"))
+		leaks.Main(m)
 	}
 	conn, err := net.Dial("tcp", address)
 	if err != nil {

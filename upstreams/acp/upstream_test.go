@@ -3,8 +3,6 @@ package acp_test
 import (
 	"bytes"
 	"io"
-	"net/http"
-	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"slices"
@@ -21,8 +19,9 @@ import (
 	"github.com/dragoman/dragoman/internal/cli"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/sim/client"
-	"github.com/dragoman/dragoman/internal/testkit/chattest"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/testkit/upstreamtest"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 	"github.com/dragoman/dragoman/mapping"
 	"github.com/dragoman/dragoman/proxy"
 	"github.com/dragoman/dragoman/proxy/proxytest"
@@ -239,15 +238,14 @@ func TestDeltasDoNotAllocate(t *testing.T) {
 }
 
 type counter struct {
-	chattest.Call
+	upstreamtest.Call
 	events int
 }
 
 func (c *counter) Event(*event.Event) { c.events++ }
 
 func TestAUsersOwnTableKeepsTheName(t *testing.T) {
-	agent := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "data: {\"say\":\"mine\"}\n\n") }))
-	defer agent.Close()
+	agent := webtest.StartAgent(t, webtest.SSE(`{"say":"mine"}`))
 	table := filepath.Join(t.TempDir(), "acp.yaml")
 	if err := os.WriteFile(table, []byte("dialect: acp\nrequest: {json: {q: $message}}\ndecode: [{emit: text, set: {text: $say}}]"), 0o600); err != nil {
 		t.Fatal(err)

@@ -4,40 +4,28 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
-	"io"
 	"net/http"
-	"net/http/httptest"
-	"reflect"
 	"strings"
 	"testing"
 	"time"
 
-	"go.uber.org/goleak"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/base/jsonscan"
+	"github.com/dragoman/dragoman/internal/testkit/golden"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 	"github.com/dragoman/dragoman/internal/transport/remote"
 	"github.com/dragoman/dragoman/mapping"
 	"github.com/dragoman/dragoman/upstreams"
 	"github.com/dragoman/dragoman/upstreams/agui"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 const finished = `{"type":"RUN_FINISHED"}`
 
-func frames(all ...string) http.HandlerFunc {
-	return func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", "text/event-stream")
-		for _, data := range all {
-			fmt.Fprintf(w, "data: %s\n\n", data)
-		}
-	}
-}
-
-func busy(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusConflict) }
+var busy = webtest.Status(http.StatusConflict)
 
 // sink shows each event to a function.
 type sink struct {
@@ -59,16 +47,7 @@ type trial struct {
 
 func (tr trial) run(ctx context.Context, t *testing.T, responses ...http.HandlerFunc) (bodies [][]byte, err error) {
 	t.Helper()
-	received := make(chan []byte, len(responses))
-	agent := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		body, _ := io.ReadAll(r.Body)
-		if r.Header.Get("Accept") != "text/event-stream" {
-			t.Errorf("Accept is %q, for which the official encoder may choose protobuf", r.Header.Get("Accept"))
-		}
-		respond := responses[len(received)]
-		received <- body
-		respond(w, r)
-	}))
+	agent := webtest.StartAgent(t, responses...)
 	upstream, link := tr.start(t, agent.URL)
 	answer := tr.answer
 	events := sink{see: func(e *event.Event) {
@@ -90,9 +69,14 @@ func (tr trial) run(ctx context.Context, t *testing.T, responses ...http.Handler
 			t.Fatal(err)
 		}
 	}
-	agent.Close()
-	for len(received) > 0 {
-		bodies = append(bodies, <-received)
+	for _, request := range agent.Requests() {
+		if accept := request.Header.Get("Accept"); accept != "text/event-stream" {
+			t.Errorf("Accept is %q, for which the official encoder may choose protobuf", accept)
+		}
+		bodies = append(bodies, []byte(request.Body))
+	}
+	if len(bodies) > len(responses) {
+		t.Errorf("the agent got %d requests, want at most %d", len(bodies), len(responses))
 	}
 	return bodies, err
 }
@@ -121,10 +105,7 @@ func (tr *trial) start(t *testing.T, url string) (core.Upstream, core.Link) {
 
 func wantJSON(t *testing.T, got []byte, want string) {
 	t.Helper()
-	var a, b any
-	if err := errors.Join(json.Unmarshal(got, &a), json.Unmarshal([]byte(want), &b)); err != nil || !reflect.DeepEqual(a, b) {
-		t.Errorf("got %s (%v)\nwant %s", got, err, want)
-	}
+	golden.SameJSON(t, string(got), want)
 }
 
 func withoutRunID(body []byte) []byte { return jsonscan.AppendWithout(nil, body, []string{"runId"}) }
@@ -140,7 +121,7 @@ func TestRequestCarriesTheWholeConversation(t *testing.T) {
 			{Role: "tool", CallID: "a", Text: "down", Failed: true},
 			{Role: "user", Text: "two", Files: []event.File{{Name: "p.png", Mime: "image/png", Data: []byte{0, 255}}, {URL: "https://files.test/x"}}},
 		},
-	}.run(t.Context(), t, frames(finished))
+	}.run(t.Context(), t, webtest.SSE(finished))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -159,7 +140,7 @@ func TestRequestCarriesTheWholeConversation(t *testing.T) {
 }
 
 func TestKAPGetsOneMessage(t *testing.T) {
-	bodies, err := trial{kap: true, turn: core.Turn{Session: "T", Prompt: "List my datasets"}}.run(t.Context(), t, frames(finished))
+	bodies, err := trial{kap: true, turn: core.Turn{Session: "T", Prompt: "List my datasets"}}.run(t.Context(), t, webtest.SSE(finished))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -182,8 +163,8 @@ func TestAnswersResumeTheRun(t *testing.T) {
 		{question + `,"responseSchema":{"type":"boolean"}`, core.Answer{Text: "maybe", Approved: true}, `"status":"resolved","payload":false`},
 		{question + `,"responseSchema":{"type":"object","properties":{"n":{"type":"integer"}}}`, core.Answer{Text: "7"}, `"status":"resolved","payload":{"n":7}`},
 	} {
-		asks := frames(`{"type":"RUN_FINISHED","outcome":{"type":"interrupt","interrupts":[{"id":"i",` + c.interrupt + `}]}}`)
-		bodies, err := trial{answer: c.answer}.run(t.Context(), t, asks, frames(finished))
+		asks := webtest.SSE(`{"type":"RUN_FINISHED","outcome":{"type":"interrupt","interrupts":[{"id":"i",` + c.interrupt + `}]}}`)
+		bodies, err := trial{answer: c.answer}.run(t.Context(), t, asks, webtest.SSE(finished))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -198,9 +179,9 @@ func TestAnswersResumeTheRun(t *testing.T) {
 }
 
 func TestLangGraphIsResumedByCommandOnceItIsFree(t *testing.T) {
-	asks := frames(`{"type":"CUSTOM","name":"on_interrupt","value":"Which city?"}`, finished)
+	asks := webtest.SSE(`{"type":"CUSTOM","name":"on_interrupt","value":"Which city?"}`, finished)
 	current := func(context.Context) (json.RawMessage, error) { return []byte(`{"n":2}`), nil }
-	bodies, err := trial{answer: core.Reply("Oslo"), turn: core.Turn{Session: "T", CurrentState: current}}.run(t.Context(), t, asks, busy, frames(finished))
+	bodies, err := trial{answer: core.Reply("Oslo"), turn: core.Turn{Session: "T", CurrentState: current}}.run(t.Context(), t, asks, busy, webtest.SSE(finished))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -209,7 +190,7 @@ func TestLangGraphIsResumedByCommandOnceItIsFree(t *testing.T) {
 }
 
 func TestFailures(t *testing.T) {
-	if _, err := (trial{}).run(t.Context(), t, frames(`{"type":"RUN_STARTED"}`)); !errors.Is(err, upstreams.ErrEarlyEnd) {
+	if _, err := (trial{}).run(t.Context(), t, webtest.SSE(`{"type":"RUN_STARTED"}`)); !errors.Is(err, upstreams.ErrEarlyEnd) {
 		t.Errorf("a response without an ending gave %v", err)
 	}
 	_, err := trial{}.run(t.Context(), t, busy)
@@ -223,7 +204,7 @@ func TestCancelClosesTheConnection(t *testing.T) {
 	defer cancel()
 	// The trial returns only when this handler has.
 	_, err := trial{see: func(*event.Event) { cancel() }}.run(ctx, t, func(w http.ResponseWriter, r *http.Request) {
-		frames(`{"type":"TEXT_MESSAGE_CHUNK","messageId":"m","delta":"a"}`)(w, r)
+		webtest.SSE(`{"type":"TEXT_MESSAGE_CHUNK","messageId":"m","delta":"a"}`)(w, r)
 		w.(http.Flusher).Flush()
 		<-r.Context().Done()
 	})
@@ -236,7 +217,7 @@ func TestAResumeBringsItsOwnStateAndTools(t *testing.T) {
 	bodies, err := trial{
 		turn:   core.Turn{State: []byte(`{"n":1}`), Extra: []byte(`{"tools":["old"],"context":["kept"]}`)},
 		answer: core.Answer{Approved: true, State: []byte(`{"n":2}`), Extra: []byte(`{"tools":["new"]}`)},
-	}.run(t.Context(), t, frames(`{"type":"RUN_FINISHED","outcome":{"type":"interrupt","interrupts":[{"id":"i","reason":"confirmation"}]}}`), frames(finished))
+	}.run(t.Context(), t, webtest.SSE(`{"type":"RUN_FINISHED","outcome":{"type":"interrupt","interrupts":[{"id":"i","reason":"confirmation"}]}}`), webtest.SSE(finished))
 	if err != nil {
 		t.Fatal(err)
 	}

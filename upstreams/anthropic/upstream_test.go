@@ -2,25 +2,22 @@ package anthropic
 
 import (
 	"encoding/json"
-	"io"
-	"net/http"
 	"os"
 	"path/filepath"
 	"testing"
 
-	"go.uber.org/goleak"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/testkit/chattest"
+	"github.com/dragoman/dragoman/internal/testkit/golden"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
+	"github.com/dragoman/dragoman/internal/testkit/upstreamtest"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 	"github.com/dragoman/dragoman/mapping"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { leaks.Main(m) }
 
-var model = chattest.Model{New: New, Table: mapping.BuiltIn("anthropic"), Answer: func(w http.ResponseWriter, _ *http.Request) {
-	_, _ = io.WriteString(w, "event: message_stop\ndata: {\"type\":\"message_stop\"}\n\n")
-}}
+var model = upstreamtest.Model{New: New, Table: mapping.BuiltIn("anthropic"), Answer: webtest.Body("text/event-stream", "event: message_stop\ndata: {\"type\":\"message_stop\"}\n\n")}
 
 func TestHistoryFollowsTheRules(t *testing.T) {
 	call := model.Ask(t, core.Turn{},
@@ -35,7 +32,7 @@ func TestHistoryFollowsTheRules(t *testing.T) {
 	if call.Err != nil || call.Path != "/v1/messages" || call.Header.Get("Anthropic-Version") != "2023-06-01" {
 		t.Errorf("path %s, headers %v, error %v", call.Path, call.Header, call.Err)
 	}
-	chattest.SameJSON(t, call.Body, `{"model":"small","stream":true,"max_tokens":8192,"system":[{"type":"text","text":"Be brief."}],"messages":[
+	golden.SameJSON(t, call.Body, `{"model":"small","stream":true,"max_tokens":8192,"system":[{"type":"text","text":"Be brief."}],"messages":[
 		{"role":"user","content":[{"type":"text","text":"(no message)"}]},
 		{"role":"assistant","content":[{"type":"text","text":"Welcome."}]},
 		{"role":"user","content":[{"type":"text","text":"(no message)"}]},
@@ -63,7 +60,7 @@ func TestAnOverlayAndHeadersSetTheRest(t *testing.T) {
 	if call.Header.Get("X-Api-Key") != "k" || call.Header.Get("Anthropic-Version") != "2026-10-21" {
 		t.Errorf("headers %v", call.Header)
 	}
-	chattest.SameJSON(t, call.Body, `{"model":"big","stream":true,"max_tokens":9000,"thinking":{"type":"adaptive"},
+	golden.SameJSON(t, call.Body, `{"model":"big","stream":true,"max_tokens":9000,"thinking":{"type":"adaptive"},
 		"messages":[{"role":"user","content":[{"type":"text","text":"Hi"}]}]}`)
 }
 
@@ -86,6 +83,6 @@ func TestARecordStandsForItsMessagesThoughAResultLiesBetweenThem(t *testing.T) {
 		{Role: event.RoleTool, CallID: "b_4_1", Text: "2"},
 	}, "main")
 	got, _ := json.Marshal(r.Messages[1:])
-	chattest.SameJSON(t, string(got), `[{"role":"assistant","content":[`+thinking+`,`+first+`,`+words+`,{"type":"tool_use","id":"b_4_1","name":"f","input":{}}]},
+	golden.SameJSON(t, string(got), `[{"role":"assistant","content":[`+thinking+`,`+first+`,`+words+`,{"type":"tool_use","id":"b_4_1","name":"f","input":{}}]},
 		{"role":"user","content":[{"type":"tool_result","tool_use_id":"a","content":"1"},{"type":"tool_result","tool_use_id":"b_4_1","content":"2"}]}]`)
 }

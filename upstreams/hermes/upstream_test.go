@@ -15,22 +15,22 @@ import (
 	"testing"
 	"time"
 
-	"go.uber.org/goleak"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/config"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/internal/transport/remote"
 	"github.com/dragoman/dragoman/mapping"
 	"github.com/dragoman/dragoman/upstreams"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 var table = mapping.BuiltIn("hermes")
 
 // fake is a server whose routes give prepared replies in order, and then their last again.
 // A reply is a body, which may be led by a status. A stream that ends in "..." stays open.
+// It has the quirks of real Hermes servers, such as a login cookie under another name, so no shared agent can stand in.
 type fake struct {
 	*upstream
 	mu       sync.Mutex

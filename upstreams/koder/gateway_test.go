@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"github.com/gorilla/websocket"
-	"go.uber.org/goleak"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
@@ -23,6 +22,7 @@ import (
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/config"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/internal/transport/remote"
 	"github.com/dragoman/dragoman/mapping"
 	"github.com/dragoman/dragoman/translators/koder/agentpb"
@@ -30,7 +30,7 @@ import (
 	"github.com/dragoman/dragoman/upstreams/koder"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 var transports = map[string]upstreams.Factory{"sse": koder.New, "ws": koder.NewWebSocket, "grpc": koder.NewGRPC}
 
@@ -41,7 +41,8 @@ const (
 )
 
 // gateway is a Koder server on all three transports. Each connection to the
-// stream gets the next of its scripts, and then the last again.
+// stream gets the next of its scripts, and then the last again. It refuses, cuts
+// and replays on each transport as a real gateway may, so no shared agent can stand in.
 type gateway struct {
 	// reach, if set, turns the server's URL into the one that the client is given.
 	reach func(url string) string

@@ -2,31 +2,29 @@ package openai
 
 import (
 	"errors"
-	"io"
 	"net/http"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
-	"go.uber.org/goleak"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/testkit/chattest"
+	"github.com/dragoman/dragoman/internal/testkit/golden"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
+	"github.com/dragoman/dragoman/internal/testkit/upstreamtest"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 	"github.com/dragoman/dragoman/mapping"
 	"github.com/dragoman/dragoman/translators"
 	"github.com/dragoman/dragoman/upstreams"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 var table = mapping.BuiltIn("openai")
 
-func answering(chunks ...string) chattest.Model {
-	return chattest.Model{New: New, Table: table, Answer: func(w http.ResponseWriter, _ *http.Request) {
-		_, _ = io.WriteString(w, "data: "+strings.Join(chunks, "\n\ndata: ")+"\n\n")
-	}}
+func answering(chunks ...string) upstreamtest.Model {
+	return upstreamtest.Model{New: New, Table: table, Answer: webtest.SSE(chunks...)}
 }
 
 func TestAnyFormOfURL(t *testing.T) {
@@ -57,7 +55,7 @@ func TestHistoryIsValidForStrictServers(t *testing.T) {
 			{Name: "d.txt", Data: []byte("words")}, {Mime: "audio/wav", Data: []byte{1}}, {Name: "e.zip", URL: "https://example.com/e"},
 		}},
 	)
-	chattest.SameJSON(t, call.Body, `{"model":"big","stream":true,"stream_options":{"include_usage":true},"seed":7,"messages":[
+	golden.SameJSON(t, call.Body, `{"model":"big","stream":true,"stream_options":{"include_usage":true},"seed":7,"messages":[
 		{"role":"system","content":"Be brief."},
 		{"role":"user","content":"Go"},
 		{"role":"assistant","content":"One.\n\nTwo.","tool_calls":[
@@ -78,7 +76,7 @@ func TestHistoryIsValidForStrictServers(t *testing.T) {
 func TestAClientsOwnMessagePassesThrough(t *testing.T) {
 	const own = `{"role":"user","name":"ann","content":"Hi"}`
 	call := answering("[DONE]").Ask(t, core.Turn{}, event.Message{Role: "user", Text: "Hi", Dialect: "openai", Raw: []byte(own)})
-	chattest.SameJSON(t, call.Body, `{"model":"small","stream":true,"stream_options":{"include_usage":true},"messages":[`+own+`]}`)
+	golden.SameJSON(t, call.Body, `{"model":"small","stream":true,"stream_options":{"include_usage":true},"messages":[`+own+`]}`)
 }
 
 func TestAStreamWithoutAnEndingFails(t *testing.T) {
@@ -95,7 +93,7 @@ func TestAnotherProxysPromptIsText(t *testing.T) {
 }
 
 func TestARateLimitMeansLater(t *testing.T) {
-	call := chattest.Model{New: New, Table: table, Answer: func(w http.ResponseWriter, _ *http.Request) {
+	call := upstreamtest.Model{New: New, Table: table, Answer: func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Retry-After", "3")
 		http.Error(w, `{"error":{"message":"Slow down"}}`, http.StatusTooManyRequests)
 	}}.Ask(t, core.Turn{})
@@ -105,7 +103,7 @@ func TestARateLimitMeansLater(t *testing.T) {
 }
 
 func TestCallsThatAPageSplitGoBackTogetherAndItsToolsAreOffered(t *testing.T) {
-	model := chattest.Model{New: New, Table: mapping.BuiltIn("openai"), Answer: func(http.ResponseWriter, *http.Request) {}}
+	model := upstreamtest.Model{New: New, Table: mapping.BuiltIn("openai"), Answer: func(http.ResponseWriter, *http.Request) {}}
 	body := []byte(model.Ask(t, core.Turn{Tools: []core.Tool{{Name: "f", Description: "Finds"}}},
 		event.Message{Role: event.RoleAssistant, Calls: []event.Call{{ID: "a", Name: "f"}}},
 		event.Message{Role: event.RoleAssistant, Calls: []event.Call{{ID: "b", Name: "f"}}},
@@ -114,5 +112,5 @@ func TestCallsThatAPageSplitGoBackTogetherAndItsToolsAreOffered(t *testing.T) {
 	if got := translators.Get(body, "messages", "0", "tool_calls", "1", "id"); string(got) != `"b"` {
 		t.Errorf("the calls are apart in %s", body)
 	}
-	chattest.SameJSON(t, string(translators.Get(body, "tools")), `[{"type":"function","function":{"name":"f","description":"Finds"}}]`)
+	golden.SameJSON(t, string(translators.Get(body, "tools")), `[{"type":"function","function":{"name":"f","description":"Finds"}}]`)
 }

@@ -16,20 +16,17 @@ import (
 	"testing"
 	"time"
 
-	"go.uber.org/goleak"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/downstreams"
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/testkit/golden"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
 	"github.com/dragoman/dragoman/store/memory"
 )
 
-func TestMain(m *testing.M) {
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"))
-}
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 // TestScripts plays each conversation in testdata, which is both the input and
 // the expected output. Its first line is DIALECT[:MODEL], with the table in
@@ -96,6 +93,7 @@ func parseSteps(text string) (steps []step) {
 	return steps
 }
 
+// scriptedAgent plays the real server's side of a conversation in testdata, quirks and all.
 type scriptedAgent struct {
 	t       *testing.T
 	replies chan *reply

@@ -13,18 +13,15 @@ import (
 	"testing"
 	"time"
 
-	"go.uber.org/goleak"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/dialects"
 	"github.com/dragoman/dragoman/internal/check"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 )
 
-func TestMain(m *testing.M) {
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"))
-}
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 func start(t *testing.T, o Options) (m *Mock, url string) {
 	o.Server = server.Options{Config: config.Default(), Dialects: dialects.All()}

@@ -2,9 +2,12 @@
 package golden
 
 import (
+	"encoding/json"
+	"errors"
 	"flag"
 	"os"
 	"path/filepath"
+	"reflect"
 	"testing"
 )
 
@@ -41,4 +44,13 @@ func Inputs(t testing.TB, pattern string) []string {
 		t.Fatalf("no file matches %s: %v", pattern, err)
 	}
 	return files
+}
+
+// SameJSON compares two documents by meaning.
+func SameJSON(t testing.TB, got, want string) {
+	t.Helper()
+	var a, b any
+	if err := errors.Join(json.Unmarshal([]byte(got), &a), json.Unmarshal([]byte(want), &b)); err != nil || !reflect.DeepEqual(a, b) {
+		t.Errorf("got\n%s\nwant\n%s\n%v", got, want, err)
+	}
 }

@@ -9,12 +9,11 @@ import (
 	"sync"
 	"testing"
 
-	"go.uber.org/goleak"
-
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 func serve(t testing.TB, handler http.HandlerFunc) string {
 	server := httptest.NewServer(handler)

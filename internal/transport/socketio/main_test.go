@@ -13,16 +13,13 @@ import (
 
 	"github.com/gofiber/fiber/v2"
 	"github.com/gorilla/websocket"
-	"go.uber.org/goleak"
 
 	"github.com/dragoman/dragoman/internal/base/jsonscan"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/internal/transport/web"
 )
 
-func TestMain(m *testing.M) {
-	// fasthttp starts its clock for the Date header once, for the life of the process.
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"))
-}
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 const (
 	overPolling   = "?EIO=4&transport=polling"

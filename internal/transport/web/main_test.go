@@ -17,9 +17,9 @@ import (
 	"time"
 
 	"github.com/gofiber/fiber/v2"
-	"go.uber.org/goleak"
 
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/internal/transport/web"
 	"github.com/dragoman/dragoman/internal/transport/wire"
 )
@@ -27,10 +27,7 @@ import (
 // patience only bounds a test that is failing.
 const patience = 30 * time.Second
 
-func TestMain(m *testing.M) {
-	// fasthttp refreshes the Date header for as long as the process lives.
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"))
-}
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 func must[T any](v T, err error) T {
 	if err != nil {

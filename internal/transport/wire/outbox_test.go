@@ -13,12 +13,11 @@ import (
 	"testing/synctest"
 	"time"
 
-	"go.uber.org/goleak"
-
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 func frame(s string) *event.Frame { return &event.Frame{Data: []byte(s)} }
 

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
-	"go.uber.org/goleak"
 
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/store/internal/bus"
 	"github.com/dragoman/dragoman/store/internal/storetest"
 )
@@ -22,7 +22,7 @@ const (
 	hang        = storetest.Hang
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 var (
 	testContext  = storetest.Context

@@ -6,8 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"go.uber.org/goleak"
-
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/internal/testkit/pgtest"
 	"github.com/dragoman/dragoman/store/internal/backend"
 	"github.com/dragoman/dragoman/store/internal/storetest"
@@ -15,7 +14,7 @@ import (
 
 const testBeat = 50 * time.Millisecond
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 var (
 	testContext = storetest.Context
