@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -14,10 +15,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/dragoman/dragoman/bench/internal/agent"
 	"github.com/dragoman/dragoman/bench/internal/load"
 	"github.com/dragoman/dragoman/bench/internal/peer"
 	"github.com/dragoman/dragoman/bench/internal/report"
+	"github.com/dragoman/dragoman/bench/internal/word"
+	"github.com/dragoman/dragoman/internal/sim/wireagent"
 )
 
 //go:embed copilotkit/package.json copilotkit/server.mjs
@@ -48,7 +50,8 @@ type bench struct {
 	began    time.Time
 	scenario string // the one under way
 	dir      string // temporary
-	agent    *agent.Agent
+	agent    *http.Server
+	speaker  word.Speaker
 	lateness load.Histogram // of the agent's writes
 	script   string         // CopilotKit's, once installed
 	// main is the pair of the scenarios that take only one: the slowest when paced, if that was measured.
@@ -90,7 +93,8 @@ func (b *bench) compare(ctx context.Context) (err error) {
 	if err := b.prepare(ctx); err != nil {
 		return err
 	}
-	if b.agent, err = agent.Start("127.0.0.1:0", b.lateness.Record); err != nil {
+	b.speaker.Late = b.lateness.Record
+	if b.agent, err = wireagent.Serve("127.0.0.1:0", wireagent.New(b.speaker.Answer)); err != nil {
 		return err
 	}
 	defer b.agent.Close()

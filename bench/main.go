@@ -9,12 +9,12 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
-	"time"
 
 	"github.com/spf13/pflag"
 
-	"github.com/dragoman/dragoman/bench/internal/agent"
+	"github.com/dragoman/dragoman/bench/internal/word"
 	"github.com/dragoman/dragoman/internal/sim/client"
+	"github.com/dragoman/dragoman/internal/sim/wireagent"
 )
 
 // usageError is a wrong command line: exit code 2.
@@ -79,11 +79,11 @@ func serveAgent(ctx context.Context, args []string) error {
 	if err := checkWord("--dialect", *dialect, dialects); err != nil {
 		return err
 	}
-	a, err := agent.Start(*listen, func(time.Duration) {})
+	a, err := wireagent.Serve(*listen, wireagent.New(new(word.Speaker).Answer))
 	if err != nil {
 		return err
 	}
-	fmt.Printf("Put it behind the proxy with: --upstream %s\n", upstreamFlag(*dialect, a.Address))
+	fmt.Printf("Put it behind the proxy with: --upstream %s\n", upstreamFlag(*dialect, a.Addr))
 	<-ctx.Done()
 	return a.Close()
 }

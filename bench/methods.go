@@ -53,7 +53,7 @@ func (r *rig) mallocs(ctx context.Context) (float64, error) {
 	return values[0], nil
 }
 
-// held is a load whose runs wait at a gate after their lead, so that connecting is not measured.
+// held is a load whose runs wait at a barrier after their lead, so that connecting is not measured.
 type held struct {
 	*load.Load
 	prompt  string
@@ -62,7 +62,7 @@ type held struct {
 
 func (b *bench) hold(ctx context.Context, plan word.Plan) *held {
 	h := &held{}
-	plan.Gate, h.release = b.agent.Gate()
+	plan.Barrier, h.release = b.speaker.Barrier()
 	h.Load, h.prompt = load.New(ctx, plan), plan.Prompt()
 	return h
 }

@@ -84,14 +84,14 @@ func (b *bench) setUp(ctx context.Context, r *rig) (err error) {
 	}
 	switch r.subject.kind {
 	case direct:
-		r.client = client.New(client.Options{URL: "http://" + b.agent.Address, Dialect: r.subject.pair.client})
+		r.client = client.New(client.Options{URL: "http://" + b.agent.Addr, Dialect: r.subject.pair.client})
 		return nil
 	case nginx:
-		return r.put(peer.Nginx(ctx, r.dir, b.agent.Address))
+		return r.put(peer.Nginx(ctx, r.dir, b.agent.Addr))
 	case relay:
-		return r.put(peer.Relay(ctx, r.dir, b.agent.Address))
+		return r.put(peer.Relay(ctx, r.dir, b.agent.Addr))
 	case copilotKit:
-		return r.put(peer.CopilotKit(ctx, r.dir, b.script, "http://"+b.agent.Address+client.AGUIPath))
+		return r.put(peer.CopilotKit(ctx, r.dir, b.script, "http://"+b.agent.Addr+client.AGUIPath))
 	case dragoman:
 		return b.addProxy(ctx, r, "")
 	}
@@ -114,7 +114,7 @@ func (b *bench) setUpCluster(ctx context.Context, r *rig) error {
 var inFileNames = strings.NewReplacer(", ", "-", " ", "-", ":", "-")
 
 func (b *bench) addProxy(ctx context.Context, r *rig, cluster string) error {
-	d := peer.Dragoman{Binary: b.binary, Upstream: upstreamFlag(r.subject.pair.agent, b.agent.Address), Cluster: cluster}
+	d := peer.Dragoman{Binary: b.binary, Upstream: upstreamFlag(r.subject.pair.agent, b.agent.Addr), Cluster: cluster}
 	if r.front != nil {
 		r.label += "-second"
 	}

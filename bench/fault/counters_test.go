@@ -127,8 +127,8 @@ func TestAScheduleIsSeededAndKeepsAQuorum(t *testing.T) {
 		if !reflect.DeepEqual(plan, newSchedule(o)) {
 			t.Fatalf("seed %d gives two schedules", seed)
 		}
-		for most, lane := range map[int][]step{1: plan.nodes, 2: plan.replicas} {
-			for _, s := range lane {
+		for most, steps := range map[int][]step{1: plan.nodes, 2: plan.replicas} {
+			for _, s := range steps {
 				if faults += len(s.victims); len(s.victims) > most {
 					t.Fatalf("seed %d strikes %v at once", seed, s.victims)
 				}

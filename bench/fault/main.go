@@ -112,7 +112,7 @@ func run(ctx context.Context, o options, dir string, progress io.Writer) (_ *rep
 		clients.Go(func() { user.chat(load, healed) })
 	}
 	talking.Wait()
-	if err = c.torment(ctx, newSchedule(o), agent); err != nil {
+	if err = c.injectFaults(ctx, newSchedule(o), agent); err != nil {
 		stopLoad()
 	}
 	sleep(load, o.atLeast-time.Since(found.began))

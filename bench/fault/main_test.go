@@ -9,15 +9,14 @@ import (
 	"testing"
 	"time"
 
-	"go.uber.org/goleak"
-
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/internal/testkit/pgtest"
 	"github.com/dragoman/dragoman/internal/testkit/slow"
 )
 
 func TestMain(m *testing.M) {
 	serveNATSIfAsked()
-	goleak.VerifyTestMain(m)
+	leaks.Main(m)
 }
 
 // Each kind of fault strikes each tier.

@@ -28,58 +28,58 @@ type step struct {
 	before, hold time.Duration
 }
 
-// schedule has a lane for each tier. They run side by side, so their faults overlap.
+// schedule has a list of steps for each tier. They run side by side, so their faults overlap.
 type schedule struct{ replicas, nodes, database []step }
 
 func newSchedule(o options) schedule {
 	random := rand.New(rand.NewPCG(o.seed, 0))
 	return schedule{
-		replicas: newLane(random, o.replicaFaults, size, size-1, o.pause),
-		nodes:    newLane(random, o.natsFaults, size, size/2, o.pause),
-		database: newLane(random, o.databaseFaults, 1, 1, o.pause),
+		replicas: newSteps(random, o.replicaFaults, size, size-1, o.pause),
+		nodes:    newSteps(random, o.natsFaults, size, size/2, o.pause),
+		database: newSteps(random, o.databaseFaults, 1, 1, o.pause),
 	}
 }
 
-// newLane deals the kinds in rounds, so that three steps have them all.
-func newLane(random *rand.Rand, faults, among, atOnce int, longest time.Duration) (lane []step) {
+// newSteps deals the kinds in rounds, so that three steps have them all.
+func newSteps(random *rand.Rand, faults, among, atOnce int, longest time.Duration) (steps []step) {
 	between := func(least, most time.Duration) time.Duration {
 		return least + time.Duration(random.Int64N(int64(most-least)+1))
 	}
 	kinds := []string{kill, pause, stop}
 	for faults > 0 {
-		round := len(lane) % len(kinds)
+		round := len(steps) % len(kinds)
 		if round == 0 {
 			random.Shuffle(len(kinds), func(i, j int) { kinds[i], kinds[j] = kinds[j], kinds[i] })
 		}
 		victims := 1
-		if len(lane) >= len(kinds) && random.IntN(4) == 0 {
+		if len(steps) >= len(kinds) && random.IntN(4) == 0 {
 			victims = min(atOnce, faults)
 		}
 		s := step{kinds[round], random.Perm(among)[:victims], between(longest/5, longest/2), between(0, longest/3)}
 		if s.kind == pause {
 			s.hold = between(longest/3, longest)
 		}
-		lane, faults = append(lane, s), faults-victims
+		steps, faults = append(steps, s), faults-victims
 	}
-	return lane
+	return steps
 }
 
-func (c *cluster) torment(ctx context.Context, plan schedule, agent *agent) error {
+func (c *cluster) injectFaults(ctx context.Context, plan schedule, agent *agent) error {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	follow := func(lane []step, tier string, all []*process) {
-		for _, s := range lane {
+	follow := func(steps []step, tier string, all []*process) {
+		for _, s := range steps {
 			if err := c.apply(ctx, s, tier, all, agent); err != nil {
 				cancel(err)
 				return
 			}
 		}
 	}
-	var lanes sync.WaitGroup
-	lanes.Go(func() { follow(plan.replicas, replicaTier, c.replicas) })
-	lanes.Go(func() { follow(plan.nodes, natsTier, c.nodes) })
-	lanes.Go(func() { follow(plan.database, databaseTier, c.database) })
-	lanes.Wait()
+	var tiers sync.WaitGroup
+	tiers.Go(func() { follow(plan.replicas, replicaTier, c.replicas) })
+	tiers.Go(func() { follow(plan.nodes, natsTier, c.nodes) })
+	tiers.Go(func() { follow(plan.database, databaseTier, c.database) })
+	tiers.Wait()
 	return context.Cause(ctx)
 }
 

@@ -4,26 +4,25 @@ import (
 	"context"
 	"strings"
 	"testing"
-	"time"
 
-	"go.uber.org/goleak"
-
-	"github.com/dragoman/dragoman/bench/internal/agent"
 	"github.com/dragoman/dragoman/bench/internal/word"
 	"github.com/dragoman/dragoman/internal/sim/client"
+	"github.com/dragoman/dragoman/internal/sim/wireagent"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { leaks.Main(m) }
 
-func connect(t *testing.T, o client.Options) (*agent.Agent, *client.Client) {
-	a, err := agent.Start("127.0.0.1:0", func(time.Duration) {})
+func connect(t *testing.T, o client.Options) (*word.Speaker, *client.Client) {
+	speaker := new(word.Speaker)
+	a, err := wireagent.Serve("127.0.0.1:0", wireagent.New(speaker.Answer))
 	if err != nil {
 		t.Fatal(err)
 	}
-	o.URL = "http://" + a.Address
+	o.URL = "http://" + a.Addr
 	c := client.New(o)
 	t.Cleanup(func() { c.Close(); _ = a.Close() })
-	return a, c
+	return speaker, c
 }
 
 func TestEachClientGetsTheLeadAndThenTheRest(t *testing.T) {
@@ -34,13 +33,13 @@ func TestEachClientGetsTheLeadAndThenTheRest(t *testing.T) {
 	} {
 		t.Run(o.Dialect+" "+o.Transport, func(t *testing.T) {
 			a, c := connect(t, o)
-			gate, release := a.Gate()
-			plan := word.Plan{Words: 10, Lead: 2, Gate: gate}
+			barrier, release := a.Barrier()
+			plan := word.Plan{Words: 10, Lead: 2, Barrier: barrier}
 			l := New(t.Context(), plan)
 			defer l.Close()
 			err := l.Add(3, func(ctx context.Context) (*client.Stream, error) { return c.Start(ctx, "", plan.Prompt()) })
 			if err != nil || l.Words.Load() != 6 {
-				t.Fatalf("%d words before the gate, %v", l.Words.Load(), err)
+				t.Fatalf("%d words before the barrier, %v", l.Words.Load(), err)
 			}
 			release()
 			if err := l.Wait(); err != nil || l.Words.Load() != 30 {

@@ -11,25 +11,25 @@ import (
 
 // Plan orders one answer. It travels as the prompt, so it passes through any proxy.
 type Plan struct {
-	Words int           // in all
-	Lead  int           // how many of them go out at once, before the gate
-	Gate  int           // the agent's gate at which the rest wait; 0 for none
-	Every time.Duration // between the rest; 0 is flat out
+	Words   int           // in all
+	Lead    int           // how many of them go out at once, before the barrier
+	Barrier int           // the [Speaker.Barrier] at which the rest wait; 0 for none
+	Every   time.Duration // between the rest; 0 is flat out
 }
 
 const (
 	planStart  = "bench plan "
-	planFormat = planStart + "words %d lead %d gate %d every %d ns"
+	planFormat = planStart + "words %d lead %d barrier %d every %d ns"
 )
 
 // Prompt is the plan as a user's message.
-func (p Plan) Prompt() string { return fmt.Sprintf(planFormat, p.Words, p.Lead, p.Gate, p.Every) }
+func (p Plan) Prompt() string { return fmt.Sprintf(planFormat, p.Words, p.Lead, p.Barrier, p.Every) }
 
 // FindPlan reads the last plan in a request, since earlier ones are history. Without one it orders a short answer.
 func FindPlan(body []byte) Plan {
 	var p Plan
 	if at := bytes.LastIndex(body, []byte(planStart)); at >= 0 {
-		if _, err := fmt.Fscanf(bytes.NewReader(body[at:]), planFormat, &p.Words, &p.Lead, &p.Gate, &p.Every); err == nil {
+		if _, err := fmt.Fscanf(bytes.NewReader(body[at:]), planFormat, &p.Words, &p.Lead, &p.Barrier, &p.Every); err == nil {
 			return p
 		}
 	}

@@ -53,7 +53,7 @@ func TestCheckerTakesWordsCutAnywhereAndTellsTheirAge(t *testing.T) {
 }
 
 func TestTheLastPlanCounts(t *testing.T) {
-	want := Plan{Words: 7, Lead: 2, Gate: 3, Every: time.Millisecond}
+	want := Plan{Words: 7, Lead: 2, Barrier: 3, Every: time.Millisecond}
 	if got := FindPlan([]byte(`["` + Plan{Words: 1}.Prompt() + `","` + want.Prompt() + `"]`)); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}

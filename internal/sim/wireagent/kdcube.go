@@ -1,4 +1,4 @@
-package agent
+package wireagent
 
 import (
 	"bytes"
@@ -50,7 +50,7 @@ func (a *Agent) kdcubeChat(w http.ResponseWriter, r *http.Request) {
 	turns, _ := peer.(chan turn)
 	select {
 	case turns <- t:
-		reply(w, http.StatusOK, kdcubeAck, t.session, t.id)
+		reply(w, http.StatusOK, kdcubeAck, t.session, t.Run)
 	default:
 		reply(w, http.StatusConflict, `{"detail":"that stream is not open, or is busy"}`)
 	}
@@ -60,10 +60,10 @@ func (a *Agent) kdcubeTurn(o *output, t turn) {
 	var rest []byte
 	emit := func(now time.Time, route, kind, step, status, format string, args ...any) {
 		rest = fmt.Appendf(rest[:0], format, args...)
-		o.emit(uuid.NewString(), route, envelope, kind, timestamp(now), now.UnixMilli(), t.session, t.id, step, status, rest)
+		o.emit(uuid.NewString(), route, envelope, kind, timestamp(now), now.UnixMilli(), t.session, t.Run, step, status, rest)
 	}
-	emit(time.Now(), "chat_start", "chat.start", "turn", "started", `"data":{"message":"%s"}`, t.plan.Prompt())
-	answer := a.play(o, t.plan, func(index int, text []byte, now time.Time) {
+	emit(time.Now(), "chat_start", "chat.start", "turn", "started", `"data":{"message":"%s"}`, t.Prompt)
+	answer, _ := o.play(t.Answer, func(index int, text []byte, now time.Time) {
 		emit(now, "chat_delta", "chat.delta", "stream", "running",
 			`"data":{},"delta":{"text":"%s","marker":"answer","index":%d,"completed":false}`, text, index)
 	})
@@ -94,7 +94,7 @@ func (a *Agent) kdcubeSocket(w http.ResponseWriter, r *http.Request) {
 			o.err = write(`40{"sid":"%s"}`, a.newID(""))
 		} else if head, body, isChat := bytes.Cut(message, []byte(`["chat_message"`)); isChat {
 			t := a.newTurn(body, "turn_", `"conversation_id"`)
-			o.err = write("43%s["+kdcubeAck+"]", bytes.TrimPrefix(head, []byte("42")), t.session, t.id)
+			o.err = write("43%s["+kdcubeAck+"]", bytes.TrimPrefix(head, []byte("42")), t.session, t.Run)
 			a.kdcubeTurn(o, t)
 		}
 	}

@@ -1,4 +1,4 @@
-package agent
+package wireagent
 
 import (
 	"net/http"
@@ -15,8 +15,8 @@ import (
 func (a *Agent) koderRoutes(mux *http.ServeMux) {
 	mux.HandleFunc("POST /v1/agent/runs", func(w http.ResponseWriter, r *http.Request) {
 		t := a.newTurn(readBody(r), "run_", `"session_id"`)
-		a.turns.Store(t.id, t)
-		reply(w, http.StatusCreated, `{"run_id":"%s","session_id":"%s"}`, t.id, t.session)
+		a.turns.Store(t.Run, t)
+		reply(w, http.StatusCreated, `{"run_id":"%s","session_id":"%s"}`, t.Run, t.session)
 	})
 	mux.HandleFunc("GET /v1/agent/runs/{id}/stream", func(w http.ResponseWriter, r *http.Request) {
 		switch t, found := a.claim(r.PathValue("id")); {
@@ -25,20 +25,21 @@ func (a *Agent) koderRoutes(mux *http.ServeMux) {
 		case websocket.IsWebSocketUpgrade(r):
 			a.koderSocket(w, r, t)
 		default:
-			a.koderTurn(openSSE(w, r), t)
+			a.koderTurn(openSSE(w, r).resume(r.Header.Get("Last-Event-ID")), t)
 		}
 	})
 }
 
 func (a *Agent) koderTurn(o *output, t turn) {
-	seq := 0
 	emit := func(now time.Time, kind, key string, value []byte) {
-		seq++
-		o.emit(strconv.Itoa(seq), "", `{"id":"evt_01HZ7K4P%018d","ts":"%s","type":"%s","run_id":"%s","child_id":null,"seq":%d,"payload":{"%s":"%s"}}`,
-			seq, timestamp(now), kind, t.id, seq, key, value)
+		if !o.next() {
+			return
+		}
+		o.emit(strconv.Itoa(o.seq), "", `{"id":"evt_01HZ7K4P%018d","ts":"%s","type":"%s","run_id":"%s","child_id":null,"seq":%d,"payload":{"%s":"%s"}}`,
+			o.seq, timestamp(now), kind, t.Run, o.seq, key, value)
 	}
 	emit(time.Now(), "run.lifecycle", "state", []byte("running"))
-	a.play(o, t.plan, func(_ int, text []byte, now time.Time) { emit(now, "text.delta", "text", text) })
+	o.play(t.Answer, func(_ int, text []byte, now time.Time) { emit(now, "text.delta", "text", text) })
 	emit(time.Now(), "run.lifecycle", "state", []byte("done"))
 }
 

@@ -1,4 +1,4 @@
-package agent
+package wireagent
 
 import (
 	"net/http"
@@ -6,7 +6,6 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/dragoman/dragoman/bench/internal/word"
 	"github.com/dragoman/dragoman/internal/sim/client"
 )
 
@@ -16,7 +15,7 @@ func (a *Agent) agui(w http.ResponseWriter, r *http.Request) {
 	o := openSSE(w, r)
 	o.emit("", "", `{"type":"RUN_STARTED","threadId":"%s","runId":"%s"}`, thread, run)
 	o.emit("", "", `{"type":"TEXT_MESSAGE_START","messageId":"%s","role":"assistant"}`, message)
-	a.play(o, word.FindPlan(body), func(_ int, text []byte, _ time.Time) {
+	o.play(a.script(body), func(_ int, text []byte, _ time.Time) {
 		o.emit("", "", `{"type":"TEXT_MESSAGE_CONTENT","messageId":"%s","delta":"%s"}`, message, text)
 	})
 	o.emit("", "", `{"type":"TEXT_MESSAGE_END","messageId":"%s"}`, message)

@@ -1,6 +1,7 @@
-package agent
+package wireagent
 
 import (
+	"fmt"
 	"net/http"
 	"strconv"
 	"time"
@@ -14,8 +15,8 @@ func (a *Agent) hermesRoutes(mux *http.ServeMux) {
 	mux.HandleFunc("GET /api/session", func(w http.ResponseWriter, r *http.Request) { session(w, r.FormValue("session_id")) })
 	mux.HandleFunc("POST /api/chat/start", func(w http.ResponseWriter, r *http.Request) {
 		t := a.newTurn(readBody(r), "5f3a9c", `"session_id"`)
-		a.turns.Store(t.id, t)
-		reply(w, http.StatusOK, `{"stream_id":"%s","session_id":"%s"}`, t.id, t.session)
+		a.turns.Store(t.Run, t)
+		reply(w, http.StatusOK, `{"stream_id":"%s","session_id":"%s"}`, t.Run, t.session)
 	})
 	mux.HandleFunc("GET /api/chat/stream", a.hermesStream)
 }
@@ -26,11 +27,20 @@ func (a *Agent) hermesStream(w http.ResponseWriter, r *http.Request) {
 		reply(w, http.StatusNotFound, `{"error":"stream not found"}`)
 		return
 	}
-	o, seq := openSSE(w, r), 0
-	next := func() string { seq++; return t.id + ":" + strconv.Itoa(seq) }
-	answer := a.play(o, t.plan, func(_ int, text []byte, _ time.Time) { o.emit(next(), "token", `{"text": "%s"}`, text) })
-	o.emit(next(), "done", `{"session": {"session_id": "%s", "messages": [{"role": "user", "content": "%s"}, `+
-		`{"role": "assistant", "content": "%s"}]}, "usage": {"input_tokens": 12, "output_tokens": %d}}`,
-		t.session, t.plan.Prompt(), answer, t.plan.Words)
-	o.emit(next(), "stream_end", `{"session_id": "%s"}`, t.session)
+	o := openSSE(w, r).resume(r.FormValue("after_seq"))
+	id := func() string { return t.Run + ":" + strconv.Itoa(o.seq) }
+	final, count := o.play(t.Answer, func(_ int, text []byte, _ time.Time) {
+		if o.next() {
+			o.emit(id(), "token", `{"text": "%s"}`, text)
+		}
+	})
+	var messages []byte
+	if final != nil {
+		messages = fmt.Appendf(nil, `{"role": "user", "content": "%s"}, {"role": "assistant", "content": "%s"}`, t.Prompt, final)
+	}
+	if o.next() {
+		o.emit(id(), "done", `{"session": {"session_id": "%s", "messages": [%s]}, "usage": {"input_tokens": 12, "output_tokens": %d}}`, t.session, messages, count)
+	}
+	o.next()
+	o.emit(id(), "stream_end", `{"session_id": "%s"}`, t.session)
 }
