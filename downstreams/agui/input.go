@@ -29,11 +29,7 @@ type input struct {
 // ownMembers are not passed on: the proxy reads them, or they name its own runs.
 var ownMembers = []string{"threadId", "runId", "parentRunId", "protocolVersion", "messages", "resume", "state", "message", "system_type"}
 
-func readInput(host *downstreams.Host, c *downstreams.Call) (*input, error) {
-	body, err := c.Body()
-	if err != nil {
-		return nil, err
-	}
+func readInput(host *downstreams.Host, body []byte) (*input, error) {
 	in := new(input)
 	if err := host.Decode(body, in); err != nil {
 		return nil, err
@@ -41,10 +37,15 @@ func readInput(host *downstreams.Host, c *downstreams.Call) (*input, error) {
 	if in.Messages == nil && in.Message == "" && len(in.Resume) == 0 && in.Run == "" {
 		return nil, downstreams.Invalid(`the body needs "messages" (AG-UI) or "message" (KAP)`)
 	}
-	if in.body = translators.Cleaned([]byte(strings.TrimSpace(strings.TrimPrefix(string(body), "\ufeff")))); in.body == nil {
+	if in.body = cleaned(body); in.body == nil {
 		return nil, downstreams.Invalid("%v", translators.ErrDepth)
 	}
 	return in, nil
+}
+
+// cleaned returns a body that has been decoded as clean JSON, or nil if it is too deep.
+func cleaned(body []byte) []byte {
+	return translators.Cleaned([]byte(strings.TrimSpace(strings.TrimPrefix(string(body), "\ufeff"))))
 }
 
 func (in *input) isLegacy() bool { return translators.IsNull(in.Version) }
@@ -58,7 +59,7 @@ func (in *input) state() []byte {
 
 func (in *input) request() (core.Request, error) {
 	request := core.Request{
-		Session: in.Thread, Run: in.Run, Dialect: dialect, Attached: true, Extra: in.extra(),
+		Session: in.Thread, Run: in.Run, Dialect: dialect, Extra: in.extra(),
 		Agent: cmp.Or(in.System, stringIn(in.body, "forwardedProps", "agent")), State: in.state(),
 	}
 	for _, tool := range translators.Items(translators.Get(in.body, "tools")) {

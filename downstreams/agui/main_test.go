@@ -25,13 +25,13 @@ func TestMain(m *testing.M) {
 }
 
 type client struct {
-	t     *testing.T
+	t     testing.TB
 	url   string
 	agent *scripted.Agent
 }
 
 // serve puts a proxy before a script that passes for an agent of a dialect. cfg may be nil.
-func serve(t *testing.T, cfg *config.Config, dialect string, script scripted.Script) client {
+func serve(t testing.TB, cfg *config.Config, dialect string, script scripted.Script) client {
 	agent := scripted.New(script)
 	agent.Has.FileURLs = false
 	route := agent.Route("agent")

@@ -85,7 +85,7 @@ func (x *exchange) reply(request core.Request) (answered bool, err error) {
 	if len(request.Messages) > 0 {
 		last = request.Messages[len(request.Messages)-1]
 	}
-	if spoken := last.Role == event.RoleUser && last.Text != "" && len(last.Files) == 0; payload == nil && !spoken {
+	if spoken := last.Role == event.RoleUser && (last.Text != "" || len(last.Files) > 0); payload == nil && !spoken {
 		return false, nil
 	}
 	waiting, err := x.c.Waiting(x.input.Thread)
@@ -96,6 +96,9 @@ func (x *exchange) reply(request core.Request) (answered bool, err error) {
 		if edited, err := x.edit(request, last.ID); edited || err != nil {
 			return true, err
 		}
+	}
+	if payload == nil && len(last.Files) > 0 {
+		return true, &core.Error{Code: core.CodeBusy, Message: "the agent waits for an answer, which cannot have attachments", Run: waiting.Run}
 	}
 	answers := make([]core.Answer, len(waiting.Shown))
 	for i, prompt := range waiting.Shown {

@@ -1,5 +1,6 @@
-// Package agui serves AG-UI clients, and KAP's, on the one route that they call.
-// A POST starts a run, reattaches to one, or answers its questions.
+// Package agui serves AG-UI clients, and KAP's, on the one route that they call:
+// a POST starts a run, reattaches to one, or answers its questions. It also
+// serves the routes of CopilotKit's runtime, whose runs are the same exchange.
 package agui
 
 import (
@@ -12,12 +13,23 @@ import (
 
 const dialect = "agui"
 
-// Mount adds the route.
+// Mount adds the routes.
 func Mount(host *downstreams.Host) {
 	host.Add(downstreams.API{Name: dialect, Routes: []downstreams.Route{{
 		Method: http.MethodPost, Path: "/chat/agui/stream", Summary: "Start a run, reattach to one or answer its interrupts", Streams: true,
-		Handle: func(c *downstreams.Call) error { return (&exchange{host: host, c: c}).serve() },
+		Handle: func(c *downstreams.Call) error {
+			body, err := c.Body()
+			if err != nil {
+				return err
+			}
+			in, err := readInput(host, body)
+			if err != nil {
+				return err
+			}
+			return (&exchange{host: host, c: c, input: in}).serve()
+		},
 	}}})
+	mountCopilotKit(host)
 }
 
 // exchange is one POST.
@@ -25,12 +37,21 @@ type exchange struct {
 	host  *downstreams.Host
 	c     *downstreams.Call
 	input *input
+	options
 }
 
-func (x *exchange) serve() (err error) {
-	if x.input, err = readInput(x.host, x.c); err != nil {
-		return err
-	}
+// options are what CopilotKit's runs differ in.
+type options struct {
+	// upstream, if set, is the agent that the route names.
+	upstream string
+	// detached lets a run go on when its client has left.
+	detached bool
+	// temporary deletes a thread that the run has created, once the response has ended.
+	temporary     bool
+	promptsAsText bool
+}
+
+func (x *exchange) serve() error {
 	if known, err := x.reattach(); known || err != nil {
 		return err
 	}
@@ -71,6 +92,7 @@ func (x *exchange) start() error {
 	if len(request.Messages) == 0 && (x.input.Messages == nil || !x.hasOwnAgent()) {
 		return downstreams.Invalid("there is no message for the agent")
 	}
+	request.Upstream, request.Attached = x.upstream, !x.detached
 	info, err := x.c.Start(request)
 	switch core.CodeOf(err) {
 	case core.CodeExists: // a retry has overtaken its original
@@ -85,7 +107,19 @@ func (x *exchange) start() error {
 	if err != nil {
 		return err
 	}
+	if x.temporary && info.NewSession {
+		x.deleteWhenDone(info)
+	}
 	return x.stream(info, 0)
+}
+
+func (x *exchange) deleteWhenDone(run core.RunInfo) {
+	host := x.host
+	x.c.OnDone(func() {
+		host.Go(func() {
+			_ = host.Engine.DeleteSession(host.Context(), run.Principal, run.Session) // retention gets what this misses
+		})
+	})
 }
 
 // hasOwnAgent reports whether an AG-UI agent is configured. Only such a one can run without a message.

@@ -13,12 +13,23 @@ import (
 )
 
 func (x *exchange) stream(info core.RunInfo, after int64) error {
-	table, client := x.host.Table(dialect, info), translator.Client{Legacy: x.input.isLegacy(), Alias: info.Alias}
-	view := core.View{
-		Encoder: func(run *event.Run) event.Encoder { return translator.NewEncoder(table, run, client) },
-		After:   after, Shaped: x.host.Shaped(dialect, x.c.Detail()), InOrder: true,
-	}
+	view := x.view(info, nil)
+	view.After = after
 	return x.c.Watch(info, view)
+}
+
+// view shows a run up to its first open prompts. answered has the ids of those that it passes.
+func (x *exchange) view(info core.RunInfo, answered []string) core.View {
+	table := x.host.Table(dialect, info)
+	client := translator.Client{Legacy: x.input.isLegacy(), Alias: info.Alias, PromptsAsText: x.promptsAsText}
+	return core.View{
+		Encoder: func(run *event.Run) event.Encoder {
+			encoder := translator.NewEncoder(table, run, client)
+			encoder.PassPrompts(answered)
+			return encoder
+		},
+		Shaped: x.host.Shaped(dialect, x.c.Detail()), InOrder: true,
+	}
 }
 
 // streamEnding answers with a run that is nothing but an ending, and that the core never sees.

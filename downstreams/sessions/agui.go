@@ -2,19 +2,30 @@ package sessions
 
 import (
 	"cmp"
-	"context"
 	"encoding/json"
 	"strings"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/downstreams"
 )
 
-// AGUIMessages returns a transcript as AG-UI's messages, each of which marshals
-// to JSON. The messages with which the live run began are the last.
-func AGUIMessages(ctx context.Context, engine *core.Engine, who core.Principal, transcript core.Transcript) ([]any, error) {
-	entries, err := load(ctx, engine, who, transcript)
-	return inAGUI(entries), err
+// AGUIMessages returns a transcript as AG-UI's messages, each in JSON, for the response to a call.
+// The messages with which the live run began are the last. inline bounds the bytes of the attachments in them.
+func AGUIMessages(c *downstreams.Call, engine *core.Engine, transcript core.Transcript, inline int) ([][]byte, error) {
+	entries, err := load(c, engine, transcript, inline)
+	if err != nil {
+		return nil, err
+	}
+	var all [][]byte
+	for _, message := range inAGUI(entries) {
+		data, err := json.Marshal(message)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, data)
+	}
+	return all, nil
 }
 
 type aguiMessage struct {

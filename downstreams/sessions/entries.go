@@ -2,12 +2,12 @@ package sessions
 
 import (
 	"cmp"
-	"context"
 	"net/url"
 	"slices"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/downstreams"
 )
 
 // entry is a message with the results of its calls. Each of its files has a URL.
@@ -30,7 +30,7 @@ const inlineBytes = 16 << 20
 const responseCopies = 4
 
 // sizeOf is about the bytes of text and inline files that a transcript comes to.
-func sizeOf(transcript core.Transcript) int {
+func sizeOf(transcript core.Transcript, inline int) int {
 	var text, files int
 	for _, messages := range [][]event.Message{transcript.Messages, transcript.Input} {
 		for _, m := range messages {
@@ -40,13 +40,15 @@ func sizeOf(transcript core.Transcript) int {
 			}
 		}
 	}
-	return text + min(files, inlineBytes)
+	return text + min(files, inline)
 }
 
-// load returns a conversation with the messages that its live run began with.
-func load(ctx context.Context, engine *core.Engine, who core.Principal, transcript core.Transcript) ([]entry, error) {
+// load returns a conversation with the messages that its live run began with. The latest files that fit the room are inline.
+func load(c *downstreams.Call, engine *core.Engine, transcript core.Transcript, room int) ([]entry, error) {
+	if err := c.Reserve(responseCopies * sizeOf(transcript, room)); err != nil {
+		return nil, err
+	}
 	entries := paired(slices.Concat(transcript.Messages, transcript.Input))
-	room := inlineBytes
 	for i := len(entries) - 1; i >= 0; i-- {
 		files := slices.Clone(entries[i].Files)
 		for j, file := range files {
@@ -55,7 +57,7 @@ func load(ctx context.Context, engine *core.Engine, who core.Principal, transcri
 			}
 			files[j].URL = "/v1/sessions/" + url.PathEscape(transcript.ID) + "/files/" + url.PathEscape(file.ID)
 			if file.Size <= room {
-				stored, err := engine.Conversation(who, transcript.ID).File(ctx, file.ID)
+				stored, err := engine.Conversation(c.Who.Principal, transcript.ID).File(c.Context(), file.ID)
 				if err != nil {
 					return nil, err
 				}

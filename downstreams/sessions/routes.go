@@ -116,10 +116,7 @@ func (r routes) messages(c *downstreams.Call) error {
 	if err != nil {
 		return err
 	}
-	if err := c.Reserve(responseCopies * sizeOf(transcript)); err != nil {
-		return err
-	}
-	entries, err := load(c.Context(), r.Engine, c.Who.Principal, transcript)
+	entries, err := load(c, r.Engine, transcript, inlineBytes)
 	if err != nil {
 		return err
 	}

@@ -15,6 +15,8 @@ type Client struct {
 	Legacy bool
 	// Alias is the runId of the response after an interrupt. It is minted if empty.
 	Alias string
+	// PromptsAsText is for a page that draws no interrupts. It reads each prompt in a response that ends normally.
+	PromptsAsText bool
 }
 
 // Encoder writes one run, as one response and one more after each interrupt.
@@ -39,6 +41,7 @@ type Encoder struct {
 	calls     map[string]*openCall
 	artifacts map[string][]byte
 	used      memory
+	catchUp   catchUp
 	minted    int
 }
 
@@ -65,7 +68,7 @@ func (c *Encoder) Encode(e *event.Event, emit func(*event.Frame)) (closes bool) 
 		c.begin(e)
 	}
 	c.dispatch(e)
-	return !c.open
+	return !c.open && !c.catchUp.passes(e)
 }
 
 func (c *Encoder) dispatch(e *event.Event) {
@@ -118,6 +121,7 @@ func (c *Encoder) within(l *lane, e *event.Event) {
 		c.send(l, "", e, nil, nil)
 	case event.Answer:
 		c.settle(e)
+		c.repeatAnswer(e)
 		c.send(l, "", e, nil, nil)
 	default:
 		c.send(l, "", e, nil, nil)

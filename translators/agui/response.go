@@ -73,6 +73,10 @@ func (c *Encoder) ask(e *event.Event) {
 	if c.prompts = append(c.prompts, e.Clone()); e.Bool(event.FieldMore) {
 		return
 	}
+	if c.client.PromptsAsText {
+		c.askInText()
+		return
+	}
 	interrupts := make([][]byte, len(c.prompts))
 	for i, prompt := range c.prompts {
 		interrupts[i] = c.interrupt(prompt)
