@@ -2,15 +2,14 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
 import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { createServer, request } from 'node:http';
 import { tmpdir } from 'node:os';
-import { delimiter, join } from 'node:path';
+import { join } from 'node:path';
 import { after, before, test } from 'node:test';
 import { fileURLToPath } from 'node:url';
-import { chromium } from 'playwright-core';
 import { startAgent } from './lib/agent.mjs';
+import { launchChromium } from './lib/browser.mjs';
 import { startProxy } from './lib/proxy.mjs';
 
 const dialects = ['agui', 'hermes', 'kdcube', 'koder'];
@@ -46,9 +45,7 @@ function startWith(...mappings) {
 }
 
 before(async () => {
-  const executablePath = process.env.PATH.split(delimiter).map((dir) => join(dir, 'chromium')).find(existsSync);
-  assert.ok(executablePath, 'chromium is not in PATH');
-  browser = await chromium.launch({ executablePath, chromiumSandbox: process.getuid?.() !== 0 });
+  browser = await launchChromium();
   agent = await startAgent((call) => [...streams[call.body.q], [{}, 'bye']].forEach((frame) => call.send(...frame)));
   folder = await mkdtemp(join(tmpdir(), 'console-'));
   await writeFile(join(folder, 'acme.yaml'), table);

@@ -14,7 +14,7 @@ import (
 func scenarios() map[string]func(*actor) {
 	return map[string]func(*actor){
 		"chat": chat, "tools": tools, "approval": approval, "question": question, "children": children,
-		"artifacts": artifacts, "error": failure, "cut": cut, "slow": slow,
+		"artifacts": artifacts, "error": failure, "cut": cut, "slow": slow, "paint": paint,
 	}
 }
 
@@ -34,12 +34,24 @@ type Options struct {
 // Script plays a scenario for each turn.
 func Script(o Options) scripted.Script {
 	return func(stage *scripted.Stage) {
+		stage.Turn.Prompt = unquoted(stage.Turn.Prompt)
 		play := scenarios()[o.Name]
-		if play == nil {
+		if _, continues := pageResult(&stage.Turn); continues {
+			play = paint
+		} else if play == nil {
 			play = named(stage.Turn.Prompt)
 		}
 		play(&actor{Stage: stage, options: o})
 	}
+}
+
+// unquoted is the user's own message. After an edit or a change of agent, the earlier turns are quoted before it.
+func unquoted(prompt string) string {
+	const closing = "\n\n---\n\n"
+	if at := strings.LastIndex(prompt, closing); at >= 0 {
+		return prompt[at+len(closing):]
+	}
+	return prompt
 }
 
 func named(message string) func(*actor) {

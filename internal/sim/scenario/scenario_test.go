@@ -84,6 +84,7 @@ func TestEachScenarioShowsItsFeatureAndEndsOnce(t *testing.T) {
 		"error":     {event.Text, event.Error},
 		"cut":       {event.Text, event.Done},
 		"slow":      {event.Text, event.Done},
+		"paint":     {event.Text, event.Done},
 	}
 	for _, name := range Names() {
 		got := play(t, Script(Options{Pace: 1}), turn{message: "Show me: " + strings.ToUpper(name) + "!"})
@@ -123,6 +124,8 @@ func TestTheAnswerFollowsTheUser(t *testing.T) {
 		{Options{}, turn{message: "approval", answer: core.Reply("yes")}, "the cache is gone"},
 		{Options{}, turn{message: "approval", answer: core.Reply("no")}, "the cache stays"},
 		{Options{}, turn{message: "question", answer: core.Reply("Greek")}, "You chose “Greek”"},
+		{Options{}, turn{message: "paint"}, "offers no tool"},
+		{Options{}, turn{message: "user: approval\n\n---\n\nhi"}, "You said “hi”"},
 		{Options{Cut: func() string { return "[mark]" }}, turn{message: "cut"}, "[mark] If you"},
 	} {
 		if got := play(t, Script(c.options), c.user); !strings.Contains(got.text, c.want) {
