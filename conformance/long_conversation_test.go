@@ -7,8 +7,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/dragoman/dragoman/core"
-	"github.com/dragoman/dragoman/core/event"
 	simclient "github.com/dragoman/dragoman/internal/sim/client"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
 )
@@ -21,17 +19,18 @@ func BenchmarkLongConversation(b *testing.B) {
 		s.Text(text)
 		s.Done()
 	})
+	pages := map[string]*simclient.Client{}
+	for _, dialect := range []string{"kdcube", "hermes"} {
+		pages[dialect] = simclient.New(simclient.Options{URL: proxy.URL, Dialect: dialect, Token: "owner"})
+		defer pages[dialect].Close()
+	}
 	for _, turns := range []int{100, 1000} {
 		session := fmt.Sprint("turns-", turns)
-		request := core.Request{Principal: owner, Session: session, Prompt: text}
-		for range turns - 1 {
-			request.History = append(request.History, event.Message{Role: event.RoleUser, Text: text}, event.Message{Role: event.RoleAssistant, Text: text})
+		for range turns {
+			if _, _, err := pages["kdcube"].Turn(b.Context(), session, text); err != nil {
+				b.Fatal(err)
+			}
 		}
-		run, err := proxy.Host().Engine.Start(b.Context(), request)
-		if err != nil {
-			b.Fatal(err)
-		}
-		replySize(b, http.MethodGet, proxy.URL+"/api/chat/stream?stream_id="+run.ID)
 		for _, opening := range [][3]string{
 			{"hermes-page", http.MethodGet, "/api/session?msg_limit=30&session_id=" + session},
 			{"hermes-whole", http.MethodGet, "/api/session?session_id=" + session},
@@ -47,10 +46,8 @@ func BenchmarkLongConversation(b *testing.B) {
 		}
 		for _, dialect := range []string{"kdcube", "hermes"} {
 			b.Run("turn/"+dialect+"/"+session, func(b *testing.B) {
-				page := simclient.New(simclient.Options{URL: proxy.URL, Dialect: dialect, Token: "owner"})
-				defer page.Close()
 				for b.Loop() {
-					if _, _, err := page.Turn(b.Context(), session, text); err != nil {
+					if _, _, err := pages[dialect].Turn(b.Context(), session, text); err != nil {
 						b.Fatal(err)
 					}
 				}

@@ -39,12 +39,13 @@ async function servePage(t, proxy) {
   return `http://127.0.0.1:${server.address().port}`;
 }
 
+// play ends a turn only when the page shows its answer, so that each is seen live.
 function play(call, number) {
   const { content } = call.body.messages.at(-1);
   if (content === 'fail') return call.send({ type: 'RUN_ERROR', message: 'out of paper' });
   const drawing = { type: 'CUSTOM', name: 'dragoman.files', value: { items: [{ filename: 'drawn.png', hosted_uri: `data:image/png;base64,${pixel}` }] } };
-  const hang = () => once(call.response, 'close');
-  return aguiRun([aguiText(`m${number}`, `answer ${number} from ${call.path.slice(1)}`), { draw: drawing, hang }[content] ?? []])(call);
+  const seen = new Promise((resolve) => (call.finish = resolve));
+  return aguiRun([aguiText(`m${number}`, `answer ${number} from ${call.path.slice(1)}`), content === 'draw' ? drawing : [], () => seen])(call);
 }
 
 test('the Hermes web page', { skip: !checkout && 'HERMES_WEBUI is not set', timeout: 600_000 }, async (t) => {
@@ -68,6 +69,7 @@ test('the Hermes web page', { skip: !checkout && 'HERMES_WEBUI is not set', time
     const number = agent.requests.length + 1;
     await act();
     await shown(`answer ${number} from`).waitFor();
+    agent.requests.at(-1).finish();
     await settled();
   };
   const send = async (text) => (await page.fill('#msg', text), page.locator('#btnSend').dispatchEvent('click'));
@@ -135,8 +137,9 @@ test('the Hermes web page', { skip: !checkout && 'HERMES_WEBUI is not set', time
     await toast('no projects');
   });
   await t.test('stops, clears and deletes', async () => {
-    await send('hang'), await row('Kept').and(page.locator('.streaming')).waitFor();
-    await shown(`answer ${agent.requests.length} from`).waitFor();
+    const number = agent.requests.length + 1;
+    await send('hang'), await shown(`answer ${number} from`).waitFor();
+    await row('Kept').and(page.locator('.streaming')).waitFor();
     await menu('Kept', 'Stop'), await page.waitForFunction('!S.busy');
     await page.locator('#btnClearConvModal').dispatchEvent('click'), await page.click('#appDialogConfirm');
     await toast('cleared');

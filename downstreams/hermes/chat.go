@@ -54,6 +54,9 @@ func (r *routes) begin(c *downstreams.Call, body turn, request core.Request) (st
 	request.Session, request.Run, request.Dialect = body.Session, mint(streamIDSize), translator.Name
 	request.Agent = agentOf(body.Model)
 	run, err := c.Start(request)
+	if err == nil {
+		r.unread.add(run)
+	}
 	return startReply{run.ID, run.Session, seconds(run.Created), run.ID, cmp.Or(request.Agent, s.Agent, run.Upstream)}, err
 }
 

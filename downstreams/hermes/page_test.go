@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
@@ -205,4 +206,19 @@ func TestALongConversationIsReadInPages(t *testing.T) {
 	if got := c.downloads("/api/file/raw?path=a.png&session_id=" + s)[2]; got != "drawn" {
 		t.Errorf("the file holds %q", got)
 	}
+}
+
+func TestThePagesListWaitsForAQuickTurnToBeRead(t *testing.T) {
+	c := serve(t, server.Options{})
+	s := c.session()
+	began := time.Now()
+	run := c.start(s, "fail")
+	for c.want(200, "/api/sessions", "").at("sessions.0.is_streaming") != "false" { // apps are told at once
+		time.Sleep(time.Millisecond)
+	}
+	if got := c.want(200, "/api/sessions?sidebar_source=webui", "").at("sessions.0.active_stream_id"); got != run && time.Since(began) < unreadFor {
+		t.Errorf("the active stream is %q, want %s", got, run)
+	}
+	c.watch(run).rest()
+	c.want(200, "/api/sessions?sidebar_source=webui", "", "sessions.0.is_streaming=false")
 }

@@ -156,7 +156,7 @@ func (r *routes) answer(c *downstreams.Call, session string, kind promptKind, an
 	if !slices.ContainsFunc(w.prompts, func(p *event.Event) bool { return p.Is(event.FieldID, answer.Prompt) }) {
 		return mismatched, nil
 	}
-	if _, err = r.Host.Answer(c.Context(), c.Who, w.run, "", answer); core.CodeOf(err) == core.CodeNoQuestion {
+	if _, err = r.Answer(c.Context(), c.Who, w.run, "", answer); core.CodeOf(err) == core.CodeNoQuestion {
 		return stale, nil
 	}
 	return taken, err

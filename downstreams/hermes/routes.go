@@ -12,13 +12,16 @@ import (
 	translator "github.com/dragoman/dragoman/translators/hermes"
 )
 
-type routes struct{ *downstreams.Host }
+type routes struct {
+	*downstreams.Host
+	unread unreadRuns
+}
 
 type handler = func(*downstreams.Call) error
 
 // Mount adds the routes.
 func Mount(host *downstreams.Host) {
-	r := &routes{host}
+	r := &routes{host, newUnreadRuns()}
 	api := downstreams.API{
 		Name: translator.Name, Access: downstreams.LoginCookie, Header: map[string]string{"Cache-Control": "no-store"},
 		Refuse: refuse, Prefixes: []string{"/api", "/health"},

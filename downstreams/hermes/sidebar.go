@@ -17,7 +17,11 @@ func (r *routes) listSessions(c *downstreams.Call) error {
 	if c.Query("include_archived") == "1" {
 		shown = queryInt(c, "archived_limit", len(page.Sessions))
 	}
+	webPage := c.Query("sidebar_source") != ""
 	for _, found := range page.Sessions {
+		if webPage && found.Active == "" && r.unread.has(c.Who.Principal, found.Last) {
+			found.Active = found.Last
+		}
 		if found.Archived {
 			archived++
 		}

@@ -29,6 +29,7 @@ func (r *routes) stream(c *downstreams.Call) error {
 	} else if err != nil {
 		return err
 	}
+	r.unread.remove(run)
 	run.Prompts = 0 // under any of its names, a run is one stream here
 	view := r.view(c, run)
 	view.After, view.Summary = cursor(c, run.ID), true

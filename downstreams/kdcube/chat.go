@@ -159,7 +159,7 @@ func (s *server) answer(ctx context.Context, who caller, m *message, active stri
 	}
 	reply := m.ack(answered, active)
 	reply.Turn = active
-	_, err = s.Host.Answer(ctx, who.Identity, active, "", core.Reply(m.Text))
+	_, err = s.Answer(ctx, who.Identity, active, "", core.Reply(m.Text))
 	return reply, err
 }
 
