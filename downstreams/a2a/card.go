@@ -103,7 +103,7 @@ func (r routes) cardOf(upstream core.Route, endpoint string, version a2a.Version
 	made := card{
 		Name: upstream.Name, Description: cmp.Or(profile.Description, "The agent "+upstream.Name+"."), Version: "1.0.0",
 		Interfaces: []cardInterface{{endpoint, "JSONRPC", a2a.V1}, {endpoint, "JSONRPC", a2a.V03}},
-		InputModes: []string{"text/plain", "application/json"}, OutputModes: []string{"text/plain"},
+		InputModes: []string{"text/plain", "application/json"}, OutputModes: []string{"text/plain", "application/json"},
 	}
 	if made.Capabilities.Streaming = true; upstream.Upstream.Traits().Files {
 		made.InputModes = append(made.InputModes, "*/*")
