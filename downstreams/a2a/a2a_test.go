@@ -7,23 +7,19 @@ import (
 	"strings"
 	"testing"
 
-	"go.uber.org/goleak"
-
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/dialects"
 	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
-	"github.com/dragoman/dragoman/internal/testkit/chattest"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 	"github.com/dragoman/dragoman/translators"
 )
 
-func TestMain(m *testing.M) {
-	// fasthttp keeps one goroutine for its Date header until the process ends.
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"))
-}
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 func play(stage *scripted.Stage) {
 	switch stage.Turn.Prompt {
@@ -64,8 +60,8 @@ func withUsers(cfg *config.Config) {
 	cfg.Auth.Tokens = []config.Token{{Token: "alice", User: "alice"}, {Token: "bob", User: "bob"}}
 }
 
-func (p peer) post(body string, headers ...string) chattest.Reply {
-	return chattest.Send(p.t, "POST", p.url+"/a2a/main", body, append(headers, "Authorization", "Bearer "+p.token)...)
+func (p peer) post(body string, headers ...string) webtest.Reply {
+	return webtest.Send(p.t, "POST", p.url+"/a2a/main", body, append(headers, "Authorization", "Bearer "+p.token)...)
 }
 
 func request(method, params string) string {
@@ -182,7 +178,7 @@ func TestOnlyCallsThatWaitCountAsStreams(t *testing.T) {
 	p := start(t, func(cfg *config.Config) { withUsers(cfg); cfg.Limits.StreamsPerUser = 1 })
 	p.token = "alice"
 	task := at(p.call("SendMessage", message("hang", "")+`,"configuration":{"returnImmediately":true}`), "result.task")
-	replies := make(chan chattest.Reply)
+	replies := make(chan webtest.Reply)
 	for range 2 {
 		go func() { replies <- p.post(request("SubscribeToTask", idOf(task))) }()
 	}
@@ -200,7 +196,7 @@ func TestTheCardIsTruthful(t *testing.T) {
 			change(cfg)
 		})
 		headers = append(headers, "X-Forwarded-Proto", "https", "X-Forwarded-Host", "forged.example, lb.example")
-		return strings.ReplaceAll(chattest.Send(t, "GET", p.url+"/.well-known/agent-card.json", "", headers...).Body, p.url, "SELF")
+		return strings.ReplaceAll(webtest.Send(t, "GET", p.url+"/.well-known/agent-card.json", "", headers...).Body, p.url, "SELF")
 	}
 	want(t, card(func(*config.Config) {}), `"url":"SELF/a2a/a%20b/"`, `"description":"Sells"`, `"id":"quote"`, `"protocolVersion":"0.3.0"`, "!security", "!example")
 	want(t, card(func(cfg *config.Config) { cfg.TrustedProxies = []string{"127.0.0.1"} }), `"url":"https://lb.example/a2a/a%20b/"`)

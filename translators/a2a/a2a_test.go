@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/dragoman/dragoman/core/event"
-	"github.com/dragoman/dragoman/internal/testkit/chattest"
+	"github.com/dragoman/dragoman/internal/testkit/translatortest"
 	"github.com/dragoman/dragoman/mapping"
 	"github.com/dragoman/dragoman/translators"
 )
@@ -15,15 +15,19 @@ import (
 var table = mapping.BuiltIn("a2a")
 
 func TestDecode(t *testing.T) {
-	chattest.Golden(t, "sse", func(_ *testing.T, recording string) string { return chattest.Decode(NewDecoder(table), recording) })
+	translatortest.Golden(t, "sse", func(_ *testing.T, recording string) string {
+		return translatortest.Decode(NewDecoder(table), recording)
+	})
 }
 
-func FuzzDecode(f *testing.F) { chattest.Fuzz(f, func() event.Decoder { return NewDecoder(table) }) }
+func FuzzDecode(f *testing.F) {
+	translatortest.Fuzz(f, func() event.Decoder { return NewDecoder(table) })
+}
 
 func TestEncode(t *testing.T) {
-	chattest.Golden(t, "events", func(t *testing.T, events string) (both string) {
+	translatortest.Golden(t, "events", func(t *testing.T, events string) (both string) {
 		for _, version := range []Version{V1, V03} {
-			both += chattest.Encode(t, func(run *event.Run) event.Encoder { return NewEncoder(table, run, Call{Version: version}) }, events)
+			both += translatortest.Encode(t, func(run *event.Run) event.Encoder { return NewEncoder(table, run, Call{Version: version}) }, events)
 		}
 		return both
 	})

@@ -10,21 +10,17 @@ import (
 	"sync"
 	"testing"
 
-	"go.uber.org/goleak"
-
 	"github.com/dragoman/dragoman/dialects"
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/sim/client"
-	"github.com/dragoman/dragoman/internal/testkit/chattest"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 	"github.com/dragoman/dragoman/store/memory"
 	"github.com/dragoman/dragoman/translators"
 )
 
-func TestMain(m *testing.M) {
-	// fasthttp keeps one goroutine for its Date header until the process ends.
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"))
-}
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 // agent answers each call with the next of its replies: members of a response, streamed if there are several.
 type agent struct {
@@ -157,7 +153,7 @@ func TestOnlyTheConfiguredServerIsCalled(t *testing.T) {
 
 func send(t *testing.T, proxy *servertest.Proxy, members string) (task []byte) {
 	body := `{"jsonrpc":"2.0","id":1,"method":"SendMessage","params":{"message":{"messageId":"m","role":"ROLE_USER",` + members + "}}}"
-	return translators.Get([]byte(chattest.Send(t, "POST", proxy.URL+"/a2a/a2a/", body).Body), "result", "task")
+	return translators.Get([]byte(webtest.Send(t, "POST", proxy.URL+"/a2a/a2a/", body).Body), "result", "task")
 }
 
 func TestAQuestionOutlivesARestart(t *testing.T) {
