@@ -94,11 +94,9 @@ func serveSingleEndpoint(host *downstreams.Host, c *downstreams.Call) error {
 		return err
 	}
 	if op.streams {
-		release, err := host.OpenStream(c.Who)
-		if err != nil {
+		if err := c.CountStream(); err != nil {
 			return err
 		}
-		c.OnDone(release)
 	}
 	return op.serve(call)
 }

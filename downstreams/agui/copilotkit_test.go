@@ -82,6 +82,20 @@ func TestALateStopSparesTheNextRun(t *testing.T) {
 	want(t, stop.post(http.StatusOK, `{"runId":"new"}`), `{"stopped":false}`)
 }
 
+func TestOnlyAnEditReplacesALiveRun(t *testing.T) {
+	c := serve(t, nil, "", func(s *scripted.Stage) {
+		if s.Text("heard"); s.Index == 0 {
+			s.Sleep(time.Hour)
+		}
+		s.Done()
+	})
+	c.at(runPath).until(`"delta":"heard"`, input("r1", "wait", "")).Close()
+	c.at(runPath).post(http.StatusConflict, input("r2", "other", ""))
+	c.at(runPath).post(http.StatusOK, strings.Replace(input("r3", "wait", ""), `"wait"`, `"edited"`, 1))
+	want(t, values(c.at(connectPath).post(http.StatusOK, connecting), "messages"),
+		`[{"id":"u-wait","role":"user","content":"edited"},{"id":"r3-1","role":"assistant","content":"heard"}]`)
+}
+
 func TestASuggestionLeavesNoThread(t *testing.T) {
 	c := serve(t, nil, "", echo)
 	const suggest = `,"forwardedProps":{"toolChoice":{"type":"function","function":{"name":"copilotkitSuggest"}}}`

@@ -89,13 +89,17 @@ func (x *exchange) reply(request core.Request) (answered bool, err error) {
 		return false, nil
 	}
 	waiting, err := x.c.Waiting(x.input.Thread)
-	if err != nil || len(waiting.Shown) == 0 {
-		return err != nil, err
+	if err != nil {
+		return true, err
 	}
-	if payload == nil && last.ID != "" {
+	// Neither a run that waits nor a detached one ends when its client hangs up to edit.
+	if payload == nil && last.ID != "" && (len(waiting.Shown) > 0 || x.detached) {
 		if edited, err := x.edit(request, last.ID); edited || err != nil {
 			return true, err
 		}
+	}
+	if len(waiting.Shown) == 0 {
+		return false, nil
 	}
 	if payload == nil && len(last.Files) > 0 {
 		return true, &core.Error{Code: core.CodeBusy, Message: "the agent waits for an answer, which cannot have attachments", Run: waiting.Run}
@@ -110,7 +114,7 @@ func (x *exchange) reply(request core.Request) (answered bool, err error) {
 	return true, x.answer(waiting.Run, answers)
 }
 
-// edit replaces the run that waits if the request's last message has been sent before, and so answers nothing.
+// edit replaces the live run if the request's last message has been sent before, and so answers nothing.
 func (x *exchange) edit(request core.Request, last string) (edited bool, err error) {
 	past, err := x.host.Engine.Transcript(x.c.Context(), x.c.Who.Principal, x.input.Thread)
 	if err != nil || !past.Has(last) {
