@@ -1,12 +1,8 @@
 package hermes
 
 import (
-	"bytes"
 	"cmp"
-	"errors"
-	"io"
 	"mime"
-	"mime/multipart"
 	"path"
 	"strings"
 
@@ -54,30 +50,17 @@ func (r *routes) upload(c *downstreams.Call) error {
 }
 
 func readUpload(contentType string, body []byte) (session string, file event.File, err error) {
-	_, parameters, err := mime.ParseMediaType(contentType)
-	if err != nil {
-		return "", file, err
-	}
-	form := multipart.NewReader(bytes.NewReader(body), parameters["boundary"])
-	for {
-		part, err := form.NextRawPart()
-		if errors.Is(err, io.EOF) {
-			return session, file, nil
-		} else if err != nil {
-			return "", file, err
-		}
-		data, err := io.ReadAll(part)
-		if err != nil {
-			return "", file, err
-		}
-		switch part.FormName() {
+	parts, err := downstreams.ReadForm(contentType, body)
+	for _, part := range parts {
+		switch part.Name {
 		case "session_id":
-			session = string(data)
+			session = string(part.Data)
 		case "file":
-			name := strings.ToValidUTF8(part.FileName(), "_")
-			file = event.File{Name: name, Mime: typeOf(name, part.Header.Get("Content-Type")), Data: data}
+			name := strings.ToValidUTF8(part.FileName, "_")
+			file = event.File{Name: name, Mime: typeOf(name, part.Type), Data: part.Data}
 		}
 	}
+	return session, file, err
 }
 
 func typeOf(name, declared string) string {

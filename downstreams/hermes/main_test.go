@@ -1,13 +1,12 @@
 package hermes
 
 import (
-	"context"
 	"errors"
 	"io"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
@@ -19,6 +18,7 @@ import (
 	"github.com/dragoman/dragoman/internal/sim/scripted"
 	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 	"github.com/dragoman/dragoman/internal/transport/sse"
 )
 
@@ -55,9 +55,10 @@ func play(s *scripted.Stage) {
 }
 
 type client struct {
-	t      *testing.T
-	proxy  *servertest.Proxy
-	header http.Header
+	t     *testing.T
+	proxy *servertest.Proxy
+	// headers are names and values in turn.
+	headers []string
 }
 
 func serve(t *testing.T, o server.Options) client {
@@ -68,7 +69,7 @@ func serve(t *testing.T, o server.Options) client {
 	strict.Steer = core.SteerRefuse
 	o.Dialects = []plug.Dialect{{Name: "hermes", Mount: Mount}}
 	o.Routes = []core.Route{scripted.New(play).Route("main"), deaf.Route("deaf"), strict}
-	return client{t: t, proxy: servertest.Start(t, o), header: http.Header{}}
+	return client{t: t, proxy: servertest.Start(t, o)}
 }
 
 func withUsers() server.Options {
@@ -78,37 +79,18 @@ func withUsers() server.Options {
 }
 
 func (c client) with(name, value string) client {
-	c.header = c.header.Clone()
-	c.header.Set(name, value)
+	c.headers = append(slices.Clip(c.headers), name, value)
 	return c
 }
 
-type reply struct {
-	status int
-	header http.Header
-	body   io.Reader
-}
-
 // open sends a GET, or a POST if there is a body.
-func (c client) open(path, body string) reply {
+func (c client) open(path, body string) webtest.Stream {
 	c.t.Helper()
 	method := http.MethodGet
 	if body != "" {
 		method = http.MethodPost
 	}
-	ctx, cancel := context.WithTimeout(c.t.Context(), time.Minute)
-	c.t.Cleanup(cancel)
-	request, err := http.NewRequestWithContext(ctx, method, c.proxy.URL+path, strings.NewReader(body))
-	if err != nil {
-		c.t.Fatal(err)
-	}
-	request.Header, request.Close = c.header, true
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		c.t.Fatal(err)
-	}
-	c.t.Cleanup(func() { response.Body.Close() })
-	return reply{response.StatusCode, response.Header, response.Body}
+	return webtest.Open(c.t, method, c.proxy.URL+path, body, c.headers...)
 }
 
 // doc is JSON that a test looks into.
@@ -132,9 +114,9 @@ func (d doc) has(t *testing.T, pairs ...string) doc {
 func (c client) want(status int, path, body string, pairs ...string) doc {
 	c.t.Helper()
 	r := c.open(path, body)
-	data, err := io.ReadAll(r.body)
-	if err != nil || r.status != status || jsonscan.Check(data) != nil {
-		c.t.Fatalf("%s: got %d %s (%v), want %d", path, r.status, data, err, status)
+	data, err := io.ReadAll(r.Body)
+	if err != nil || r.Status != status || jsonscan.Check(data) != nil {
+		c.t.Fatalf("%s: got %d %s (%v), want %d", path, r.Status, data, err, status)
 	}
 	return doc(data).has(c.t, pairs...)
 }
@@ -162,10 +144,10 @@ type stream struct {
 func (c client) listen(path string) stream {
 	c.t.Helper()
 	r := c.open(path, "")
-	if r.status != http.StatusOK || !strings.HasPrefix(r.header.Get("Content-Type"), "text/event-stream") {
-		c.t.Fatalf("%s: got %d %v", path, r.status, r.header)
+	if r.Status != http.StatusOK || !strings.HasPrefix(r.Header.Get("Content-Type"), "text/event-stream") {
+		c.t.Fatalf("%s: got %d %v", path, r.Status, r.Header)
 	}
-	return stream{c.t, sse.NewReader(r.body, defaults.EventSize)}
+	return stream{c.t, sse.NewReader(r.Body, defaults.EventSize)}
 }
 
 func (c client) watch(query string) stream { return c.listen("/api/chat/stream?stream_id=" + query) }

@@ -137,12 +137,12 @@ func (c client) attach(session, name, mediaType, content string) (label, path st
 func (c client) downloads(path string) [3]string {
 	c.t.Helper()
 	r := c.open(path, "")
-	content, _ := io.ReadAll(r.body)
-	disposition, parameters, _ := mime.ParseMediaType(r.header.Get("Content-Disposition"))
-	if disposition != "attachment" || r.header.Get("X-Content-Type-Options") != "nosniff" || !strings.HasPrefix(r.header.Get("Content-Security-Policy"), "sandbox") {
-		c.t.Errorf("%s could open as a page: %d %v", path, r.status, r.header)
+	content, _ := io.ReadAll(r.Body)
+	disposition, parameters, _ := mime.ParseMediaType(r.Header.Get("Content-Disposition"))
+	if disposition != "attachment" || r.Header.Get("X-Content-Type-Options") != "nosniff" || !strings.HasPrefix(r.Header.Get("Content-Security-Policy"), "sandbox") {
+		c.t.Errorf("%s could open as a page: %d %v", path, r.Status, r.Header)
 	}
-	return [3]string{parameters["filename"], r.header.Get("Content-Type"), string(content)}
+	return [3]string{parameters["filename"], r.Header.Get("Content-Type"), string(content)}
 }
 
 func TestFilesComeBackAsDownloads(t *testing.T) {

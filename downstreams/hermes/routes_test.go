@@ -236,7 +236,7 @@ func TestLoginAndStrangers(t *testing.T) {
 	}
 	stranger.want(200, "/api/auth/status", "", "auth_enabled=true", "logged_in=false")
 	stranger.want(401, "/api/auth/login", `{"password":"wrong"}`, "error=Invalid password")
-	cookie, _, _ := strings.Cut(stranger.open("/api/auth/login", `{"password":"token-of-ann-0123456789"}`).header.Get("Set-Cookie"), ";")
+	cookie, _, _ := strings.Cut(stranger.open("/api/auth/login", `{"password":"token-of-ann-0123456789"}`).Header.Get("Set-Cookie"), ";")
 	ann, bob := stranger.with("Cookie", cookie), stranger.with("Authorization", "Bearer token-of-bob-0123456789")
 	ann.want(200, "/api/auth/status", "", "logged_in=true")
 
@@ -263,8 +263,14 @@ func TestStreamsAreNoCacheAndRepliesNoStore(t *testing.T) {
 		"/api/chat/stream?stream_id=unknown":                   "no-store",
 		"/api/sessions":                                        "no-store",
 	} {
-		if got := c.open(path, "").header.Get("Cache-Control"); got != want {
+		if got := c.open(path, "").Header.Get("Cache-Control"); got != want {
 			t.Errorf("%s: Cache-Control is %q, want %q", path, got, want)
 		}
 	}
+}
+
+func TestAnUploadThatIsCutBetweenItsPartsIsRefused(t *testing.T) {
+	const cut = "--B\r\nContent-Disposition: form-data; name=file; filename=a.txt\r\n\r\nbytes\r\n--B"
+	serve(t, server.Options{}).with("Content-Type", "multipart/form-data; boundary=B").
+		want(400, "/api/upload", cut, "error=the upload is not a whole multipart form")
 }

@@ -1,13 +1,9 @@
 package kdcube
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/json"
-	"errors"
-	"io"
 	"mime"
-	"mime/multipart"
 	"strings"
 
 	"github.com/bytedance/sonic"
@@ -148,8 +144,8 @@ func (s *server) read(c *downstreams.Call) (*message, error) {
 	}
 	var files []event.File
 	var fields map[string][]byte
-	if typ, params, _ := mime.ParseMediaType(c.Header("Content-Type")); typ == "multipart/form-data" {
-		if fields, files, err = readParts(data, params["boundary"]); err != nil {
+	if typ, _, _ := mime.ParseMediaType(c.Header("Content-Type")); typ == "multipart/form-data" {
+		if fields, files, err = readParts(c.Header("Content-Type"), data); err != nil {
 			return nil, invalid("the multipart body is malformed: %v", err)
 		}
 		if data = fields["event_submission"]; data == nil {
@@ -168,30 +164,17 @@ func (s *server) read(c *downstreams.Call) (*message, error) {
 	return m, m.attach(files)
 }
 
-// maxParts is far above any limit of attachments, and bounds the work before that is checked.
-const maxParts = 1024
-
-func readParts(data []byte, boundary string) (fields map[string][]byte, files []event.File, err error) {
+func readParts(contentType string, body []byte) (fields map[string][]byte, files []event.File, err error) {
+	parts, err := downstreams.ReadForm(contentType, body)
 	fields = map[string][]byte{}
-	parts := multipart.NewReader(bytes.NewReader(data), boundary)
-	for range maxParts {
-		part, err := parts.NextPart()
-		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a body that was cut short
-			return fields, files, nil
-		} else if err != nil {
-			return nil, nil, err
-		}
-		content, err := io.ReadAll(part)
-		if err != nil {
-			return nil, nil, err
-		}
-		if part.FormName() == "files" {
-			files = append(files, event.File{Name: part.FileName(), Mime: part.Header.Get("Content-Type"), Data: content})
+	for _, part := range parts {
+		if part.Name == "files" {
+			files = append(files, event.File{Name: part.FileName, Mime: part.Type, Data: part.Data})
 		} else {
-			fields[part.FormName()] = content
+			fields[part.Name] = part.Data
 		}
 	}
-	return nil, nil, errors.New("it has too many parts")
+	return fields, files, err
 }
 
 // marshal is for this package's own types, which always encode. It escapes the Unicode line separators.
