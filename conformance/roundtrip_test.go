@@ -11,10 +11,11 @@ import (
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/dialects"
 	"github.com/dragoman/dragoman/internal/check"
+	"github.com/dragoman/dragoman/internal/testkit/slow"
 )
 
 var (
-	seeds     = flag.Uint64("seeds", 80, "the number of generated runs for each dialect")
+	seeds     = flag.Uint64("seeds", slow.Size[uint64](16, 80), "the number of generated runs for each dialect")
 	firstSeed = flag.Uint64("first-seed", 0, "the seed of the first generated run")
 )
 
@@ -72,7 +73,7 @@ func shrink(run []*event.Event, fails func([]*event.Event) bool) []*event.Event 
 
 func TestGeneratedRunsHaveEveryKind(t *testing.T) {
 	seen := map[event.Kind]bool{event.Start: true, event.Signal: true} // no agent sends these
-	for seed := range *seeds {
+	for seed := range max(*seeds, 80) {
 		for _, e := range generate(seed, true) {
 			seen[e.Kind] = true
 		}

@@ -17,9 +17,10 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/testkit/slow"
 )
 
-var seeds = flag.Int("seeds", 60, "seeds for the model test")
+var seeds = flag.Int("seeds", slow.Size(16, 60), "seeds for the model test")
 
 // TestModel interleaves every control call, deletion, client fault, agent fault and replica fault at random,
 // and then checks the invariants on all that happened. export_test.go checks each move of a run's stage.

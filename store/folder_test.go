@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/internal/testkit/slow"
 	"github.com/dragoman/dragoman/store/internal/backend"
 	"github.com/dragoman/dragoman/store/internal/storetest"
 )
@@ -86,7 +87,7 @@ func TestDeletedTextLeavesTheFolder(t *testing.T) {
 	s := open(t, Options{Dir: dir, SyncInterval: time.Hour})
 	var kept []string
 	gone := map[string]bool{}
-	for range 600 {
+	for range slow.Size(250, 600) {
 		id := fmt.Sprintf("%08x", random.Uint32())
 		converse(t, s, id, strings.Repeat("SECRET"+id, 1+random.IntN(1<<random.IntN(10))))
 		for kept = append(kept, id); len(kept) > 100 && random.IntN(5) < 2; {
@@ -111,7 +112,7 @@ func TestDeletedTextLeavesTheFolder(t *testing.T) {
 	if report, err := Check(testContext(t), Options{Dir: dir}); report.Sessions != len(kept) || report.Damage != nil || err != nil {
 		t.Errorf("Check = %+v, %v", report, err)
 	}
-	if !found[kept[0]] || len(gone) < 200 {
+	if !found[kept[0]] || len(gone) < slow.Size(50, 200) {
 		t.Fatalf("the test sees no text, or deleted only %d sessions", len(gone))
 	}
 }

@@ -19,6 +19,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/internal/base/clock"
+	"github.com/dragoman/dragoman/internal/testkit/slow"
 	"github.com/dragoman/dragoman/store/internal/backend"
 	"github.com/dragoman/dragoman/store/internal/disk"
 	"github.com/dragoman/dragoman/store/internal/jetstream"
@@ -103,7 +104,7 @@ func wantMigrated(t *testing.T, dir string) {
 func TestMigrationOutlivesKills(t *testing.T) {
 	t.Parallel()
 	dir := writeFormat1(t)
-	for wait, migrated := time.Duration(0), false; !migrated; wait += wait/2 + time.Millisecond {
+	for wait, migrated := time.Duration(0), false; !migrated; wait += slow.Size(3*wait, wait/2) + time.Millisecond {
 		migrator := child(t, "migrator", dir)
 		output, err := migrator.StdoutPipe()
 		must(t, err)

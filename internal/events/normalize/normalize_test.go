@@ -9,6 +9,7 @@ import (
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/base/jsonscan"
 	"github.com/dragoman/dragoman/internal/events/transcript"
+	"github.com/dragoman/dragoman/internal/testkit/slow"
 )
 
 // parse reads an event as its String method writes it.
@@ -25,7 +26,7 @@ func parse(t *testing.T, line string) *event.Event {
 	return e
 }
 
-func tidied(earlier []event.Message, in []*event.Event) (out []*event.Event) {
+func normalized(earlier []event.Message, in []*event.Event) (out []*event.Event) {
 	normalizer := New(earlier, func(e *event.Event) { out = append(out, e.Clone()) })
 	for _, e := range in {
 		normalizer.Event(e.Clone())
@@ -88,7 +89,7 @@ func TestHabits(t *testing.T) {
 			}
 			return all
 		}
-		if got, want := show(t, tidied(earlier, events(test.in))), show(t, events(test.want)); got != want {
+		if got, want := show(t, normalized(earlier, events(test.in))), show(t, events(test.want)); got != want {
 			t.Errorf("%s: got\n%s\nwant\n%s", name, got, want)
 		}
 	}
@@ -118,8 +119,8 @@ func randomEvents(r *rand.Rand) (all []*event.Event) {
 }
 
 func TestAnyInputGivesAWellFormedLog(t *testing.T) {
-	for seed := range uint64(500) {
-		log := tidied(nil, randomEvents(rand.New(rand.NewPCG(seed, 0))))
+	for seed := range slow.Size[uint64](100, 500) {
+		log := normalized(nil, randomEvents(rand.New(rand.NewPCG(seed, 0))))
 		stage := map[string]event.Kind{}
 		var bubble string
 		var builder transcript.Builder
@@ -159,7 +160,7 @@ func TestAnyInputGivesAWellFormedLog(t *testing.T) {
 		if answer := (event.Summary{Turn: builder.Messages()}).Answer(); answer != bubble {
 			t.Fatalf("seed %d: the transcript says %q, and the stream %q", seed, answer, bubble)
 		}
-		if again := tidied(nil, log); show(t, again) != show(t, log) {
+		if again := normalized(nil, log); show(t, again) != show(t, log) {
 			t.Fatalf("seed %d: a second pass changed\n%s\ninto\n%s", seed, show(t, log), show(t, again))
 		}
 	}

@@ -19,3 +19,11 @@ func Only(t testing.TB) {
 		t.Skipf("a long run: set %s=1", variable)
 	}
 }
+
+// Size is full in the long runs, and otherwise quick.
+func Size[T any](quick, full T) T {
+	if Enabled() {
+		return full
+	}
+	return quick
+}

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"sync"
 	"testing"
+
+	"github.com/dragoman/dragoman/internal/testkit/slow"
 )
 
 // bothWays runs a test on the shared loop, where there is one, and on the portable twin.
@@ -63,7 +65,7 @@ func settle(far net.Conn) {
 func TestServeDeliversEveryByteAndThenTheEnd(t *testing.T) {
 	bothWays(t, func(t *testing.T, pair func() (near, far net.Conn)) {
 		var all sync.WaitGroup
-		for seed := range uint64(150) {
+		for seed := range slow.Size[uint64](30, 150) {
 			near, far := pair()
 			random := rand.New(rand.NewPCG(seed, 0))
 			var pieces [][]byte

@@ -13,6 +13,7 @@ import (
 
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/base/defaults"
+	"github.com/dragoman/dragoman/internal/testkit/slow"
 	"github.com/dragoman/dragoman/internal/transport/rawio"
 )
 
@@ -120,7 +121,7 @@ func TestReadsOnlyWithoutAFrameInHand(t *testing.T) {
 }
 
 func TestAnyChunkingGivesTheSameFrames(t *testing.T) {
-	for seed := range uint64(60) {
+	for seed := range slow.Size[uint64](15, 60) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		var wire []byte
 		var want []string

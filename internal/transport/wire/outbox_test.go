@@ -15,6 +15,7 @@ import (
 
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/testkit/leaks"
+	"github.com/dragoman/dragoman/internal/testkit/slow"
 )
 
 func TestMain(m *testing.M) { leaks.Main(m) }
@@ -68,7 +69,7 @@ func TestBurstIsOneChunkInOneWrite(t *testing.T) {
 }
 
 func TestBytesArriveInOrderHoweverWritesAreCut(t *testing.T) {
-	for seed := range uint64(200) {
+	for seed := range slow.Size[uint64](40, 200) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		link := &socket{room: func() int { return random.IntN(400) }}
 		o := NewOutbox(Options{Link: link, Chunked: true})

@@ -18,6 +18,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/internal/testkit/pgtest"
+	"github.com/dragoman/dragoman/internal/testkit/slow"
 	"github.com/dragoman/dragoman/store/internal/backend"
 	"github.com/dragoman/dragoman/store/internal/bus"
 	"github.com/dragoman/dragoman/store/internal/storetest"
@@ -147,6 +148,7 @@ func TestAWriteIsAppliedOnceThoughItsCommitIsCut(t *testing.T) {
 }
 
 func TestWritersGoOnThroughACrash(t *testing.T) {
+	slow.Only(t)
 	t.Parallel()
 	database, nats, ctx := pgtest.Start(t), startNATS(t), testContext(t)
 	options := Options{URL: database.URL, NATS: nats}
