@@ -18,7 +18,6 @@ import (
 	"github.com/dragoman/dragoman/bench/internal/load"
 	"github.com/dragoman/dragoman/bench/internal/peer"
 	"github.com/dragoman/dragoman/bench/internal/report"
-	"github.com/dragoman/dragoman/bench/internal/word"
 	"github.com/dragoman/dragoman/internal/sim/wireagent"
 )
 
@@ -51,7 +50,7 @@ type bench struct {
 	scenario string // the one under way
 	dir      string // temporary
 	agent    *http.Server
-	speaker  word.Speaker
+	speaker  load.Speaker
 	lateness load.Histogram // of the agent's writes
 	script   string         // CopilotKit's, once installed
 	// main is the pair of the scenarios that take only one: the slowest when paced, if that was measured.

@@ -12,7 +12,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/dragoman/dragoman/bench/internal/word"
+	"github.com/dragoman/dragoman/bench/internal/load"
 	"github.com/dragoman/dragoman/internal/sim/client"
 	"github.com/dragoman/dragoman/internal/sim/wireagent"
 )
@@ -79,7 +79,7 @@ func serveAgent(ctx context.Context, args []string) error {
 	if err := checkWord("--dialect", *dialect, dialects); err != nil {
 		return err
 	}
-	a, err := wireagent.Serve(*listen, wireagent.New(new(word.Speaker).Answer))
+	a, err := wireagent.Serve(*listen, wireagent.New(new(load.Speaker).Answer))
 	if err != nil {
 		return err
 	}

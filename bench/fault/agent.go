@@ -14,6 +14,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/dragoman/dragoman/internal/base/clock"
 	"github.com/dragoman/dragoman/internal/sim/client"
 	"github.com/dragoman/dragoman/internal/sim/wireagent"
 )
@@ -85,11 +86,11 @@ func (a *agent) answer(request []byte) wireagent.Answer {
 		}
 		a.mu.Unlock()
 		for i := range a.length(prompt) {
-			if !sleep(ctx, time.Until(a.due(t, i))) || !say(fmt.Appendf(nil, "%s.%d ", prompt, i), time.Now()) {
+			if !clock.Sleep(ctx, time.Until(a.due(t, i))) || !say(fmt.Appendf(nil, "%s.%d ", prompt, i), time.Now()) {
 				return nil
 			}
 		}
-		sleep(ctx, time.Until(a.due(t, a.length(prompt))))
+		clock.Sleep(ctx, time.Until(a.due(t, a.length(prompt))))
 		return nil // a final text could make up for lost words
 	}}
 }

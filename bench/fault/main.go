@@ -11,14 +11,15 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/exec"
 	"os/signal"
-	"path/filepath"
 	"sync"
 	"syscall"
 	"time"
 
 	"github.com/spf13/pflag"
+
+	"github.com/dragoman/dragoman/bench/internal/peer"
+	"github.com/dragoman/dragoman/internal/base/clock"
 )
 
 type options struct {
@@ -85,7 +86,7 @@ func run(ctx context.Context, o options, dir string, progress io.Writer) (_ *rep
 	ctx, cancel := context.WithTimeout(ctx, o.most)
 	defer cancel()
 	if o.binary == "" {
-		if o.binary, err = build(ctx, dir); err != nil {
+		if o.binary, err = peer.Build(ctx, dir); err != nil {
 			return nil, err
 		}
 	}
@@ -115,30 +116,9 @@ func run(ctx context.Context, o options, dir string, progress io.Writer) (_ *rep
 	if err = c.injectFaults(ctx, newSchedule(o), agent); err != nil {
 		stopLoad()
 	}
-	sleep(load, o.atLeast-time.Since(found.began))
+	clock.Sleep(load, o.atLeast-time.Since(found.began))
 	close(healed)
 	clients.Wait()
 	found.took, found.doubleStarts, found.rereads = time.Since(found.began), agent.doubleStarts(), agent.rereads()
 	return found, err
-}
-
-func build(ctx context.Context, dir string) (string, error) {
-	binary := filepath.Join(dir, "dragoman")
-	output, err := exec.CommandContext(ctx, "go", "build", "-o", binary, "github.com/dragoman/dragoman/cmd/dragoman").CombinedOutput()
-	if err != nil {
-		return "", fmt.Errorf("building dragoman: %w\n%s", err, output)
-	}
-	return binary, nil
-}
-
-// sleep reports whether the whole time passed.
-func sleep(ctx context.Context, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-		return ctx.Err() == nil
-	case <-ctx.Done():
-		return false
-	}
 }

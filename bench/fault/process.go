@@ -14,6 +14,8 @@ import (
 	"sync/atomic"
 	"syscall"
 	"time"
+
+	"github.com/dragoman/dragoman/internal/base/clock"
 )
 
 // process is a replica, a NATS node or the database, through all of its lives. One goroutine uses it at a time.
@@ -109,13 +111,13 @@ func (p *process) awaitReady(ctx context.Context) error {
 				return fmt.Errorf("%s has exited", p.name)
 			}
 			p.report.note(p.name + " could not start, and tries again")
-			sleep(ctx, time.Second)
+			clock.Sleep(ctx, time.Second)
 			if err := p.start(); err != nil {
 				return err
 			}
 		default:
 		}
-		if !sleep(ctx, 100*time.Millisecond) {
+		if !clock.Sleep(ctx, 100*time.Millisecond) {
 			return fmt.Errorf("%s is not ready: %w", p.name, errors.Join(ctx.Err(), err))
 		}
 	}

@@ -9,6 +9,8 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"github.com/dragoman/dragoman/internal/base/clock"
 )
 
 const (
@@ -84,7 +86,7 @@ func (c *cluster) injectFaults(ctx context.Context, plan schedule, agent *agent)
 }
 
 func (c *cluster) apply(ctx context.Context, s step, tier string, all []*process, agent *agent) error {
-	if !sleep(ctx, s.before) {
+	if !clock.Sleep(ctx, s.before) {
 		return ctx.Err()
 	}
 	failures := make([]error, len(s.victims))
@@ -107,7 +109,7 @@ func (c *cluster) strike(ctx context.Context, s step, p *process) error {
 	switch s.kind {
 	case pause:
 		p.signal(syscall.SIGSTOP)
-		sleep(ctx, s.hold)
+		clock.Sleep(ctx, s.hold)
 		p.signal(syscall.SIGCONT)
 		return nil
 	case kill:
@@ -119,7 +121,7 @@ func (c *cluster) strike(ctx context.Context, s step, p *process) error {
 			return err
 		}
 	}
-	if !sleep(ctx, s.hold) {
+	if !clock.Sleep(ctx, s.hold) {
 		return ctx.Err()
 	}
 	return p.start()

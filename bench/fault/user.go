@@ -14,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/dragoman/dragoman/internal/base/clock"
 	"github.com/dragoman/dragoman/internal/sim/client"
 )
 
@@ -77,7 +78,7 @@ func newUser(i int, o options, replicas []string, agent *agent, found *report, t
 // chat goes on until a turn that began after healed was closed has ended.
 func (u *user) chat(ctx context.Context, healed <-chan struct{}) {
 	defer u.talking()
-	sleep(ctx, time.Duration(u.random.Int64N(int64(10*u.agent.pace))))
+	clock.Sleep(ctx, time.Duration(u.random.Int64N(int64(10*u.agent.pace))))
 	for last := false; !last; {
 		select {
 		case <-healed:
@@ -103,7 +104,7 @@ func (u *user) describe(a *answer) string {
 
 func (u *user) until(ctx context.Context, try func() bool) bool {
 	for !try() {
-		if time.Since(u.progress) > u.patience || !sleep(ctx, time.Duration(u.random.Int64N(int64(retryWait)))) {
+		if time.Since(u.progress) > u.patience || !clock.Sleep(ctx, time.Duration(u.random.Int64N(int64(retryWait)))) {
 			return false
 		}
 	}

@@ -13,8 +13,8 @@ import (
 
 func TestMain(m *testing.M) { leaks.Main(m) }
 
-func connect(t *testing.T, o client.Options) (*word.Speaker, *client.Client) {
-	speaker := new(word.Speaker)
+func connect(t *testing.T, o client.Options) (*Speaker, *client.Client) {
+	speaker := new(Speaker)
 	a, err := wireagent.Serve("127.0.0.1:0", wireagent.New(speaker.Answer))
 	if err != nil {
 		t.Fatal(err)

@@ -13,7 +13,7 @@ import (
 type Plan struct {
 	Words   int           // in all
 	Lead    int           // how many of them go out at once, before the barrier
-	Barrier int           // the [Speaker.Barrier] at which the rest wait; 0 for none
+	Barrier int           // the agent's barrier at which the rest wait; 0 for none
 	Every   time.Duration // between the rest; 0 is flat out
 }
 

@@ -1,4 +1,4 @@
-package word
+package load
 
 import (
 	"context"
@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/dragoman/dragoman/bench/internal/word"
 	"github.com/dragoman/dragoman/internal/sim/wireagent"
 )
 
@@ -28,12 +29,12 @@ func (s *Speaker) Barrier() (number int, release func()) {
 
 // Answer is a [wireagent.Script]. It does not replay, so a cut stream shows as a failure.
 func (s *Speaker) Answer(request []byte) wireagent.Answer {
-	plan := FindPlan(request)
+	plan := word.FindPlan(request)
 	return wireagent.Answer{Prompt: plan.Prompt(), Play: func(ctx context.Context, _ bool, say wireagent.Say) []byte { return s.play(ctx, plan, say) }}
 }
 
 // play returns the words joined. A word that is late does not move the ones after it.
-func (s *Speaker) play(ctx context.Context, plan Plan, say wireagent.Say) (answer []byte) {
+func (s *Speaker) play(ctx context.Context, plan word.Plan, say wireagent.Say) (answer []byte) {
 	var due time.Time
 	for i := range plan.Words {
 		if i == plan.Lead {
@@ -47,7 +48,7 @@ func (s *Speaker) play(ctx context.Context, plan Plan, say wireagent.Say) (answe
 			due = due.Add(plan.Every)
 		}
 		now, start := time.Now(), len(answer)
-		if answer = Append(answer, i, now); !say(answer[start:], now) {
+		if answer = word.Append(answer, i, now); !say(answer[start:], now) {
 			break
 		}
 	}
