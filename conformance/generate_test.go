@@ -60,8 +60,8 @@ func (g *generator) object() raw {
 	return raw(toJSON(map[string]any{"key" + g.text(): pick[any](g, g.text(), 1.5, nil, true, []any{g.text(), map[string]int{"n": -1}})}))
 }
 
-// lane is the parent, or a child that is running.
-func (g *generator) lane() string { return pick(g, append([]string{"", ""}, g.children...)...) }
+// scope is the parent, or a child that is running.
+func (g *generator) scope() string { return pick(g, append([]string{"", ""}, g.children...)...) }
 
 func (g *generator) emit(kind event.Kind, child string, values fields) {
 	e := event.New(kind)
@@ -74,14 +74,14 @@ func (g *generator) emit(kind event.Kind, child string, values fields) {
 }
 
 func (g *generator) speak() {
-	kind, child, id := pick(g, event.Text, event.Text, event.Reasoning), g.lane(), pick(g, "", "", g.id())
+	kind, child, id := pick(g, event.Text, event.Text, event.Reasoning), g.scope(), pick(g, "", "", g.id())
 	for range 1 + g.IntN(3) {
 		g.emit(kind, child, fields{event.FieldText: g.text(), event.FieldID: id})
 	}
 }
 
 func (g *generator) startCall() {
-	c, name, args := openCall{g.id(), g.lane()}, pick(g, "search", "tool"+g.text()), pick(g, g.object(), g.object(), g.object(), "{}", `[1,"a"]`)
+	c, name, args := openCall{g.id(), g.scope()}, pick(g, "search", "tool"+g.text()), pick(g, g.object(), g.object(), g.object(), "{}", `[1,"a"]`)
 	g.open = append(g.open, c)
 	if g.IntN(2) == 0 {
 		g.emit(event.ToolStart, c.child, fields{event.FieldID: c.id, event.FieldName: name, event.FieldArgs: args})
@@ -104,13 +104,13 @@ func (g *generator) endCall() {
 }
 
 func (g *generator) startChild() {
-	parent := g.lane()
+	parent := g.scope()
 	g.children = append(g.children, g.id())
 	g.emit(event.ChildStart, g.children[len(g.children)-1], fields{event.FieldName: pick(g, "", g.text()), event.FieldText: g.text(), event.FieldParent: parent})
 }
 
 func (g *generator) endChild() {
-	child := g.lane()
+	child := g.scope()
 	if child == "" || slices.ContainsFunc(g.open, func(c openCall) bool { return c.child == child }) {
 		return
 	}
@@ -162,5 +162,5 @@ func (g *generator) aside() {
 	if field := pick(g, kind.Fields()...); g.IntN(3) == 0 && (kind != event.Custom || field != name) { // every decoder names a custom event
 		delete(all[kind], field)
 	}
-	g.emit(kind, pick(g, "", "", g.lane()), all[kind])
+	g.emit(kind, pick(g, "", "", g.scope()), all[kind])
 }

@@ -11,7 +11,7 @@ type Activity struct {
 	Title string `json:"title,omitempty"`
 	// Next is the queued run that starts, on an ending.
 	Next string `json:"next,omitempty"`
-	// Highlights, on an ending, spare a hearer the run's log. They are the
+	// Highlights, on an ending, save a listener from reading the run's log. They are the
 	// run's own titles and usage, the last 64 at most, and then its ending.
 	Highlights []*event.Event `json:"-"`
 }

@@ -180,7 +180,7 @@ func TestShaping(t *testing.T) {
 		for _, f := range frames {
 			byChild[f.kind+f.field("child")] += f.field("text")
 		}
-		equal(w, "lanes", byChild["texta"]+" "+byChild["textb"]+" "+byChild["reasoning"], "135 24 hm")
+		equal(w, "scopes", byChild["texta"]+" "+byChild["textb"]+" "+byChild["reasoning"], "135 24 hm")
 		for after := range frames {
 			sameFrames(w, "a resume", b.watch(info.ID, core.View{Shaped: true, After: int64(after)}).all(), frames[after:])
 		}

@@ -93,16 +93,16 @@ func (c conversation) resent(given []event.Message, again bool) int {
 
 // without leaves out the messages that are stored, though never the last few.
 // One that has no id is compared with as many of the latest as are given.
-func (c conversation) without(given []event.Message, spared int) (unknown []event.Message) {
+func (c conversation) without(given []event.Message, exempt int) (unknown []event.Message) {
 	words := func(m event.Message) [2]string { return [2]string{m.Role, opening(m.Text)} }
-	latest, wanted := map[[2]string]bool{}, len(given)-spared
+	latest, wanted := map[[2]string]bool{}, len(given)-exempt
 	for i := len(c.messages) - 1; i >= 0 && wanted > 0; i-- {
 		if m := c.messages[i]; isUsers(m) || isInstruction(m) {
 			latest[words(m)], wanted = true, wanted-1
 		}
 	}
 	for i, m := range given {
-		if repeats := m.ID == "" && i < len(given)-spared && latest[words(m)]; !repeats && c.indexOf(m.ID) < 0 {
+		if repeats := m.ID == "" && i < len(given)-exempt && latest[words(m)]; !repeats && c.indexOf(m.ID) < 0 {
 			unknown = append(unknown, m)
 		}
 	}

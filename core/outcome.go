@@ -27,7 +27,7 @@ type outcome struct {
 	end int64
 }
 
-// keptOutcome bounds the text that a live run holds to spare its ending a read of the journal.
+// keptOutcome bounds the text that a live run holds to save its ending a read of the journal.
 const keptOutcome = 128 << 10
 
 // fold adds the records that are leaving memory to the run's outcome so far.

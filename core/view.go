@@ -20,7 +20,7 @@ type View struct {
 	Lossy bool
 	// Summary fills in [event.Run.Summary] for the ending.
 	Summary bool
-	// TurnOnly lets the summary lack the earlier turns, which in a long session spares reading them.
+	// TurnOnly lets the summary lack the earlier turns, which in a long session saves reading them.
 	TurnOnly bool
 	// Snapshot stops at what the log holds now, and does not keep the run watched.
 	Snapshot bool

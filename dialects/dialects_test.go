@@ -3,19 +3,15 @@ package dialects_test
 import (
 	"testing"
 
-	"go.uber.org/goleak"
-
 	"github.com/dragoman/dragoman/dialects"
 	"github.com/dragoman/dragoman/internal/sim/client"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/proxy"
 	"github.com/dragoman/dragoman/proxy/proxytest"
 	"github.com/dragoman/dragoman/upstreams"
 )
 
-func TestMain(m *testing.M) {
-	// fasthttp keeps one goroutine for its Date header until the process ends.
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"))
-}
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 // peers has the client and the agent of each dialect. One that is missing here fails.
 func peers(d proxy.Dialect) proxytest.Suite {

@@ -10,7 +10,7 @@ import (
 // nested are the members that hold more of the protocol's own. Data and metadata are the user's.
 var nested = []string{`"message"`, `"configuration"`, `"parts"`}
 
-// hasSnakeCase spares most requests a copy. These are the endings of all such names.
+// hasSnakeCase saves most requests a copy. These are the endings of all such names.
 func hasSnakeCase(params []byte) bool {
 	endings := []string{`_id"`, `_length"`, `_size"`, `_token"`, `_type"`, `_after"`, `_artifacts"`, `_immediately"`, `_config"`}
 	return slices.ContainsFunc(endings, func(ending string) bool { return bytes.Contains(params, []byte(ending)) })

@@ -130,17 +130,17 @@ func TestT5MultiChild(t *testing.T) {
 	})
 	run := c.start()
 	for _, path := range []string{run + "/stream", run + "/stream?detail=full"} {
-		lanes := map[string][]envelope{}
+		scopes := map[string][]envelope{}
 		for _, e := range c.watch(path).until("") {
 			child := ""
 			if e.Child != nil {
 				child = *e.Child
 			}
-			lanes[child] = append(lanes[child], e)
+			scopes[child] = append(scopes[child], e)
 		}
-		equal(t, "spawns", joined(lanes[""], "child.spawn", "child_id", " "), "left right")
+		equal(t, "spawns", joined(scopes[""], "child.spawn", "child_id", " "), "left right")
 		for child, want := range map[string]string{"left": "0123456789 error", "right": "0123456789 done", "": "parent running done"} {
-			equal(t, "lane "+child, textOf(lanes[child])+" "+statesOf(lanes[child]), want)
+			equal(t, "scope "+child, textOf(scopes[child])+" "+statesOf(scopes[child]), want)
 		}
 	}
 }

@@ -65,8 +65,8 @@ type aguiFrame struct {
 // agui takes each event through the stages of the official client: shape, retired forms, chunks, order.
 type agui struct {
 	*stream
-	run   aguiRun
-	lanes map[maybe]*aguiFrame // each agent's open chunk stream, as its start event
+	run    aguiRun
+	scopes map[maybe]*aguiFrame // each agent's open chunk stream, as its start event
 	// began is set by the first event that the client would see.
 	began bool
 	used  map[subject]bool
@@ -80,7 +80,7 @@ type agui struct {
 const aguiMaxEvent = 10 << 20
 
 func newAGUI(s *stream) judge {
-	return &agui{stream: s, run: newAGUIRun(), lanes: map[maybe]*aguiFrame{}, used: map[subject]bool{}, thinking: map[string]string{}}
+	return &agui{stream: s, run: newAGUIRun(), scopes: map[maybe]*aguiFrame{}, used: map[subject]bool{}, thinking: map[string]string{}}
 }
 
 func (a *agui) frame() {
@@ -126,7 +126,7 @@ func (a *agui) judgeShape(e *aguiFrame) bool {
 	known := e.Type != ""
 	label := cmp.Or(e.Type, "event")
 	for _, found := range inspect(aguiEvent, a.value) {
-		rule := [...]*Rule{misfit: aguiFields, stranger: aguiUnknown, spareNull: aguiRetired}[found.kind]
+		rule := [...]*Rule{misfit: aguiFields, stranger: aguiUnknown, needlessNull: aguiRetired}[found.kind]
 		switch {
 		case found.path == "type":
 			known, label = false, "event"
@@ -135,7 +135,7 @@ func (a *agui) judgeShape(e *aguiFrame) bool {
 			} else if a.options.Legacy {
 				rule = aguiLegacy
 			}
-		case a.options.Legacy && found.kind == spareNull && found.path == "parentMessageId":
+		case a.options.Legacy && found.kind == needlessNull && found.path == "parentMessageId":
 			rule = aguiLegacy
 		case a.options.Dialect == "kap" && e.Type == "RUN_ERROR" && found.path == "error":
 			continue

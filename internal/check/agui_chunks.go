@@ -9,19 +9,19 @@ func (a *agui) expand(e *aguiFrame) {
 		a.chunk(e)
 		return
 	case "RUN_STARTED", "RUN_FINISHED", "RUN_ERROR", "MESSAGES_SNAPSHOT":
-		for lane := range a.lanes {
-			a.closeLane(lane)
+		for scope := range a.scopes {
+			a.closeScope(scope)
 		}
 	case "RAW", "ACTIVITY_SNAPSHOT", "ACTIVITY_DELTA", "REASONING_ENCRYPTED_VALUE", "SUBAGENT_STARTED":
 	default:
-		a.closeLane(e.Subagent)
+		a.closeScope(e.Subagent)
 	}
 	a.order(e)
 }
 
-func (a *agui) closeLane(lane maybe) {
-	if start := a.lanes[lane]; start != nil {
-		delete(a.lanes, lane)
+func (a *agui) closeScope(scope maybe) {
+	if start := a.scopes[scope]; start != nil {
+		delete(a.scopes, scope)
 		end := *start
 		end.Type = strings.TrimSuffix(start.Type, "START") + "END"
 		a.order(&end)
@@ -38,14 +38,14 @@ func (e *aguiFrame) id() maybe {
 
 func (a *agui) chunk(e *aguiFrame) {
 	family := strings.TrimSuffix(e.Type, "CHUNK")
-	lane, certain := a.laneOf(e, family+"START")
+	scope, certain := a.scopeOf(e, family+"START")
 	if !certain {
 		return
 	}
-	start := a.lanes[lane]
+	start := a.scopes[scope]
 	if start != nil && start.Type == family+"START" && !e.id().contradicts(start.id()) {
 		a.requireAgreement(e, start)
-	} else if start = a.openLane(lane, e, family); start == nil {
+	} else if start = a.openScope(scope, e, family); start == nil {
 		return
 	}
 	if e.Delta.set {
@@ -58,29 +58,29 @@ func (a *agui) chunk(e *aguiFrame) {
 	}
 }
 
-// laneOf finds the agent that a chunk belongs to.
-func (a *agui) laneOf(e *aguiFrame, startType string) (lane maybe, certain bool) {
+// scopeOf finds the agent that a chunk belongs to.
+func (a *agui) scopeOf(e *aguiFrame, startType string) (scope maybe, certain bool) {
 	var candidates []maybe
-	for owner, start := range a.lanes {
+	for owner, start := range a.scopes {
 		if start.Type == startType && !e.id().contradicts(start.id()) {
 			candidates = append(candidates, owner)
 		}
 	}
-	parent := a.lanes[maybe{}]
+	parent := a.scopes[maybe{}]
 	switch {
 	case len(candidates) == 0, !e.id().set && (e.Subagent.set || parent != nil && parent.Type == startType):
 		return e.Subagent, true
 	case len(candidates) > 1:
 		a.flag(aguiChunks, "expected an id or a subagentRunId, since %d subagents have such a stream open", len(candidates))
-		return lane, false
+		return scope, false
 	case e.Subagent.contradicts(candidates[0]):
 		a.flag(aguiChunks, "expected a chunk of %s, found one of %s", agentName(candidates[0]), agentName(e.Subagent))
 	}
 	return candidates[0], true
 }
 
-func (a *agui) openLane(lane maybe, e *aguiFrame, family string) *aguiFrame {
-	a.closeLane(lane)
+func (a *agui) openScope(scope maybe, e *aguiFrame, family string) *aguiFrame {
+	a.closeScope(scope)
 	if !e.id().set {
 		a.flag(aguiChunks, "expected an id, since no %s stream is open: most other events close one", e.Type)
 		return nil
@@ -93,7 +93,7 @@ func (a *agui) openLane(lane maybe, e *aguiFrame, family string) *aguiFrame {
 	if !start.Role.set {
 		start.Role = some("assistant")
 	}
-	a.lanes[lane] = &start
+	a.scopes[scope] = &start
 	a.order(&start)
 	return &start
 }

@@ -27,13 +27,13 @@ type koderFrame struct {
 	} `json:"payload"`
 }
 
-// koderLane is the parent run, or one child.
-type koderLane struct {
+// koderScope is the parent run, or one child.
+type koderScope struct {
 	state    string
 	proposed bool
 }
 
-// series is the times of one lane's latest deltas of one type.
+// series is the times of one scope's latest deltas of one type.
 type series struct {
 	kind  string
 	times []time.Time
@@ -43,7 +43,7 @@ type koder struct {
 	*stream
 	run, lastID       string
 	sequenced, midRun bool
-	lanes             map[string]*koderLane
+	scopes            map[string]*koderScope
 	calls             map[string]string // each open call's child
 	bursts            map[string]series
 	// missing counts the events that seq has skipped, first at gap.
@@ -57,12 +57,12 @@ var koderEndings = map[string]ending{"done": done, "aborted": cancelled, "error"
 const koderBurst = 12
 
 func newKoder(s *stream) judge {
-	return &koder{stream: s, lanes: map[string]*koderLane{"": {}}, calls: map[string]string{}, bursts: map[string]series{}}
+	return &koder{stream: s, scopes: map[string]*koderScope{"": {}}, calls: map[string]string{}, bursts: map[string]series{}}
 }
 
 func (k *koder) frame() {
 	if k.ending != "" {
-		k.flag(koderAfterEnd, "expected the stream to end after the state %s", k.lanes[""].state)
+		k.flag(koderAfterEnd, "expected the stream to end after the state %s", k.scopes[""].state)
 		return
 	}
 	var e koderFrame
@@ -79,7 +79,7 @@ func (k *koder) frame() {
 		k.judgeSeq(*e.Seq)
 	}
 	k.judgeRate(&e)
-	k.advance(k.lane(&e), &e)
+	k.advance(k.scope(&e), &e)
 }
 
 func (k *koder) judgeRoundTrip(e *koderFrame) {
@@ -155,21 +155,21 @@ func (k *koder) judgeRate(e *koderFrame) {
 	k.bursts[e.Child] = burst
 }
 
-func (k *koder) lane(e *koderFrame) *koderLane {
-	lane := k.lanes[e.Child]
-	if lane == nil {
-		lane = &koderLane{}
-		k.lanes[e.Child] = lane
+func (k *koder) scope(e *koderFrame) *koderScope {
+	scope := k.scopes[e.Child]
+	if scope == nil {
+		scope = &koderScope{}
+		k.scopes[e.Child] = scope
 		if !k.midRun {
 			k.flag(koderT5, "expected child.spawn before the events of the child %q", e.Child)
 		}
-	} else if koderEndings[lane.state] != "" {
-		k.flag(koderT5, "expected nothing from the child %q after its state %s", e.Child, lane.state)
+	} else if koderEndings[scope.state] != "" {
+		k.flag(koderT5, "expected nothing from the child %q after its state %s", e.Child, scope.state)
 	}
-	return lane
+	return scope
 }
 
-func (k *koder) advance(lane *koderLane, e *koderFrame) {
+func (k *koder) advance(scope *koderScope, e *koderFrame) {
 	switch e.Type {
 	case "text.delta":
 		if k.content = true; e.Child == "" {
@@ -185,15 +185,15 @@ func (k *koder) advance(lane *koderLane, e *koderFrame) {
 	case "tool.end":
 		k.endCall(e)
 	case "child.spawn":
-		if id := e.Payload.Child; id != "" && k.lanes[id] != nil {
+		if id := e.Payload.Child; id != "" && k.scopes[id] != nil {
 			k.flag(koderT5, "expected a new child_id, but %q has been seen", id)
 		} else if id != "" {
-			k.lanes[id] = &koderLane{}
+			k.scopes[id] = &koderScope{}
 		}
 	case "plan.proposal":
-		lane.proposed, k.lanes[""].proposed = true, true
+		scope.proposed, k.scopes[""].proposed = true, true
 	case "run.lifecycle":
-		k.changeState(lane, e)
+		k.changeState(scope, e)
 	}
 }
 
@@ -210,15 +210,15 @@ func (k *koder) endCall(e *koderFrame) {
 	}
 }
 
-func (k *koder) changeState(lane *koderLane, e *koderFrame) {
+func (k *koder) changeState(scope *koderScope, e *koderFrame) {
 	state := e.Payload.State
-	if state == lane.state {
+	if state == scope.state {
 		k.flag(koderLoose, "expected a change of state, found %s again", state)
 	}
-	if state == "awaiting_approval" && !lane.proposed && !k.midRun {
+	if state == "awaiting_approval" && !scope.proposed && !k.midRun {
 		k.flag(koderPlan, "expected a plan.proposal to approve")
 	}
-	lane.state, k.asking = state, state == "awaiting_approval"
+	scope.state, k.asking = state, state == "awaiting_approval"
 	if e.Child != "" {
 		return
 	}

@@ -22,8 +22,8 @@ const (
 	misfit faultKind = iota
 	// stranger is a field or variant that the shape does not know.
 	stranger
-	// spareNull is null where the field could have been left out.
-	spareNull
+	// needlessNull is null where the field could have been left out.
+	needlessNull
 )
 
 type fault struct {
@@ -131,7 +131,7 @@ func optional(want shape) shape {
 func nullable(want shape) shape {
 	return optional(func(at cursor, value any) {
 		if value == nil {
-			at.note(spareNull, "expected %s to be left out, found null", at.path)
+			at.note(needlessNull, "expected %s to be left out, found null", at.path)
 		} else {
 			want(at, value)
 		}

@@ -20,8 +20,6 @@ import (
 // patience only keeps a broken test from hanging.
 const patience = 2 * time.Minute
 
-var client = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: patience}
-
 // child is dragoman in a process of its own, with an empty folder as its home, temporary and working folder.
 type child struct {
 	t        *testing.T

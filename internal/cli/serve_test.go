@@ -4,7 +4,6 @@ package cli
 
 import (
 	"bufio"
-	"io"
 	"net"
 	"net/http"
 	"os"
@@ -15,6 +14,7 @@ import (
 	"testing"
 
 	"github.com/dragoman/dragoman/internal/config"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 )
 
 func configFor(t *testing.T, folder, agent, more string) string {
@@ -178,15 +178,7 @@ func TestOriginFlagLetsAPageIn(t *testing.T) {
 	const page = "http://localhost:5173"
 	c := startChild(t, "serve", "--demo", "--origin", page)
 	for origin, want := range map[string]string{page: `"run_id"`, "http://localhost:5174": "--origin URL"} {
-		request, _ := http.NewRequestWithContext(t.Context(), http.MethodPost, c.url+"/v1/agent/runs", strings.NewReader(`{"prompt":"hi"}`))
-		request.Header.Set("Origin", origin)
-		response, err := client.Do(request)
-		if err != nil {
-			t.Fatal(err)
-		}
-		body, _ := io.ReadAll(response.Body)
-		response.Body.Close()
-		wantAll(t, string(body), want)
+		wantAll(t, webtest.Send(t, http.MethodPost, c.url+"/v1/agent/runs", `{"prompt":"hi"}`, "Origin", origin).Body, want)
 	}
 	dragoman("", "serve", "--demo", "--origin", "*").want(t, 2, "--origin: * cannot be allowed")
 }

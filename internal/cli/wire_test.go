@@ -1,17 +1,15 @@
 package cli
 
 import (
-	"io"
 	"net/http"
-	"net/http/httptest"
 	"regexp"
 	"strings"
 	"testing"
 
 	"github.com/dragoman/dragoman/dialects"
 	"github.com/dragoman/dragoman/internal/server"
-	"github.com/dragoman/dragoman/internal/testkit/chattest"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 )
 
 func stream(frames ...string) string { return "data: " + strings.Join(frames, "\n\ndata: ") + "\n\n" }
@@ -73,14 +71,10 @@ func TestTranslateAndServeAgree(t *testing.T) {
 	}
 	for name, c := range untidyStreams {
 		t.Run(name, func(t *testing.T) {
-			agent := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-				w.Header().Set("Content-Type", map[bool]string{true: "application/json", false: "text/event-stream"}[c.stream[0] == '{'])
-				_, _ = io.WriteString(w, c.stream)
-			}))
-			defer agent.Close()
+			agent := webtest.StartAgent(t, webtest.Body(map[bool]string{true: "application/json", false: "text/event-stream"}[c.stream[0] == '{'], c.stream))
 			proxy := servertest.Start(t, server.Options{Config: servertest.Config(t, c.dialect+"="+agent.URL), Dialects: dialects.All()})
 			for client, request := range requests {
-				served := chattest.Send(t, http.MethodPost, proxy.URL+request[0], request[1], "Content-Type", "application/json").Body
+				served := webtest.Send(t, http.MethodPost, proxy.URL+request[0], request[1], "Content-Type", "application/json").Body
 				translated := dragoman(c.stream, "translate", "--from", c.dialect, "--to", client).out
 				if minted.ReplaceAllString(served, "") != minted.ReplaceAllString(translated, "") {
 					t.Errorf("for %s, serve gave\n%s\nand translate\n%s", client, served, translated)

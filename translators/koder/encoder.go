@@ -26,16 +26,16 @@ type Encoder struct {
 	now   int64
 	call  []byte
 
-	root     lane
-	children map[string]*lane
+	root     scope
+	children map[string]*scope
 	// began holds the start times of the open calls.
 	began map[string]int64
 	lifecycle
 	held
 }
 
-// lane is the parent run or one child.
-type lane struct {
+// scope is the parent run or one child.
+type scope struct {
 	state     string
 	nextIndex int64
 	// stepKind is what the current step has been so far, if more than text.
@@ -44,7 +44,7 @@ type lane struct {
 
 // NewEncoder returns an encoder for one view of a run.
 func NewEncoder(table *mapping.Table, run *event.Run) *Encoder {
-	c := &Encoder{rules: table.NewEncoder(run), run: run, ids: newEventIDs(run.ID), children: map[string]*lane{}, began: map[string]int64{}}
+	c := &Encoder{rules: table.NewEncoder(run), run: run, ids: newEventIDs(run.ID), children: map[string]*scope{}, began: map[string]int64{}}
 	v := &c.vars
 	v.ulid, v.call, v.plan, v.index = table.Var("ulid"), table.Var("call"), table.Var("plan"), table.Var("index")
 	v.stepKind, v.duration, v.answer = table.Var("step_kind"), table.Var("duration"), table.Var("answer")
@@ -93,13 +93,13 @@ func (c *Encoder) control(e *event.Event) {
 		c.step(e)
 	case event.ToolStart:
 		c.proceed(e)
-		c.began[string(e.Get(event.FieldID))], c.lane(e.Get(event.FieldChild)).stepKind = c.now, "tool-roundtrip"
+		c.began[string(e.Get(event.FieldID))], c.scope(e.Get(event.FieldChild)).stepKind = c.now, "tool-roundtrip"
 		c.write(e)
 	case event.ToolEnd:
 		c.proceed(e)
 		c.endCall(e)
 	case event.ChildStart:
-		c.lane(e.Get(event.FieldParent)).stepKind = "fan-out"
+		c.scope(e.Get(event.FieldParent)).stepKind = "fan-out"
 		c.write(e)
 	case event.ChildEnd:
 		delete(c.children, string(e.Get(event.FieldChild)))
@@ -121,16 +121,16 @@ func (c *Encoder) writePart(part string, e *event.Event) {
 	c.rules.EncodePart(part, e, c.emit)
 }
 
-func (c *Encoder) lane(child []byte) *lane {
+func (c *Encoder) scope(child []byte) *scope {
 	if child == nil {
 		return &c.root
 	}
-	l := c.children[string(child)]
-	if l == nil {
-		l = &lane{}
-		c.children[string(child)] = l
+	sc := c.children[string(child)]
+	if sc == nil {
+		sc = &scope{}
+		c.children[string(child)] = sc
 	}
-	return l
+	return sc
 }
 
 // endCall measures the duration in the log where the agent gave none.
@@ -149,10 +149,10 @@ func (c *Encoder) endCall(e *event.Event) {
 
 // step keeps the agent's index and kind where they are valid.
 func (c *Encoder) step(e *event.Event) {
-	l := c.lane(e.Get(event.FieldChild))
-	index, kind := max(l.nextIndex, e.Int(event.FieldIndex)), e.Text(event.FieldType)
+	sc := c.scope(e.Get(event.FieldChild))
+	index, kind := max(sc.nextIndex, e.Int(event.FieldIndex)), e.Text(event.FieldType)
 	if !slices.Contains(stepKinds, kind) {
-		if kind = l.stepKind; kind == "" {
+		if kind = sc.stepKind; kind == "" {
 			kind = "text-only"
 		}
 	}
@@ -160,7 +160,7 @@ func (c *Encoder) step(e *event.Event) {
 	c.rules.Set(c.vars.stepKind, translators.AppendQuoted(nil, kind))
 	c.write(e)
 	if !e.Is(event.FieldStatus, "started") && !e.Is(event.FieldStatus, "running") {
-		l.nextIndex, l.stepKind = index+1, ""
+		sc.nextIndex, sc.stepKind = index+1, ""
 	}
 }
 

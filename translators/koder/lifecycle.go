@@ -33,10 +33,10 @@ func (c *Encoder) enter(state, reason string) {
 }
 
 func (c *Encoder) show(phase *event.Event) {
-	l, state := c.lane(phase.Get(event.FieldChild)), phase.Text(event.FieldStatus)
-	if before := c.run.Seq; state != l.state {
+	sc, state := c.scope(phase.Get(event.FieldChild)), phase.Text(event.FieldStatus)
+	if before := c.run.Seq; state != sc.state {
 		if c.write(phase); c.run.Seq > before {
-			l.state = state
+			sc.state = state
 		}
 	}
 }
@@ -123,7 +123,7 @@ func outcome(answer *event.Event) string {
 
 // propose sends a plan or a prompt as a proposal.
 func (c *Encoder) propose(e *event.Event) {
-	c.lane(e.Get(event.FieldChild)).stepKind = "plan"
+	c.scope(e.Get(event.FieldChild)).stepKind = "plan"
 	c.rules.Set(c.vars.plan, c.wholePlan(e))
 	c.write(e)
 	if e.Kind == event.Plan {

@@ -10,7 +10,7 @@ import (
 
 type call struct {
 	id, name []byte
-	lane     *lane
+	scope    *scope
 	// opening is kept until the arguments are whole, and is nil from then on.
 	opening *event.Event
 	// soft is true where nothing will say that the arguments are whole.
@@ -29,7 +29,7 @@ var (
 
 func hasText(e *event.Event, field event.Field) bool { return len(jsonscan.Inside(e.Get(field))) > 0 }
 
-func (t *Normalizer) startCall(l *lane, e *event.Event) {
+func (t *Normalizer) startCall(sc *scope, e *event.Event) {
 	c := t.calls[string(e.Get(event.FieldID))]
 	closesOnly := e.Kind == event.ToolStart && !e.Has(event.FieldArgs) && !e.Has(event.FieldName)
 	if !hasText(e, event.FieldID) && closesOnly {
@@ -41,17 +41,17 @@ func (t *Normalizer) startCall(l *lane, e *event.Event) {
 	case c != nil && !c.ended, closesOnly:
 		// A repeat, as some agents send after an interrupt.
 	case e.Kind == event.ToolStart && e.Has(event.FieldArgs):
-		t.emit(t.newCall(l, e).label(e))
+		t.emit(t.newCall(sc, e).label(e))
 	default:
-		c = t.newCall(l, e)
+		c = t.newCall(sc, e)
 		c.soft, e.Kind = e.Kind == event.ToolStart, event.ToolOpen
 		c.opening = c.label(e).Clone()
 		t.emit(e)
 	}
 }
 
-func (t *Normalizer) newCall(l *lane, e *event.Event) *call {
-	c := &call{lane: l, name: unnamedTool}
+func (t *Normalizer) newCall(sc *scope, e *event.Event) *call {
+	c := &call{scope: sc, name: unnamedTool}
 	if hasText(e, event.FieldName) {
 		c.name = bytes.Clone(e.Get(event.FieldName))
 	}
@@ -66,10 +66,10 @@ func (t *Normalizer) newCall(l *lane, e *event.Event) *call {
 	return c
 }
 
-// label gives an event the call's id and name, and its lane while that lasts.
+// label gives an event the call's id and name, and its scope while that lasts.
 func (c *call) label(e *event.Event) *event.Event {
-	if !c.lane.ended {
-		e.Set(event.FieldChild, c.lane.id)
+	if !c.scope.ended {
+		e.Set(event.FieldChild, c.scope.id)
 	}
 	if e.Kind != event.ToolArgs {
 		e.Set(event.FieldName, c.name)
@@ -134,18 +134,18 @@ func (t *Normalizer) completeWith(c *call, args []byte) {
 	t.emit(start)
 }
 
-func (t *Normalizer) endCall(l *lane, e *event.Event) {
+func (t *Normalizer) endCall(sc *scope, e *event.Event) {
 	c := t.calls[string(e.Get(event.FieldID))]
 	if !hasText(e, event.FieldID) {
 		name := e.Get(event.FieldName)
 		c = t.latest(func(c *call) bool { return name == nil || bytes.Equal(c.name, name) })
 	}
 	if c == nil {
-		c = t.newCall(l, e)
+		c = t.newCall(sc, e)
 		if hasText(e, event.FieldID) && t.ids.isUnanswered(e.Get(event.FieldID)) {
 			c.id = bytes.Clone(e.Get(event.FieldID))
 		}
-		t.emit(c.label(t.make(event.ToolStart, l)).Set(event.FieldArgs, noArgs).SetBool(event.FieldImplied, true))
+		t.emit(c.label(t.make(event.ToolStart, sc)).Set(event.FieldArgs, noArgs).SetBool(event.FieldImplied, true))
 	}
 	if c.ended {
 		return

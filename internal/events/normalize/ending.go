@@ -30,14 +30,14 @@ func (t *Normalizer) end(e *event.Event) {
 	status := "cancelled"
 	if e.Kind == event.Done {
 		status = "done"
-		if isSuccess(e) && slices.ContainsFunc(t.pending, func(c *call) bool { return c.lane == &t.root && c.isCut() }) {
+		if isSuccess(e) && slices.ContainsFunc(t.pending, func(c *call) bool { return c.scope == &t.root && c.isCut() }) {
 			e.SetString(event.FieldStatus, "incomplete")
 		}
 	}
-	for len(t.lanes) > 0 {
+	for len(t.scopes) > 0 {
 		end := event.New(event.ChildEnd).SetString(event.FieldStatus, status).SetBool(event.FieldImplied, true)
 		end.Time = t.now
-		t.endChild(t.lanes[len(t.lanes)-1], end)
+		t.endChild(t.scopes[len(t.scopes)-1], end)
 	}
 	t.settle(&t.root)
 	switch {

@@ -20,11 +20,11 @@ type Normalizer struct {
 	now       int64
 	lastRule  []byte
 	ruleSpace [24]byte // saves a short lastRule a cache line of its own
-	root      lane
+	root      scope
 
 	ids      *ids
-	children map[string]*lane
-	lanes    []*lane // the children that have not ended, oldest first
+	children map[string]*scope
+	scopes   []*scope // the children that have not ended, oldest first
 	calls    map[string]*call
 	pending  []*call // the calls without a result, oldest first
 	prompts  int
@@ -32,8 +32,8 @@ type Normalizer struct {
 	scratch  []byte
 }
 
-// lane is the parent run or one child.
-type lane struct {
+// scope is the parent run or one child.
+type scope struct {
 	id              []byte
 	ended           bool
 	text, reasoning stream
@@ -45,7 +45,7 @@ type lane struct {
 // New returns a Normalizer that passes its output to out. Ids that earlier turns
 // used are replaced, since clients keep one space of ids per conversation.
 func New(earlier []event.Message, out func(*event.Event)) *Normalizer {
-	t := &Normalizer{out: out, ids: newIDs(earlier), children: map[string]*lane{}, calls: map[string]*call{}}
+	t := &Normalizer{out: out, ids: newIDs(earlier), children: map[string]*scope{}, calls: map[string]*call{}}
 	t.lastRule = t.ruleSpace[:0]
 	return t
 }
@@ -76,34 +76,34 @@ func (t *Normalizer) Event(e *event.Event) {
 	case event.Usage:
 		t.emit(e.Set(event.FieldChild, nil)) // a child's model calls are the run's too
 	default:
-		t.within(t.laneOf(e), e)
+		t.within(t.scopeOf(e), e)
 	}
 }
 
-func (t *Normalizer) within(l *lane, e *event.Event) {
+func (t *Normalizer) within(sc *scope, e *event.Event) {
 	switch e.Kind {
 	case event.Text:
-		t.delta(&l.text, l, e)
+		t.delta(&sc.text, sc, e)
 	case event.Reasoning:
-		t.delta(&l.reasoning, l, e)
+		t.delta(&sc.reasoning, sc, e)
 	case event.Final:
-		t.final(l, e)
+		t.final(sc, e)
 	case event.Artifact:
 		if e.Has(event.FieldText) {
-			e.Set(event.FieldText, l.artifact.join(e.Get(event.FieldText), &t.scratch))
+			e.Set(event.FieldText, sc.artifact.join(e.Get(event.FieldText), &t.scratch))
 		}
 		t.emit(e)
 	case event.ToolOpen, event.ToolStart:
-		l.final = jsonscan.Digest{}
-		t.startCall(l, e)
+		sc.final = jsonscan.Digest{}
+		t.startCall(sc, e)
 	case event.ToolArgs:
 		t.addArgs(e)
 	case event.ToolEnd:
-		t.endCall(l, e)
+		t.endCall(sc, e)
 	case event.Prompt:
 		t.prompt(e)
 	case event.Notice:
-		if l == &t.root {
+		if sc == &t.root {
 			t.noticed = e.Text(event.FieldCode)
 		}
 		t.emit(e)
@@ -133,12 +133,12 @@ func (t *Normalizer) emit(e *event.Event) {
 }
 
 // make starts an event that the agent did not send.
-func (t *Normalizer) make(kind event.Kind, l *lane) *event.Event {
+func (t *Normalizer) make(kind event.Kind, sc *scope) *event.Event {
 	t.made.Time = t.now
-	return t.made.Reset(kind).Set(event.FieldChild, l.id)
+	return t.made.Reset(kind).Set(event.FieldChild, sc.id)
 }
 
-func (t *Normalizer) laneOf(e *event.Event) *lane {
+func (t *Normalizer) scopeOf(e *event.Event) *scope {
 	id := e.Get(event.FieldChild)
 	if id == nil {
 		return &t.root
@@ -157,8 +157,8 @@ func (t *Normalizer) startChild(e *event.Event) {
 	if known := t.children[string(id)]; id == nil || known != nil && !known.ended {
 		return
 	}
-	child := &lane{id: t.ids.claim(spaceChild, id)}
-	t.children[string(id)], t.lanes = child, append(t.lanes, child)
+	child := &scope{id: t.ids.claim(spaceChild, id)}
+	t.children[string(id)], t.scopes = child, append(t.scopes, child)
 	if parent := t.children[string(e.Get(event.FieldParent))]; parent != nil && parent != child && !parent.ended {
 		e.Set(event.FieldParent, parent.id)
 	} else {
@@ -168,22 +168,22 @@ func (t *Normalizer) startChild(e *event.Event) {
 	t.emit(e.Set(event.FieldChild, child.id))
 }
 
-func (t *Normalizer) endChild(child *lane, e *event.Event) {
+func (t *Normalizer) endChild(child *scope, e *event.Event) {
 	t.settle(child)
 	child.ended = true
-	t.lanes = without(t.lanes, child)
+	t.scopes = without(t.scopes, child)
 	if !e.Is(event.FieldStatus, "error") && !e.Is(event.FieldStatus, "cancelled") {
 		e.SetString(event.FieldStatus, "done")
 	}
 	t.emit(e.Set(event.FieldChild, child.id))
 }
 
-// settle lets out what a lane still holds.
-func (t *Normalizer) settle(l *lane) {
-	t.dropHalf(&l.reasoning, l, event.Reasoning)
-	t.dropHalf(&l.text, l, event.Text)
+// settle lets out what a scope still holds.
+func (t *Normalizer) settle(sc *scope) {
+	t.dropHalf(&sc.reasoning, sc, event.Reasoning)
+	t.dropHalf(&sc.text, sc, event.Text)
 	for _, c := range t.pending {
-		if c.lane == l {
+		if c.scope == sc {
 			t.complete(c)
 		}
 	}

@@ -7,7 +7,7 @@ import (
 	"github.com/dragoman/dragoman/internal/base/jsonscan"
 )
 
-// stream is the text or the reasoning of one lane.
+// stream is the text or the reasoning of one scope.
 type stream struct {
 	begun bool
 	// sinceFinal is true if text has been streamed since the last whole answer.
@@ -25,10 +25,10 @@ var (
 	replacement = []byte(`"\ufffd"`)
 )
 
-func (t *Normalizer) delta(s *stream, l *lane, e *event.Event) {
+func (t *Normalizer) delta(s *stream, sc *scope, e *event.Event) {
 	id := e.Get(event.FieldID)
 	if changed := id != nil && !bytes.Equal(id, s.source); changed || e.Bool(event.FieldFresh) {
-		t.dropHalf(s, l, e.Kind)
+		t.dropHalf(s, sc, e.Kind)
 		s.fresh, s.source = true, append(s.source[:0], id...)
 	}
 	text := s.join(e.Get(event.FieldText), &t.scratch)
@@ -49,26 +49,26 @@ func (t *Normalizer) delta(s *stream, l *lane, e *event.Event) {
 }
 
 // final turns a whole answer into a message, unless it repeats streamed text or the whole answer before it.
-func (t *Normalizer) final(l *lane, e *event.Event) {
+func (t *Normalizer) final(sc *scope, e *event.Event) {
 	var words jsonscan.Digest
 	words.AddString(e.Get(event.FieldText))
 	if words.Size == 0 {
 		return
 	}
 	id := e.Get(event.FieldID)
-	repeats := words == l.final && (id == nil || bytes.Equal(id, l.text.source))
-	if !l.text.sinceFinal && !repeats {
+	repeats := words == sc.final && (id == nil || bytes.Equal(id, sc.text.source))
+	if !sc.text.sinceFinal && !repeats {
 		e.Kind = event.Text
-		t.delta(&l.text, l, e.Set(event.FieldRest, nil).SetBool(event.FieldFresh, true))
+		t.delta(&sc.text, sc, e.Set(event.FieldRest, nil).SetBool(event.FieldFresh, true))
 	}
-	l.text.sinceFinal, l.final = false, words
+	sc.text.sinceFinal, sc.final = false, words
 }
 
 // dropHalf shows half a character, whose other half never came, as U+FFFD.
-func (t *Normalizer) dropHalf(s *stream, l *lane, kind event.Kind) {
+func (t *Normalizer) dropHalf(s *stream, sc *scope, kind event.Kind) {
 	if len(s.half) > 0 {
 		s.half = s.half[:0]
-		t.delta(s, l, t.make(kind, l).Set(event.FieldText, replacement))
+		t.delta(s, sc, t.make(kind, sc).Set(event.FieldText, replacement))
 	}
 }
 

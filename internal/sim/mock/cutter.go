@@ -12,7 +12,7 @@ import (
 const pendingMarks = 256
 
 // cutter breaks the first connection that carries a mark. Looking for the mark
-// in what is written finds a run's client on any transport, and spares all others.
+// in what is written finds a run's client on any transport, and leaves all others alone.
 type cutter struct {
 	mu    sync.Mutex
 	made  int

@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// The socket calls spare the checks that read and write make on any file.
+// The socket calls skip the checks that read and write make on any file.
 
 func sysRead(fd uintptr, p []byte) (int, syscall.Errno) {
 	return transfer(unix.SYS_RECVFROM, fd, p, 0)

@@ -139,7 +139,7 @@ func (c *Restorer) unwrap(frame *event.Frame) {
 	}
 }
 
-// startsWithWrapperKey spares most bare payloads a decoding that would fail.
+// startsWithWrapperKey saves most bare payloads a decoding that would fail.
 func startsWithWrapperKey(line []byte) bool {
 	line = bytes.TrimLeft(line, "{ \t\r\n")
 	return bytes.HasPrefix(line, []byte(`"event"`)) || bytes.HasPrefix(line, []byte(`"id"`)) ||

@@ -103,7 +103,7 @@ func (s *Store) leave() {
 	if !s.conn.IsConnected() || s.renewals.newest() == 0 {
 		return
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), tidyTime)
+	ctx, cancel := context.WithTimeout(context.Background(), cleanupTime)
 	defer cancel()
 	if _, err := s.purge(ctx, s.meta, s.leases()+"."+s.self, 0); err != nil {
 		s.options.Logger.Warn().Err(err).Msg("could not give up the lease")

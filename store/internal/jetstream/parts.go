@@ -16,8 +16,8 @@ import (
 
 const (
 	maxPartBytes = 256 << 10
-	// tidyTime bounds a clean-up that the sweep would otherwise do.
-	tidyTime = 2 * time.Second
+	// cleanupTime bounds a clean-up that the sweep would otherwise do.
+	cleanupTime = 2 * time.Second
 )
 
 // partsMark cannot be part of an escaped key.
@@ -76,7 +76,7 @@ func (s *Store) discardParts(ctx context.Context, in stream, name string) {
 	if name == "" {
 		return
 	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), tidyTime)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanupTime)
 	defer cancel()
 	if _, err := s.purge(ctx, in, name+".*", 0); err != nil {
 		s.options.Logger.Debug().Err(err).Msg("unused parts are left for the sweep")

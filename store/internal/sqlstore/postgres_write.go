@@ -121,7 +121,7 @@ func (db *postgres) migrate(ctx context.Context) error {
 		if _, err := tx.Exec(ctx, `SELECT pg_advisory_xact_lock($1)`, db.lockID("migrate")); err != nil {
 			return err
 		}
-		var schemas int64 // asking first spares the right to create one
+		var schemas int64 // one that exists needs no right to create it
 		err := queryRow(ctx, pgQuerier{tx}, sql(`SELECT COUNT(*) FROM pg_namespace WHERE nspname = $1`, db.options.Name), &schemas)
 		if err == nil && schemas == 0 {
 			_, err = tx.Exec(ctx, `CREATE SCHEMA `+pgx.Identifier{db.options.Name}.Sanitize())

@@ -83,7 +83,7 @@ func (db *sqlite) open() (err error) {
 	}
 	db.wal.erased = true // a crash may have left deleted text in it
 	if err := db.upkeep(context.Background()); err != nil {
-		db.options.Logger.Warn().Err(err).Msg("could not tidy the store")
+		db.options.Logger.Warn().Err(err).Msg("could not reclaim the store's free space")
 	}
 	return nil
 }

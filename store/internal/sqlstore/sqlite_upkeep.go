@@ -39,10 +39,10 @@ func (db *sqlite) committed(t *transaction) {
 	db.wal.dirty, db.wal.erased, db.wal.growth = true, db.wal.erased || t.erases, db.wal.growth+t.growth()
 	switch {
 	case t.erases && (db.full() != nil || time.Since(db.wal.lastErase) >= eraseEvery):
-		_ = db.tidy() // the next beat tries again, and reports
+		_ = db.reclaim() // the next beat tries again, and reports
 		db.wal.lastErase = time.Now()
 	case !db.room.covers(db.wal.growth), db.room.held == 0:
-		_ = db.tidy()
+		_ = db.reclaim()
 	case db.room.limit > 0 && db.full() == nil:
 		if used, _, err := db.size(); err == nil && used >= db.room.limit {
 			db.room.review(used)
@@ -62,14 +62,14 @@ func (db *sqlite) upkeep(context.Context) error {
 		_ = db.conn.close() // it has no transaction, and is not the last connection
 		db.conn = fresh
 	}
-	if err := db.tidy(); !errors.Is(err, core.ErrStoreFull) {
+	if err := db.reclaim(); !errors.Is(err, core.ErrStoreFull) {
 		return err
 	}
 	return nil // room says so, and deleting must go on
 }
 
-// tidy gives free pages back, empties the write-ahead log when that is due, and reviews the room that is left.
-func (db *sqlite) tidy() error {
+// reclaim gives free pages back, empties the write-ahead log when that is due, and reviews the room that is left.
+func (db *sqlite) reclaim() error {
 	used, free, err := db.size()
 	if err == nil && free > 0 && (db.full() != nil || free > max(used/4, shrinkPages*pageSize)) {
 		err = sqliteError(db.conn.Exec(fmt.Sprintf("PRAGMA incremental_vacuum(%d)", min(shrinkPages, db.room.walBytes/pageSize/4))))

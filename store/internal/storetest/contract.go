@@ -114,7 +114,7 @@ func testKeys(t *testing.T, a, b Replica) {
 	for i, key := range keys {
 		WantDocument(t, b, key, fmt.Appendln(nil, i), revisions[i])
 		WantLog(t, b, key, 0, fmt.Append(nil, i))
-		Must(t, a.Drop(Context(t), key)) // must spare the logs still to be read
+		Must(t, a.Drop(Context(t), key)) // must keep the logs still to be read
 	}
 	prefixes := []core.Key{{"keys"}, {"keys", "a"}, {"keys", ""}, {"keys", "*"}, {"keys", long}, {"key"}, append(core.Key{"keys"}, deep[:30]...)}
 	for _, prefix := range prefixes {
