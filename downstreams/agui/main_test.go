@@ -16,6 +16,7 @@ import (
 	"github.com/dragoman/dragoman/internal/sim/scripted"
 	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 )
 
 func TestMain(m *testing.M) { leaks.Main(m) }
@@ -39,20 +40,8 @@ func serve(t testing.TB, cfg *config.Config, dialect string, script scripted.Scr
 // open posts a body with headers, which are pairs of name and value.
 func (c client) open(body string, headers ...string) (status int, stream io.ReadCloser) {
 	c.t.Helper()
-	request, err := http.NewRequestWithContext(c.t.Context(), http.MethodPost, c.url, strings.NewReader(body))
-	if err != nil {
-		c.t.Fatal(err)
-	}
-	request.Close = true
-	request.Header.Set("Content-Type", "application/json")
-	for i := 0; i < len(headers); i += 2 {
-		request.Header.Set(headers[i], headers[i+1])
-	}
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		c.t.Fatal(err)
-	}
-	return response.StatusCode, response.Body
+	response := webtest.Open(c.t, http.MethodPost, c.url, body, append([]string{"Content-Type", "application/json"}, headers...)...)
+	return response.Status, response.Body
 }
 
 // post returns the whole response, which must have the status.

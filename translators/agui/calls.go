@@ -8,33 +8,33 @@ import (
 // openCall is a tool call whose arguments are not complete.
 type openCall struct{ streamed bool }
 
-func (c *Encoder) call(l *lane, e *event.Event) {
+func (c *Encoder) call(sc *scope, e *event.Event) {
 	id := e.Get(event.FieldID)
 	open := c.calls[string(id)]
 	switch {
 	case e.Kind == event.ToolArgs:
 		if open != nil {
 			open.streamed = true
-			c.send(l, "", e, nil, nil)
+			c.send(sc, "", e, nil, nil)
 		}
 	case e.Kind == event.ToolOpen:
-		c.interject(l)
+		c.interject(sc)
 		c.calls[string(id)] = &openCall{}
-		c.send(l, "", e, c.parentMessage(l, e), nil)
+		c.send(sc, "", e, c.parentMessage(sc, e), nil)
 	case open == nil:
-		c.interject(l)
-		c.send(l, "", e, c.parentMessage(l, e), argsText(e))
+		c.interject(sc)
+		c.send(sc, "", e, c.parentMessage(sc, e), argsText(e))
 	default:
 		if delete(c.calls, string(id)); !open.streamed {
-			c.send(l, "args", e, nil, argsText(e))
+			c.send(sc, "args", e, nil, argsText(e))
 		}
-		c.send(l, "close", e, nil, nil)
+		c.send(sc, "close", e, nil, nil)
 	}
 }
 
 // parentMessage is known only from an AG-UI agent: other messages get minted ids.
-func (c *Encoder) parentMessage(l *lane, e *event.Event) []byte {
-	if parent := translators.Filled(e.Get(event.FieldParent)); c.run.Native && !c.used.has(spaceReasoning, parent) && c.mayName(l, parent) {
+func (c *Encoder) parentMessage(sc *scope, e *event.Event) []byte {
+	if parent := translators.Filled(e.Get(event.FieldParent)); c.run.Native && !c.used.has(spaceReasoning, parent) && c.mayName(sc, parent) {
 		return parent
 	}
 	return nil
@@ -47,7 +47,7 @@ func argsText(e *event.Event) []byte {
 	return []byte(`"{}"`)
 }
 
-func (c *Encoder) result(l *lane, e *event.Event) {
+func (c *Encoder) result(sc *scope, e *event.Event) {
 	var id, parts []byte
 	if rest := e.Get(event.FieldRest); c.run.Native {
 		id = translators.Filled(translators.Get(rest, "messageId"))
@@ -56,10 +56,10 @@ func (c *Encoder) result(l *lane, e *event.Event) {
 		}
 	}
 	if id == nil || c.isUsed(id) {
-		id = c.mint(l)
+		id = c.mint(sc)
 	} else {
-		c.use(l, spaceResult, id)
+		c.use(sc, spaceResult, id)
 	}
-	c.interject(l)
-	c.send(l, "", e, id, parts)
+	c.interject(sc)
+	c.send(sc, "", e, id, parts)
 }

@@ -36,8 +36,8 @@ type Encoder struct {
 	kept, merged, scratch []byte
 
 	response
-	root      lane
-	children  []*lane // those that have not ended, oldest first
+	root      scope
+	children  []*scope // those that have not ended, oldest first
 	calls     map[string]*openCall
 	artifacts map[string][]byte
 	used      memory
@@ -86,51 +86,51 @@ func (c *Encoder) dispatch(e *event.Event) {
 			c.send(&c.root, "slot", e, nil, nil)
 		}
 	default:
-		c.within(c.laneOf(e), e)
+		c.within(c.scopeOf(e), e)
 	}
 }
 
-func (c *Encoder) within(l *lane, e *event.Event) {
+func (c *Encoder) within(sc *scope, e *event.Event) {
 	switch e.Kind {
 	case event.Text:
-		c.speak(l, &l.text, e)
+		c.speak(sc, &sc.text, e)
 	case event.Reasoning:
-		c.speak(l, &l.reasoning, e)
+		c.speak(sc, &sc.reasoning, e)
 	case event.ToolOpen, event.ToolArgs, event.ToolStart:
-		c.call(l, e)
+		c.call(sc, e)
 	case event.ToolEnd:
-		c.result(l, e)
+		c.result(sc, e)
 	case event.Step:
-		c.step(l, e)
-	case event.ChildStart: // laneOf has announced it
+		c.step(sc, e)
+	case event.ChildStart: // scopeOf has announced it
 	case event.ChildEnd:
-		c.endChild(l, e)
+		c.endChild(sc, e)
 	case event.Artifact:
-		c.artifact(l, e)
+		c.artifact(sc, e)
 	case event.Activity, event.StatePatch:
-		c.patch(l, e)
+		c.patch(sc, e)
 	case event.Usage:
-		c.usage(l, e)
+		c.usage(sc, e)
 	case event.Bookkeeping:
-		c.bookkeeping(l, e)
+		c.bookkeeping(sc, e)
 	case event.Custom:
 		if c.run.Native && !c.client.Legacy && e.Bool(event.FieldVerbatim) && isUnknownEvent(e.Get(event.FieldValue)) {
-			c.send(l, "unknown", e, nil, nil)
+			c.send(sc, "unknown", e, nil, nil)
 			return
 		}
-		c.send(l, "", e, nil, nil)
+		c.send(sc, "", e, nil, nil)
 	case event.Answer:
 		c.settle(e)
 		c.repeatAnswer(e)
-		c.send(l, "", e, nil, nil)
+		c.send(sc, "", e, nil, nil)
 	default:
-		c.send(l, "", e, nil, nil)
+		c.send(sc, "", e, nil, nil)
 	}
 }
 
 // send applies a rule of the table. ref and body are the vars of those names.
-func (c *Encoder) send(l *lane, part string, e *event.Event, ref, body []byte) {
-	c.rules.Set(c.vars.child, l.id)
+func (c *Encoder) send(sc *scope, part string, e *event.Event, ref, body []byte) {
+	c.rules.Set(c.vars.child, sc.id)
 	c.rules.Set(c.vars.ref, ref)
 	c.rules.Set(c.vars.body, body)
 	if rest := e.Get(event.FieldRest); rest != nil && part == "" && c.run.Native {
@@ -142,8 +142,8 @@ func (c *Encoder) send(l *lane, part string, e *event.Event, ref, body []byte) {
 }
 
 // sendMade is send for a frame that no event stands for.
-func (c *Encoder) sendMade(l *lane, part string, kind event.Kind, ref, body []byte) {
-	c.send(l, part, c.made.Reset(kind), ref, body)
+func (c *Encoder) sendMade(sc *scope, part string, kind event.Kind, ref, body []byte) {
+	c.send(sc, part, c.made.Reset(kind), ref, body)
 }
 
 func (c *Encoder) write(frame *event.Frame) {
@@ -182,12 +182,12 @@ func (c *Encoder) item(e *event.Event, child, ref, body []byte) (data []byte) {
 }
 
 // mint makes an id that no other run of the thread has.
-func (c *Encoder) mint(l *lane) []byte {
+func (c *Encoder) mint(sc *scope) []byte {
 	for {
 		c.minted++
 		if id := translators.AppendQuoted(nil, c.run.ID+"-m"+strconv.Itoa(c.minted)); !c.isUsed(id) {
 			if c.run.Native { // the agent's own ids may look the same
-				c.use(l, spaceResult, id)
+				c.use(sc, spaceResult, id)
 			}
 			return id
 		}

@@ -69,7 +69,7 @@ func (c *Encoder) begin(e *event.Event) {
 }
 
 func (c *Encoder) ask(e *event.Event) {
-	c.laneOf(e)
+	c.scopeOf(e)
 	if c.prompts = append(c.prompts, e.Clone()); e.Bool(event.FieldMore) {
 		return
 	}
@@ -123,21 +123,21 @@ func (c *Encoder) end(e *event.Event) {
 
 // closeAll leaves nothing open. Subagents that have not ended are suspended.
 func (c *Encoder) closeAll() {
-	for _, l := range slices.Backward(c.children) {
-		if !l.announced {
+	for _, sc := range slices.Backward(c.children) {
+		if !sc.announced {
 			continue
 		}
 		var waitsFor [][]byte
 		for _, prompt := range c.prompts {
-			if bytes.Equal(prompt.Get(event.FieldChild), l.id) {
+			if bytes.Equal(prompt.Get(event.FieldChild), sc.id) {
 				waitsFor = append(waitsFor, prompt.Get(event.FieldID))
 			}
 		}
-		c.closeLane(l)
-		c.sendMade(l, "close", event.ChildStart, nil, translators.Array(waitsFor))
-		l.announced = false
+		c.closeScope(sc)
+		c.sendMade(sc, "close", event.ChildStart, nil, translators.Array(waitsFor))
+		sc.announced = false
 	}
-	c.closeLane(&c.root)
+	c.closeScope(&c.root)
 }
 
 func (c *Encoder) finish(e *event.Event, body []byte) {
@@ -152,17 +152,17 @@ func (c *Encoder) finish(e *event.Event, body []byte) {
 }
 
 // usage keeps counts for the ending. What has no place there rides the slot too.
-func (c *Encoder) usage(l *lane, e *event.Event) {
+func (c *Encoder) usage(sc *scope, e *event.Event) {
 	if entries := translators.Items(translators.Get(e.Get(event.FieldRest), "usage")); c.run.Native && len(entries) > 0 {
 		for _, entry := range entries {
 			c.usages = append(c.usages, appendMembers(nil, entry, wellTyped))
 		}
 		return
 	}
-	if l != &c.root || e.Has(event.FieldCost) || e.Has(event.FieldData) {
-		c.send(l, "", e, nil, nil)
+	if sc != &c.root || e.Has(event.FieldCost) || e.Has(event.FieldData) {
+		c.send(sc, "", e, nil, nil)
 	}
-	if l == &c.root {
+	if sc == &c.root {
 		model := e.Text(event.FieldModel)
 		at := slices.IndexFunc(c.models, func(m modelUsage) bool { return m.model == model })
 		if at < 0 {

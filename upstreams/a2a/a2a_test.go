@@ -23,6 +23,7 @@ import (
 func TestMain(m *testing.M) { leaks.Main(m) }
 
 // agent answers each call with the next of its replies: members of a response, streamed if there are several.
+// Its card and replies have the quirks of real A2A servers, so no shared agent can stand in.
 type agent struct {
 	url     string
 	mu      sync.Mutex

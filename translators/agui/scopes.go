@@ -7,8 +7,8 @@ import (
 	"github.com/dragoman/dragoman/core/event"
 )
 
-// lane is the parent run or one subagent.
-type lane struct {
+// scope is the parent run or one subagent.
+type scope struct {
 	id []byte
 	// start is kept because each response has to announce the subagent again.
 	start                  *event.Event
@@ -16,76 +16,76 @@ type lane struct {
 	text, reasoning, aside message
 }
 
-func (l *lane) messages() []*message { return []*message{&l.reasoning, &l.text, &l.aside} }
+func (sc *scope) messages() []*message { return []*message{&sc.reasoning, &sc.text, &sc.aside} }
 
 // bracket is an open step or reasoning span.
 type bracket struct {
-	kind event.Kind
-	name []byte
-	lane *lane
+	kind  event.Kind
+	name  []byte
+	scope *scope
 }
 
-func (c *Encoder) child(id []byte) *lane {
-	for _, l := range c.children {
-		if bytes.Equal(l.id, id) {
-			return l
+func (c *Encoder) child(id []byte) *scope {
+	for _, sc := range c.children {
+		if bytes.Equal(sc.id, id) {
+			return sc
 		}
 	}
 	return nil
 }
 
-// laneOf returns an event's lane, which the client then knows.
-func (c *Encoder) laneOf(e *event.Event) *lane {
+// scopeOf returns an event's scope, which the client then knows.
+func (c *Encoder) scopeOf(e *event.Event) *scope {
 	id := e.Get(event.FieldChild)
 	if id == nil || c.client.Legacy {
 		return &c.root
 	}
-	l := c.child(id)
-	if l == nil {
-		l = &lane{id: bytes.Clone(id), start: event.New(event.ChildStart)}
+	sc := c.child(id)
+	if sc == nil {
+		sc = &scope{id: bytes.Clone(id), start: event.New(event.ChildStart)}
 		if e.Kind == event.ChildStart {
-			l.start = e.Clone()
+			sc.start = e.Clone()
 		}
-		c.children = append(c.children, l)
+		c.children = append(c.children, sc)
 	}
-	c.announce(l)
-	return l
+	c.announce(sc)
+	return sc
 }
 
-func (c *Encoder) announce(l *lane) {
-	if l.announced {
+func (c *Encoder) announce(sc *scope) {
+	if sc.announced {
 		return
 	}
-	l.announced = true
+	sc.announced = true
 	var parentID []byte
-	if parent := c.child(l.start.Get(event.FieldParent)); parent != nil && parent != l {
+	if parent := c.child(sc.start.Get(event.FieldParent)); parent != nil && parent != sc {
 		c.announce(parent)
 		parentID = parent.id
 	}
-	c.send(l, "", new(event.Event).Borrow(l.start), parentID, nil)
+	c.send(sc, "", new(event.Event).Borrow(sc.start), parentID, nil)
 }
 
-func (c *Encoder) endChild(l *lane, e *event.Event) {
-	if l == &c.root {
+func (c *Encoder) endChild(sc *scope, e *event.Event) {
+	if sc == &c.root {
 		return
 	}
-	c.closeLane(l)
-	c.children = slices.DeleteFunc(c.children, func(other *lane) bool { return other == l })
-	c.send(l, "", e, nil, nil)
+	c.closeScope(sc)
+	c.children = slices.DeleteFunc(c.children, func(other *scope) bool { return other == sc })
+	c.send(sc, "", e, nil, nil)
 }
 
-func (c *Encoder) closeMessages(l *lane) {
-	for _, m := range l.messages() {
-		c.closeMessage(l, m)
+func (c *Encoder) closeMessages(sc *scope) {
+	for _, m := range sc.messages() {
+		c.closeMessage(sc, m)
 	}
 }
 
-func (c *Encoder) closeLane(l *lane) {
-	c.closeMessages(l)
-	c.interject(l)
+func (c *Encoder) closeScope(sc *scope) {
+	c.closeMessages(sc)
+	c.interject(sc)
 	for i, b := range slices.Backward(c.brackets) {
-		if b.lane == l {
-			c.sendMade(l, "close", b.kind, b.name, nil)
+		if b.scope == sc {
+			c.sendMade(sc, "close", b.kind, b.name, nil)
 			c.brackets = slices.Delete(c.brackets, i, i+1)
 		}
 	}
@@ -97,7 +97,7 @@ func (c *Encoder) findBracket(kind event.Kind, name []byte) int {
 
 var unnamedStep = []byte(`"step"`)
 
-func (c *Encoder) step(l *lane, e *event.Event) {
+func (c *Encoder) step(sc *scope, e *event.Event) {
 	name := e.Get(event.FieldName)
 	if name == nil {
 		name = unnamedStep
@@ -105,17 +105,17 @@ func (c *Encoder) step(l *lane, e *event.Event) {
 	at := c.findBracket(event.Step, name)
 	ends := e.Is(event.FieldStatus, "completed") || e.Is(event.FieldStatus, "error") || e.Is(event.FieldStatus, "skipped")
 	switch {
-	case at >= 0 && (!ends || c.brackets[at].lane != l):
-		c.send(l, "slot", e, nil, nil) // progress, or a name that another lane has open
+	case at >= 0 && (!ends || c.brackets[at].scope != sc):
+		c.send(sc, "slot", e, nil, nil) // progress, or a name that another scope has open
 		return
 	case at >= 0:
 		c.brackets = slices.Delete(c.brackets, at, at+1)
 	case ends:
-		c.sendMade(l, "open", event.Step, name, nil)
+		c.sendMade(sc, "open", event.Step, name, nil)
 	default:
-		c.brackets = append(c.brackets, bracket{event.Step, bytes.Clone(name), l})
+		c.brackets = append(c.brackets, bracket{event.Step, bytes.Clone(name), sc})
 	}
-	c.send(l, "", e, name, stepDetail(e))
+	c.send(sc, "", e, name, stepDetail(e))
 }
 
 // stepDetail is a step's fields, if its frame does not say them all.
