@@ -2,7 +2,7 @@ package conformance
 
 // public lists the routes that need no credential. They hold nobody's data.
 var public = []string{
-	"GET /healthz", "GET /readyz", "GET /metrics", "GET /health",
+	"GET /healthz", "GET /readyz", "GET /metrics", "GET /health", "GET /", "GET /openapi.json",
 	"GET /api/auth/status", "POST /api/auth/login", "POST /api/auth/logout",
 	"GET /console/static/{file...}", "POST /console/login", "POST /console/logout",
 	"GET /.well-known/agent-card.json", "GET /a2a/{name}/.well-known/agent-card.json",
@@ -129,6 +129,15 @@ var private = map[string]probe{
 	"POST /api/chat":               {body: `{"id":"SESSION","messages":[{"id":"m","role":"user","parts":[{"type":"text","text":"yes"}]}]}`},
 	"GET /api/chat/{id}/stream":    {target: "/api/chat/SESSION/stream", endless: true},
 	"DELETE /api/chat/{id}/stream": {target: "/api/chat/SESSION/stream"},
+
+	"GET /admin/v1/me":        {general: true},
+	"GET /admin/v1/upstreams": {general: true},
+	"GET /admin/v1/runs":      {general: true},
+	"GET /admin/v1/usage":     {general: true},
+	// The owner is no operator either; internal/server/admin tests one.
+	"POST /admin/v1/runs/{tenant}/{user}/{id}/cancel": {target: "/admin/v1/runs/acme/alice/RUN/cancel", general: true},
+	"GET /admin/v1/users/{tenant}/{user}/export":      {target: "/admin/v1/users/acme/alice/export", general: true},
+	"DELETE /admin/v1/users/{tenant}/{user}":          {target: "/admin/v1/users/acme/alice", general: true},
 
 	"GET /v1/sessions":                   {},
 	"GET /v1/sessions/{id}":              {target: "/v1/sessions/SESSION"},

@@ -26,18 +26,19 @@ func (s *sessionDoc) upstreamSession(upstream string) string {
 
 // recap tells an agent that keeps its own history what its session lacks. A
 // hidden run goes to the parent's session instead if the agent has such modes.
-func (e *Engine) recap(ctx context.Context, doc *runDoc, session *sessionDoc, turn *Turn, traits Traits) error {
+func (e *Engine) recap(ctx context.Context, doc *runDoc, session *sessionDoc, turn *Turn, route Route) error {
+	traits := route.Upstream.Traits()
 	if doc.Parent != "" {
 		parent, err := e.loadSession(ctx, scoped{doc.Principal, doc.Parent})
 		if err != nil {
 			return err
 		}
-		if known := parent.upstreamSession(doc.Upstream); traits.Modes && known != "" {
+		if known := parent.upstreamSession(route.Name); traits.Modes && known != "" {
 			turn.Session = known
 			return nil
 		}
 		turn.Mode = ""
-	} else if !session.isNewTo(doc.Upstream) {
+	} else if !session.isNewTo(route.Name) {
 		return nil
 	}
 	earlier, err := e.transcripts.earlier(ctx, doc, session)

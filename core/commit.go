@@ -101,7 +101,7 @@ func (l *runLog) commit() {
 	l.broadcast()
 	r.unlocked(func() {
 		if questionsChanged {
-			r.engine.announce(Activity{Change: ChangeQuestions, Run: r.doc.RunInfo})
+			r.engine.announce(Activity{Change: ChangeQuestions, Run: r.info()})
 		}
 		l.wake()
 	})

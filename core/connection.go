@@ -21,6 +21,8 @@ type connection struct {
 
 	// The run's lock guards these.
 	heard, agentEnded, released bool
+	// reached is true after a sign, other than an event, that the agent has the turn.
+	reached bool
 	// unflushed is true within a burst, and parking once the link takes no more answers.
 	unflushed, parking bool
 	// reprompt is the steer with which a new connection takes this one's place.
@@ -77,7 +79,7 @@ func (c *connection) Event(e *event.Event) {
 	}
 	if !c.heard {
 		c.heard = true
-		r.engine.breakers.answered(r.route.Name)
+		r.engine.upstreams.answered(r.route.Name)
 	}
 	if !c.unflushed {
 		c.unflushed, r.link.lastHeard = true, r.log.tick()
@@ -133,6 +135,7 @@ func (c *connection) Malformed(err error) {
 	r := c.run
 	r.engine.counts.malformed.Add(1)
 	r.locked(func() {
+		c.reached = true
 		r.report.Malformed++
 		r.link.warn(err, "skipped a malformed frame")
 	})
@@ -143,6 +146,7 @@ func (c *connection) Reconnecting(err error) {
 	r := c.run
 	r.engine.counts.reconnects.Add(1)
 	r.locked(func() {
+		c.reached = true
 		r.report.Reconnects++
 		r.link.warn(err, "reconnecting to the agent")
 	})

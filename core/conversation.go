@@ -114,7 +114,8 @@ func (c Conversation) Update(ctx context.Context, change SessionChange) (Session
 		}
 		if change.Agent != nil {
 			s.Agent = *change.Agent
-			if _, isUpstream := settings.route(s.Agent); isUpstream || s.Agent == "" {
+			// Whether a role opens that name to the user is for the next turn to find.
+			if _, isUpstream := findRoute(settings.RoutesFor(c.key.Principal, nil), s.Agent); isUpstream || s.Agent == "" {
 				s.Upstream = s.Agent
 			}
 		}

@@ -122,6 +122,9 @@ func (d *deleter) deleteRun(ctx context.Context, key scoped, due func(*runDoc) b
 	if err != nil {
 		return err
 	}
+	if err := e.keepUsage(ctx, doc); err != nil && !errors.Is(err, ErrStoreFull) { // deleting is how a full store gets room
+		return err
+	}
 	e.feeds.finished.Remove(key)
 	for _, alias := range doc.Aliases {
 		if err := d.deleteRun(ctx, scoped{key.Principal, alias}, func(other *runDoc) bool { return other.AliasOf == key.id }); err != nil {

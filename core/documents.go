@@ -24,6 +24,13 @@ func isVerdict(err error) bool {
 	return errors.Is(err, ErrConflict) || errors.Is(err, ErrNotFound) || errors.Is(err, ErrDamaged) || CodeOf(err) != ""
 }
 
+func unlessGone(err error) error {
+	if errors.Is(err, ErrNotFound) {
+		return nil
+	}
+	return err
+}
+
 func (d *documents) get(ctx context.Context, key Key, into any) (revision uint64, err error) {
 	data, revision, err := d.journal.Get(ctx, key)
 	if err != nil {

@@ -29,12 +29,12 @@ type Engine struct {
 
 	runs *registry
 	// claims keeps others on this replica from starting or adopting a run.
-	claims   locks
-	breakers breakers
-	router   router
-	feeds    feeds
-	reaper   reaper
-	deleter  deleter
+	claims    locks
+	upstreams upstreamStates
+	router    router
+	feeds     feeds
+	reaper    reaper
+	deleter   deleter
 
 	transcripts  *transcriptStore
 	files        fileStore
@@ -61,7 +61,7 @@ func New(o Options) (*Engine, error) {
 		cluster: o.Cluster, self: o.Cluster.Self(), health: o.Health, observe: o.Observe, runs: newRegistry(),
 		log: o.Log, noisyLog: o.Log.Sample(&zerolog.BurstSampler{Burst: 5, Period: 5 * time.Second}),
 	}
-	e.Configure(o.Settings)
+	e.upstreams.byName = map[string]upstreamState{}
 	e.documents = documents{journal: o.Journal, failed: e.storeFailed}
 	e.router.engine, e.deleter.engine = e, e
 	e.reaper.engine, e.reaper.doubts, e.reaper.disowned = e, map[scoped]struct{}{}, map[scoped]bool{}
@@ -70,6 +70,7 @@ func New(o Options) (*Engine, error) {
 	e.transcripts, e.files = newTranscriptStore(o.Journal), newFileStore(o.Journal)
 	e.sessions = newQuota(o.Journal, spaceSession, func(Key) int64 { return 1 })
 	e.ctx, e.stop = context.WithCancel(context.Background())
+	e.Configure(o.Settings)
 	ctx, cancel := context.WithTimeout(e.ctx, 3*storeTimeout)
 	defer cancel()
 	err := e.cluster.Serve(e.router.serve)
@@ -85,7 +86,15 @@ func New(o Options) (*Engine, error) {
 }
 
 // Configure replaces the settings for runs that start from now on.
-func (e *Engine) Configure(s Settings) { e.settings.Store(s.withDefaults()) }
+func (e *Engine) Configure(s Settings) {
+	settings := s.withDefaults()
+	e.settings.Store(settings)
+	for name, policy := range settings.Policies {
+		if policy.Probe != nil {
+			e.spawn(func() { e.keepProbing(settings, name) })
+		}
+	}
+}
 
 // Settings returns the current settings, which must not be changed.
 func (e *Engine) Settings() *Settings { return e.settings.Load() }

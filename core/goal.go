@@ -28,7 +28,7 @@ func (e *Engine) Goal(ctx context.Context, who Principal, caller Caller, session
 		return nil, e.explain(err, "session")
 	}
 	settings := e.Settings()
-	if route, agent, err := settings.choose(&doc.Session, "", ""); err == nil && doc.upstreamSession(route.Name) != "" {
+	if route, agent, err := settings.choose(settings.RoutesFor(who, caller.Roles), &doc.Session, "", ""); err == nil && doc.upstreamSession(route.Name) != "" {
 		if keeper, ok := route.Upstream.(GoalKeeper); ok {
 			goal, err := keeper.Goal(ctx, &Turn{Principal: who, Caller: caller, Session: doc.Upstreams[route.Name], Agent: agent}, action)
 			if err != nil && CodeOf(err) == "" {

@@ -41,14 +41,15 @@ func (l *agentLink) saveHandle() {
 	r, lost := l.run, false
 	change := func(s *sessionDoc) error {
 		var handle Handle
-		r.locked(func() { handle = l.handle }) // the latest, should two writes overlap
+		var upstream string
+		r.locked(func() { handle, upstream = l.handle, r.route.Name }) // the latest, should two writes overlap
 		active := s.Active == r.doc.ID
 		if lost = !active || s.Owner != r.engine.self; active {
 			s.Handle = handle
 		}
-		unnamed := s.Upstreams[r.route.Name] == "" && !s.Created.After(r.doc.Created) // and not a new session under the same id
+		unnamed := s.Upstreams[upstream] == "" && !s.Created.After(r.doc.Created) // and not a new session under the same id
 		if handle.Session != "" && (active || unnamed) {
-			s.setUpstream(r.route.Name, handle.Session)
+			s.setUpstream(upstream, handle.Session)
 		} else if !active {
 			return errUnchanged
 		}

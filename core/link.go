@@ -92,6 +92,9 @@ func (l *agentLink) drive(why purpose, session *sessionDoc) error {
 		if err = l.connect(c, turn); c.reprompt != "" && r.log.awaitStored(r.ctx) == nil && r.stage.isLive() {
 			turn.Key, turn.Session, turn.Files, turn.Prompt = mintID(""), l.handle.Session, nil, c.reprompt
 			giveUpAt, attempt, why = time.Now().Add(r.settings.Busy), -1, startTurn
+		} else if attempt == 0 && c.neverArrived(err) && l.fallBack(err) {
+			turn, err = l.prepare(why, nil)
+			giveUpAt, attempt = time.Now().Add(r.settings.Busy), -1
 		} else if !c.mayRetry(err) || !l.waitToRetry(err, attempt, giveUpAt) {
 			l.connectionFailed(c, err)
 			return nil
@@ -132,7 +135,8 @@ func (l *agentLink) connect(c *connection, turn *Turn) (err error) {
 		l.setHandle(Handle{Run: l.handle.Run, Parks: true})
 		r.prompts.park()
 		return nil
-	case c.mayRetry(err):
+	case c.mayRetry(err) || c.neverArrived(err):
+		l.silenceTimer.stop()
 		if l.current = nil; r.stage == stageStreaming {
 			r.moveTo(stageConnecting)
 		}
@@ -164,9 +168,9 @@ func (l *agentLink) connectionFailed(c *connection, err error) {
 	}
 	f := failureOf(err)
 	if !c.heard && f.Kind == FailureOutage {
-		r.engine.breakers.failed(r.route.Name, r.settings)
+		l.noteOutage(err)
 	} else if !c.heard && f.Status != 0 {
-		r.engine.breakers.answered(r.route.Name)
+		r.engine.upstreams.answered(r.route.Name)
 	}
 	if c.purpose == replayTurn && !c.heard {
 		cutOff := "the run was cut off by a restart, and upstream " + r.route.Name + " could not replay it: "
@@ -186,7 +190,7 @@ func (l *agentLink) fail(err error) {
 		if f.Kind == FailureRefused && r.intake.consumed > 0 {
 			f.Kind = "" // the agent had taken the message, and refused something later
 		}
-		r.fail(err.Error(), f.ending(r.doc.Upstream))
+		r.fail(err.Error(), f.ending(r.info().Upstream))
 	}
 }
 
@@ -247,11 +251,11 @@ func (l *agentLink) watchSilence(wait time.Duration) {
 		case silent < limit:
 			l.watchSilence(limit - silent)
 		default:
+			silence := fmt.Errorf("upstream %s sent nothing for %v (timeouts.silence)", r.route.Name, limit)
 			if r.intake.consumed == 0 {
-				r.engine.breakers.failed(r.route.Name, r.settings)
+				l.noteOutage(silence)
 			}
-			silence := failure("upstream_silent", fmt.Sprintf("upstream %s sent nothing for %v (timeouts.silence)", r.route.Name, limit))
-			r.close(silence.SetString(event.FieldType, string(FailureOutage)))
+			r.close(failure("upstream_silent", silence.Error()).SetString(event.FieldType, string(FailureOutage)))
 		}
 	})
 }

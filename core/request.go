@@ -132,4 +132,8 @@ type Report struct {
 	FirstToken, Duration  time.Duration
 	Events                int64
 	Malformed, Reconnects int
+	// Upstream and UpstreamDialect are those of the route that had the run last, which may be a fallback.
+	Upstream, UpstreamDialect string
+	// Usage is that of a run that has ended.
+	Usage event.TokenUsage
 }

@@ -24,7 +24,7 @@ type location struct {
 func (t *router) locate(ctx context.Context, key scoped) (location, error) {
 	e := t.engine
 	if r := e.runs.get(key); r != nil {
-		return location{info: r.doc.RunInfo, run: r, owner: e.self}, nil
+		return location{info: r.info(), run: r, owner: e.self}, nil
 	}
 	if checkID("run", key.id) != nil {
 		return location{}, ErrNotFound

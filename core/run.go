@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/dragoman/dragoman/core/event"
@@ -29,6 +30,8 @@ type run struct {
 
 	doc   *runDoc
 	route Route
+	// rerouted takes the place of doc's RunInfo, which is read without the lock, once a fallback has the run.
+	rerouted atomic.Pointer[RunInfo]
 	// ctx ends when the run is lost to another replica or the engine closes,
 	// and otherwise once the run has ended and its link has closed.
 	ctx    context.Context
@@ -50,13 +53,13 @@ type reporter struct {
 }
 
 func newRun(e *Engine, doc *runDoc, settings *Settings, caller Caller) *run {
-	caller.Principal = doc.Principal
+	caller.Principal, caller.Roles = doc.Principal, doc.Roles
 	r := &run{engine: e, doc: doc, settings: settings, caller: caller, report: reporter{began: time.Now()}}
 	r.log.feed, r.log.source, r.pause.phase = newFeed(), &r.log, StateRunning
 	r.log.run, r.intake.run, r.link.run, r.pause.run, r.prompts.run, r.steers.run = r, r, r, r, r, r
 	r.intake.reset(normalize.Earlier{})
 	doc.Pin = settings.Pin
-	r.route, _ = settings.route(doc.Upstream)
+	r.route, _ = findRoute(settings.RoutesFor(doc.Principal, doc.Roles), doc.Upstream)
 	r.ctx, r.cancel = context.WithCancel(e.ctx)
 	if e.observe != nil {
 		r.report.deliver = e.observe(doc.RunInfo, &r.caller)
@@ -83,7 +86,11 @@ func (r *run) spawn(task func()) { r.engine.spawn(func() { r.locked(task) }) }
 
 // begin logs the start of a new run, and calls the agent once that is stored.
 func (r *run) begin(session *sessionDoc) {
-	r.log.addOwn(r.doc.startEvent())
+	start := r.doc.startEvent()
+	if r.mayChangeDialect() {
+		start.Set(event.FieldDialect, nil) // or clients would pass on as their own what another dialect sent
+	}
+	r.log.addOwn(start)
 	r.goLive()
 	r.unlocked(func() { r.engine.announce(Activity{Change: ChangeStarted, Run: r.doc.RunInfo}) })
 	if r.stage == stageNew && !r.prompts.askPlanGate() {
@@ -194,6 +201,7 @@ func (r *run) giveUp() {
 func (r *run) retire() {
 	if report := r.report; r.engine.runs.remove(r) && report.deliver != nil {
 		report.State, report.Duration = cmp.Or(report.State, StateRunning), time.Since(report.began)
+		report.Upstream, report.UpstreamDialect = r.info().Upstream, r.info().UpstreamDialect
 		r.unlocked(func() { report.deliver(report.Report) })
 	}
 }

@@ -19,7 +19,7 @@ type Session struct {
 	// Pinned and Archived are the user's marks.
 	Pinned   bool `json:"pinned,omitempty"`
 	Archived bool `json:"archived,omitempty"`
-	// Agent is the last choice of upstream or model, and Upstream the one that took the last turn.
+	// Agent is the last choice of upstream or model, and Upstream the one that was given the last turn.
 	Agent    string    `json:"agent,omitempty"`
 	Upstream string    `json:"upstream,omitempty"`
 	Created  time.Time `json:"created"`

@@ -27,6 +27,10 @@ type Options struct {
 type Settings struct {
 	// Routes are the upstreams. The first is the default.
 	Routes []Route
+	// Policies holds the policy of each route that has one, by its name.
+	Policies map[string]Policy
+	// Strict refuses a [Request.Agent] that names no route, unless the request names one too, or its route's policy has that model.
+	Strict bool
 	// Pin is handed back in [RunInfo], so that a run's clients can use the tables that it started with.
 	Pin any
 	// Secrets are masked wherever a failure quotes them.
@@ -55,6 +59,8 @@ type Settings struct {
 	// SessionsPerUser and UploadsPerUser bound one user's stored sessions, and the bytes of their files: no bound.
 	SessionsPerUser int
 	UploadsPerUser  int64
+	// TokensPerDay bounds the input and output tokens of one user's runs in a day of UTC, on all replicas: no bound.
+	TokensPerDay int64
 	// After BreakerFailures turns in a row that met a [FailureOutage] at once, an agent's
 	// new runs are refused for BreakerCooldown: no breaker.
 	BreakerFailures int
@@ -119,36 +125,4 @@ func (s *Settings) keepFor(tenant string, ending State) time.Duration {
 	return cmp.Or(own.Failed, s.Retention.Failed, defaults.KeepFailed)
 }
 
-func (s *Settings) route(name string) (Route, bool) {
-	for _, route := range s.Routes {
-		if route.Name == name {
-			return route, true
-		}
-	}
-	return Route{}, false
-}
-
-// choose picks a request's route, and the agent name that is passed on to it.
-// The default is the session's last upstream, and before that the first.
-func (s *Settings) choose(session *Session, upstream, agent string) (Route, string, error) {
-	if _, known := s.route(upstream); !known && upstream != "" {
-		return Route{}, "", refuse(CodeInvalid, "there is no upstream named %q", upstream)
-	}
-	if len(s.Routes) == 0 {
-		return Route{}, "", refuse(CodeUnavailable, "the proxy has no upstream agent configured")
-	}
-	route := s.Routes[0]
-	for _, name := range []string{upstream, agent, session.Upstream, session.Agent} {
-		if named, ok := s.route(name); ok && name != "" {
-			route = named
-			break
-		}
-	}
-	if agent == "" && cmp.Or(session.Upstream, route.Name) == route.Name { // one upstream's model means nothing to another
-		agent = session.Agent
-	}
-	if _, named := s.route(agent); named {
-		agent = ""
-	}
-	return route, agent, nil
-}
+func (s *Settings) route(name string) (Route, bool) { return findRoute(s.Routes, name) }

@@ -115,15 +115,19 @@ func (s *settlement) settle(ctx context.Context) error {
 func (s *settlement) storeFinal(ctx context.Context, o *outcome) error {
 	r, e, final := s.run, s.run.engine, &s.final
 	*final = r.doc.endedBy(r.ending, r.settings)
-	if final.Aliases, final.Usage = o.aliases, o.usage; r.ending.Kind == event.Error {
+	final.Upstream, final.UpstreamDialect = r.info().Upstream, r.info().UpstreamDialect
+	if final.Aliases, final.Usage = o.aliases, r.settings.Policies[final.Upstream].priced(o.usage); r.ending.Kind == event.Error {
 		final.Code = r.ending.Text(event.FieldCode)
 		final.Reason = cmp.Or(s.reason, shortened(r.ending.Text(event.FieldMessage), maxReason))
 	}
 	if err := e.mark(ctx, expiryKey(final.Expires, spaceRun, final.key())); err != nil {
 		return err
 	}
+	if err := e.countTokens(ctx, final, r.settings); err != nil {
+		return err
+	}
 	_, err := e.put(ctx, final.key().key(spaceRun), final, r.doc.revision)
-	if errors.Is(err, ErrConflict) { // an earlier attempt's write
+	if errors.Is(err, ErrConflict) { // an earlier attempt's write, or a fallback's
 		_, err = e.put(ctx, final.key().key(spaceRun), final, AnyRevision)
 	}
 	return err
@@ -147,12 +151,12 @@ func (s *settlement) free(session *sessionDoc, o *outcome) {
 	doc := s.run.doc
 	session.Active, session.Owner, session.Handle, session.Last = "", "", Handle{}, doc.ID
 	session.Updated, session.State, session.Orphan = s.final.Finished, o.state.JSON(), s.final.Interrupted
-	session.noteTurn(doc.Upstream, s.turn)
+	session.noteTurn(s.final.Upstream, s.turn)
 	if s.final.Expires.After(session.Expires) {
 		session.Expires = s.final.Expires
 	}
 	if s.agentSession != "" {
-		session.setUpstream(doc.Upstream, s.agentSession)
+		session.setUpstream(s.final.Upstream, s.agentSession)
 	}
 	if session.Goal != nil && session.Goal.Status == goalActive {
 		session.Goal.Turns++
@@ -166,7 +170,7 @@ func (s *settlement) free(session *sessionDoc, o *outcome) {
 func (s *settlement) requeue(ctx context.Context, leftovers []*event.Event) (ids []string, err error) {
 	r := s.run
 	for i, leftover := range leftovers {
-		doc := &runDoc{RunInfo: r.doc.RunInfo, Request: &Request{Prompt: leftover.Text(event.FieldText), Agent: r.doc.Request.Agent}}
+		doc := &runDoc{RunInfo: r.doc.RunInfo, Roles: r.doc.Roles, Request: &Request{Prompt: leftover.Text(event.FieldText), Agent: r.doc.Request.Agent}}
 		doc.ID = shortened(r.doc.ID, maxID/4-8) + "_steer" + strconv.Itoa(i+1)
 		doc.Origin, doc.Mode, doc.State, doc.Created = leftover.Text(event.FieldOrigin), "", StateRunning, time.UnixMilli(leftover.Time)
 		if _, err := r.engine.put(ctx, doc.key().key(spaceRun), doc, 0); err != nil && !errors.Is(err, ErrConflict) {
@@ -214,7 +218,7 @@ func (s *settlement) show() {
 		defer e.runs.count(r.doc.Principal, -1)
 	}
 	r.report.State, r.report.Code, r.report.Reason = s.final.State, s.final.Code, s.final.Reason
-	r.report.Kind = FailureKind(r.ending.Text(event.FieldType))
+	r.report.Kind, r.report.Usage = FailureKind(r.ending.Text(event.FieldType)), s.final.Usage
 	r.retire()
 	r.log.ended, r.log.summary, r.log.source = true, &s.turn, nil
 	if r.moveTo(stageEnded); r.link.drivers == 0 {

@@ -34,7 +34,7 @@ func (e *Engine) Start(ctx context.Context, request Request) (RunInfo, error) {
 		return RunInfo{}, e.explain(err, "run")
 	}
 	defer release()
-	a := admission{engine: e, settings: settings, doc: &runDoc{Request: &request, RunInfo: RunInfo{
+	a := admission{engine: e, settings: settings, doc: &runDoc{Request: &request, Roles: request.Caller.Roles, RunInfo: RunInfo{
 		Principal: request.Principal, ID: request.Run, Session: request.Session, Mode: request.Mode,
 		Dialect: request.Dialect, Origin: request.Origin, State: StateRunning, Created: time.Now(), Pin: settings.Pin,
 	}}}
@@ -58,9 +58,12 @@ func (a *admission) start(ctx context.Context) (RunInfo, error) {
 	if err != nil {
 		return RunInfo{}, err
 	}
-	route, agent, err := settings.choose(&session.Session, request.Upstream, request.Agent)
+	route, agent, err := settings.choose(settings.RoutesFor(doc.Principal, doc.Roles), &session.Session, request.Upstream, request.Agent)
 	if a.route, a.agent = route, agent; agent == "" && cmp.Or(request.Upstream, request.Agent, session.Agent) != "" {
 		a.agent = route.Name
+	}
+	if err == nil {
+		err = e.checkTokens(ctx, doc, settings)
 	}
 	if err == nil {
 		err = e.readInput(ctx, doc, session, settings, route)
@@ -81,7 +84,7 @@ func (a *admission) start(ctx context.Context) (RunInfo, error) {
 	}
 	request.Messages = nil
 	if err == nil {
-		err = e.breakers.allow(route.Name, settings)
+		err = a.passBreaker()
 	}
 	if err == nil {
 		session, err = a.enter(ctx, session)
@@ -100,6 +103,20 @@ func (a *admission) start(ctx context.Context) (RunInfo, error) {
 	return info, nil
 }
 
+// passBreaker gives the run to a fallback while its route's breaker is open. The session keeps its choice.
+func (a *admission) passBreaker() error {
+	err := a.engine.upstreams.allow(a.route.Name, a.settings)
+	if err == nil {
+		return nil
+	}
+	fallback, found := a.engine.fallbackFor(a.doc, a.settings, a.route)
+	if !found {
+		return err
+	}
+	a.doc.reroute(fallback)
+	return nil
+}
+
 // makeRoom gives an active run that is ending, or abandoned, the chance to go.
 func (a *admission) makeRoom(ctx context.Context, session *sessionDoc) error {
 	e, doc := a.engine, a.doc
@@ -116,7 +133,7 @@ func (a *admission) makeRoom(ctx context.Context, session *sessionDoc) error {
 		return runExists(doc.ID)
 	}
 	yield := command{Verb: verbYield, Principal: doc.Principal, Run: session.Active, Caller: doc.Request.Caller}
-	if a.route.NoTokens || !doc.Request.Queue { // the owner needs them only to start a queued turn
+	if a.route.NoTokens && a.settings.Policies[a.route.Name].Fallback == "" || !doc.Request.Queue { // the owner needs them only to start a queued turn
 		yield.Caller = yield.Caller.withoutTokens()
 	}
 	if doc.Request.Regenerate && doc.Request.Messages != nil {
@@ -193,7 +210,7 @@ func (a *admission) place(s *sessionDoc) error {
 	if err := doc.Merge.applyTo(s); err != nil {
 		return err
 	}
-	s.Updated, s.Agent, s.Upstream = doc.Created, a.agent, doc.Upstream
+	s.Updated, s.Agent, s.Upstream = doc.Created, a.agent, a.route.Name
 	switch {
 	case s.Deleting:
 		return refuse(CodeBusy, "the session is being deleted")

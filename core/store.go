@@ -21,6 +21,8 @@ const (
 	spaceReplica    = "replica"
 	spaceOwned      = "owned"
 	spaceExpiry     = "expiry"
+	spaceUsage      = "usage"
+	spaceSpent      = "spent"
 )
 
 func (s scoped) key(space string, more ...string) Key {
@@ -82,8 +84,9 @@ func (s *sessionDoc) setUpstream(name, id string) {
 
 type runDoc struct {
 	RunInfo
-	// Request is kept until the run has ended.
+	// Request, and the Roles of who made it, are kept until the run has ended.
 	Request *Request  `json:"request,omitempty"`
+	Roles   []string  `json:"roles,omitempty"`
 	Merge   *merge    `json:"merge,omitempty"`
 	Expires time.Time `json:"expires,omitzero"`
 	// AliasOf makes the document another name for that run, from AfterPrompts prompts on.

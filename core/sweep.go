@@ -63,6 +63,9 @@ func (w sweeper) sweepHour(ctx context.Context, hour time.Time) error {
 			err = w.expire(ctx, entry)
 		}
 	}
+	if err == nil && hour.UTC().Hour() == 0 {
+		err = w.engine.pruneUsage(ctx)
+	}
 	return err
 }
 

@@ -78,6 +78,9 @@ func (s turnSource) turn(ctx context.Context, session *sessionDoc) (turn *Turn, 
 		Prompt: request.Prompt, Input: r.doc.own(nil), Agent: request.Agent, State: r.doc.stateAtStart(session),
 		Messages: s.messages, CurrentState: s.currentState,
 	}
+	if r.rerouted.Load() != nil {
+		turn.Agent = "" // as in the stored request
+	}
 	e.pageWarnings.log(&e.log, r.route.Name, r.doc.describePage(turn, traits))
 	if request.Dialect == r.route.Dialect {
 		turn.Extra = request.Extra
@@ -89,7 +92,7 @@ func (s turnSource) turn(ctx context.Context, session *sessionDoc) (turn *Turn, 
 		turn.Mode = request.Mode
 	}
 	if !traits.Stateless {
-		if err := e.recap(ctx, r.doc, session, turn, traits); err != nil {
+		if err := e.recap(ctx, r.doc, session, turn, r.route); err != nil {
 			return nil, err
 		}
 	}

@@ -13,6 +13,7 @@ type (
 	// Identity is a caller who was let in: a core.Principal, the Caller that may
 	// be passed on to an agent, and Anonymous if no auth is configured. InTenant
 	// moves it to another tenant, if AllowsTenant says that its credential may.
+	// HasRole tells whether it may call a route with that Role.
 	Identity = admission.Identity
 	// Credentials are what a caller presented, not yet checked. They may outlive
 	// the request. WithPayload adds tokens that came in a later message.
@@ -52,7 +53,11 @@ func (c *Call) credentials(access Access) Credentials {
 func (c *Call) Identify(access Access) (err error) {
 	admit, from := c.host.parts.Admission, access.sources()
 	if c.route.api.TokenCookie != "" { // a browser sends it unasked, so it excuses no foreign origin
-		if err = admit.Browser(c.fiber); err == nil {
+		check := admit.Browser
+		if c.route.Changes {
+			check = admit.BrowserWrite
+		}
+		if err = check(c.fiber); err == nil {
 			c.Who, err = admit.Verify(c.credentials(access))
 		}
 		if err == nil {

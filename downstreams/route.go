@@ -13,6 +13,7 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/internal/admission"
 )
 
@@ -32,6 +33,9 @@ type API struct {
 	// Prefixes are folders, such as /api, in which Refuse also answers for
 	// requests that reach no route. The longest of all dialects wins.
 	Prefixes []string
+	// UserDocuments are the starts of the dialect's keys in [Host.Journal] that go
+	// on with a tenant and a user. Erasing a user removes what is below those.
+	UserDocuments []core.Key
 }
 
 // Route declares one route.
@@ -44,6 +48,10 @@ type Route struct {
 	// Summary says in one line what the route does.
 	Summary string
 	Access  Access
+	// Role, if set, is one that the caller must have, such as [Operator].
+	Role string
+	// Query names the query's parameters, for /openapi.json.
+	Query []string
 	// Streams counts a request against limits.streams_per_user until its response has ended.
 	Streams bool
 	// MayStream is for a route on which only some requests stream. Its handler counts those with [Call.CountStream].
@@ -52,6 +60,9 @@ type Route struct {
 	Changes bool
 	Handle  func(*Call) error
 }
+
+// Operator is the role of those who run the proxy.
+const Operator = "operator"
 
 // AnyMethod is the method of a route that takes them all.
 const AnyMethod = "*"

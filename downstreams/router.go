@@ -3,6 +3,7 @@ package downstreams
 import (
 	"errors"
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -123,6 +124,9 @@ func (c *Call) admit() (err error) {
 	}
 	if err != nil {
 		return err
+	}
+	if role := c.route.Role; role != "" && !c.Who.HasRole(role) {
+		return Refuse(http.StatusForbidden, "this needs the role %s", role)
 	}
 	if c.params, err = c.route.params(c.Path()); err != nil || !c.route.Streams {
 		return err

@@ -21,7 +21,9 @@ const (
 )
 
 // Upstreams lists the agents that a caller may use. The first is their default. Do not change the list.
-func (h *Host) Upstreams(Identity) []core.Route { return h.Engine.Settings().Routes }
+func (h *Host) Upstreams(who Identity) []core.Route {
+	return h.Engine.Settings().RoutesFor(who.Principal, who.Caller.Roles)
+}
 
 // Upstream finds an agent that a caller may use by its name.
 func (h *Host) Upstream(who Identity, name string) (upstream core.Route, found bool) {

@@ -49,7 +49,7 @@ func Mount(host *downstreams.Host) {
 	host.OnClose(s.close)
 	host.Go(s.housekeep)
 	api := downstreams.API{
-		Name: dialect, Access: downstreams.QueryToken | downstreams.KDCubeCookies,
+		Name: dialect, Access: downstreams.QueryToken | downstreams.KDCubeCookies, UserDocuments: []core.Key{notesKey},
 		Refuse: refuse, Prefixes: []string{"/sse", "/socket.io", "/profile", "/api/cb", "/api/integrations"},
 	}
 	api.Routes = []downstreams.Route{

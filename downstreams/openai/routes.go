@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/downstreams"
 )
 
@@ -18,7 +19,7 @@ type routes struct {
 // Mount adds the routes.
 func Mount(h *downstreams.Host) {
 	r := &routes{h, time.Now()}
-	h.Add(downstreams.API{Name: dialect, Refuse: refuse, Routes: []downstreams.Route{
+	h.Add(downstreams.API{Name: dialect, Refuse: refuse, UserDocuments: []core.Key{notes}, Routes: []downstreams.Route{
 		{Method: "POST", Path: "/v1/chat/completions", Handle: r.complete, Streams: true, Summary: "Run a turn, streamed or whole"},
 		{Method: "GET", Path: "/v1/models", Handle: r.listModels, Summary: "List the upstreams as models"},
 		{Method: "GET", Path: "/v1/models/{name...}", Handle: r.showModel, Summary: "Describe one upstream as a model"},

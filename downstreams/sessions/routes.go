@@ -17,11 +17,11 @@ type routes struct{ *downstreams.Host }
 func Mount(h *downstreams.Host) {
 	r := routes{h}
 	h.Add(downstreams.API{Name: "sessions", Header: map[string]string{"Cache-Control": "no-store"}, Routes: []downstreams.Route{
-		{Method: "GET", Path: "/v1/sessions", Handle: r.list, Summary: "List or search conversations, newest first"},
+		{Method: "GET", Path: "/v1/sessions", Query: []string{"q", "limit", "cursor"}, Handle: r.list, Summary: "List or search conversations, newest first"},
 		{Method: "GET", Path: "/v1/sessions/{id}", Handle: r.show, Summary: "Describe a conversation"},
 		{Method: "PATCH", Path: "/v1/sessions/{id}", Handle: r.change, Summary: "Rename, pin or archive a conversation"},
 		{Method: "DELETE", Path: "/v1/sessions/{id}", Handle: r.delete, Summary: "Delete a conversation with its runs and files"},
-		{Method: "GET", Path: "/v1/sessions/{id}/messages", Handle: r.messages, Summary: "Read a conversation as AG-UI, AI SDK or OpenAI messages"},
+		{Method: "GET", Path: "/v1/sessions/{id}/messages", Query: []string{"format"}, Handle: r.messages, Summary: "Read a conversation as AG-UI, AI SDK or OpenAI messages"},
 		{Method: "GET", Path: "/v1/sessions/{id}/files/{file}", Handle: r.download, Summary: "Download a stored attachment"},
 	}})
 }

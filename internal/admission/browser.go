@@ -18,6 +18,9 @@ func (a *Controller) Browser(c *fiber.Ctx) error {
 	return a.policy.Load().checkBrowser(c, changesState(c))
 }
 
+// BrowserWrite is Browser for a GET that changes something.
+func (a *Controller) BrowserWrite(c *fiber.Ctx) error { return a.policy.Load().checkBrowser(c, true) }
+
 func changesState(c *fiber.Ctx) bool {
 	method := c.Method()
 	return method != fiber.MethodGet && method != fiber.MethodHead && method != fiber.MethodOptions

@@ -2,6 +2,7 @@ package admission
 
 import (
 	"errors"
+	"slices"
 	"strings"
 	"time"
 
@@ -34,6 +35,11 @@ func (id Identity) Owner() string {
 		return ""
 	}
 	return budget.User(id.grant.Principal.Tenant, id.grant.Principal.User)
+}
+
+// HasRole reports whether the caller may use a route that needs a role. With no auth, everyone may.
+func (id Identity) HasRole(role string) bool {
+	return id.Anonymous || slices.Contains(id.grant.Roles, role)
 }
 
 // AllowsTenant reports whether the credential lets its holder act in a tenant.
@@ -101,6 +107,6 @@ func (p *policy) verify(creds Credentials) (Identity, error) {
 	if err != nil {
 		return Identity{}, refuse(fiber.StatusUnauthorized, CodeUnauthorized, "%v", err)
 	}
-	caller.Principal = grant.Principal
+	caller.Principal, caller.Roles = grant.Principal, grant.Roles
 	return Identity{Principal: grant.Principal, Caller: caller, grant: grant}, nil
 }

@@ -1,7 +1,7 @@
 // Package config reads dragoman's settings from a YAML file and from DRAGOMAN_* variables.
 //
 // The structs are the one description of the file. Their tags drive reading, checking and the JSON Schema:
-// yaml is the key, doc its meaning, enum the allowed values, and is lists traits (required, positive, path).
+// yaml is the key, doc its meaning, enum the allowed values, and is lists traits (required, nonempty, positive, path).
 package config
 
 import "time"
@@ -12,6 +12,7 @@ type Config struct {
 	Data           string     `yaml:"data" is:"path" doc:"Folder of the embedded store."`
 	Mappings       []string   `yaml:"mappings" is:"path" doc:"Files of mapping tables."`
 	Upstreams      []Upstream `yaml:"upstreams" doc:"Agent backends. The first is the default."`
+	Routing        Routing    `yaml:"routing" doc:"How a request finds its upstream."`
 	Auth           Auth       `yaml:"auth" doc:"Who may come in. With no tokens, passwords or jwt, everyone is one anonymous user."`
 	TLS            ServerTLS  `yaml:"tls" doc:"Serve HTTPS."`
 	Cluster        Cluster    `yaml:"cluster" doc:"An existing NATS cluster, through which replicas talk. Without storage.url, its JetStream holds the history."`
@@ -51,13 +52,15 @@ type Token struct {
 	Tenant  string   `yaml:"tenant" doc:"The holder's tenant; left out, the tenant named default."`
 	User    string   `yaml:"user" is:"required" doc:"The holder."`
 	Tenants []string `yaml:"tenants" doc:"Other tenants that the holder may ask for; * is any."`
+	Roles   []string `yaml:"roles" doc:"The holder's roles, which upstreams may ask for. operator opens the admin routes."`
 }
 
 // Password is accepted by the Hermes login only.
 type Password struct {
-	Password string `yaml:"password" is:"required" doc:"The secret."`
-	Tenant   string `yaml:"tenant" doc:"The holder's tenant; left out, the tenant named default."`
-	User     string `yaml:"user" is:"required" doc:"The holder."`
+	Password string   `yaml:"password" is:"required" doc:"The secret."`
+	Tenant   string   `yaml:"tenant" doc:"The holder's tenant; left out, the tenant named default."`
+	User     string   `yaml:"user" is:"required" doc:"The holder."`
+	Roles    []string `yaml:"roles" doc:"The holder's roles, which upstreams may ask for. operator opens the admin routes."`
 }
 
 // JWT describes an identity provider.
@@ -70,6 +73,7 @@ type JWT struct {
 	UserClaim    string        `yaml:"user_claim" is:"required" doc:"The claim that names the user. Dots reach into objects."`
 	TenantClaim  string        `yaml:"tenant_claim" doc:"The claim that names the tenant; left out, all users are in the tenant named default."`
 	TenantsClaim string        `yaml:"tenants_claim" doc:"The claim that lists other tenants that the user may ask for."`
+	RolesClaim   string        `yaml:"roles_claim" doc:"The claim that lists the user's roles, such as groups or realm_access.roles."`
 	Leeway       time.Duration `yaml:"leeway" doc:"Allowed difference between clocks."`
 	TLS          ClientTLS     `yaml:"tls" doc:"TLS towards the identity provider."`
 }

@@ -19,7 +19,7 @@ func page(t *testing.T, name string) string {
 
 func documentedExamples(t *testing.T) []string {
 	var examples []string
-	pages := page(t, "configuration.md") + page(t, "security.md") + page(t, "limits.md")
+	pages := page(t, "configuration.md") + page(t, "security.md") + page(t, "limits.md") + page(t, "operators.md")
 	for _, block := range regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllStringSubmatch(pages, -1) {
 		examples = append(examples, block[1])
 	}

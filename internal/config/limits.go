@@ -31,6 +31,7 @@ type Limits struct {
 	SessionsPerUser int     `yaml:"sessions_per_user" doc:"Stored conversations of one user; 0 is no limit."`
 	UploadsPerUser  Size    `yaml:"uploads_per_user" doc:"Stored attachments of one user; 0 is no limit."`
 	StartsPerSecond float64 `yaml:"starts_per_second" doc:"Runs that one user starts in a second; 0 is no limit."`
+	TokensPerDay    int     `yaml:"tokens_per_day" doc:"Input and output tokens of one user in a day of UTC, on all replicas; 0 is no limit."`
 	Runs            int     `yaml:"runs" doc:"Live runs on one replica; 0 is no limit."`
 	Breaker         Breaker `yaml:"breaker" doc:"The circuit breaker of each upstream."`
 }

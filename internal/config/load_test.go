@@ -71,7 +71,7 @@ func TestFileIsRead(t *testing.T) {
 			Koder: KoderPaths{Cancel: "/runs/:id/stop"}},
 	})
 	same(t, "paths", append(c.Mappings, c.Data), []string{"conf/acme.yaml", "/etc/other.yaml", "conf/data"})
-	same(t, "tokens", c.Auth.Tokens, []Token{{"007", "acme", "alice", []string{"zeta"}}})
+	same(t, "tokens", c.Auth.Tokens, []Token{{"007", "acme", "alice", []string{"zeta"}, nil}})
 	same(t, "limits", []any{c.Limits.BodySize, c.Limits.Runs}, []any{1536 * KiB, 81})
 	same(t, "timeouts", c.Timeouts, Default().Timeouts)
 	same(t, "source", c.Source("mappings[1]"), "conf/d.yaml:3")
@@ -120,25 +120,32 @@ func TestEmptyFilesGiveTheDefaults(t *testing.T) {
 func TestMistakesAreNamed(t *testing.T) {
 	const upstream = "upstreams:\n- dialect: koder\n  url: http://a\n"
 	for text, want := range map[string]string{
-		"\nlisen: a:1":                                                           `d.yaml:2: unknown key "lisen"; did you mean "listen"?`,
-		upstream + "  pasword: hunter2":                                          `d.yaml:4: unknown key "upstreams[0].pasword"; did you mean "upstreams[0].password"?`,
-		upstream + "  password: ${GONE}":                                         `d.yaml:4: upstreams[0].password: the environment variable GONE is not set`,
-		upstream + "  steer: refus":                                              `d.yaml:4: upstreams[0].steer: unknown value "refus"; did you mean "refuse"?`,
-		upstream + "  koder: {stream: /s}":                                       `d.yaml:4: upstreams[0].koder.stream: "/s" must hold :id`,
-		upstream + "  koder: {create: s}":                                        `d.yaml:4: upstreams[0].koder.create: "s" must start with /`,
-		upstream + `  headers: {A: "hunter2\nB: c"}`:                             `d.yaml:4: upstreams[0].headers.A: the value holds a line break`,
-		upstream + `  headers: {"A B": c}`:                                       `d.yaml:4: upstreams[0].headers.A B: not a valid header name`,
-		upstream + "- {dialect: koder, url: 'http://b'}":                         `d.yaml:4: upstreams[1].name: another upstream is already named "koder"`,
-		"upstreams:\n- dialect: koder":                                           `d.yaml:2: upstreams[0].url: missing or empty`,
-		"upstreams: [{dialect: a, url: 'htp://b'}]":                              `d.yaml:1: upstreams[0].url: unknown URL scheme "htp"`,
-		"upstreams: [{dialect: a, url: 'u:hunter2@b:1'}]":                        `d.yaml:1: upstreams[0].url: the URL must start with http://`,
-		"upstreams: {name: a}":                                                   `d.yaml:1: upstreams: want a list`,
-		"auth: hunter2":                                                          `d.yaml:1: auth: want keys with values`,
-		"auth:\n  tokens:\n  - {token: '', user: a}":                             `d.yaml:3: auth.tokens[0].token: missing or empty`,
-		"auth: {tokens: [{token: hunter2 x, user: a}]}":                          `d.yaml:1: auth.tokens[0].token: holds a space`,
-		"auth: {jwt: {issuer: 'https://a'}}":                                     `d.yaml:1: auth.jwt.audience: missing`,
-		"auth: {jwt: {audience: a}}":                                             `d.yaml:1: auth.jwt.issuer: missing`,
-		"auth: {jwt: {issuer: 'https://a', audience: a,\n algorithms: [HS256]}}": `d.yaml:2: auth.jwt.algorithms[0]: unknown value "HS256"`,
+		"\nlisen: a:1":                   `d.yaml:2: unknown key "lisen"; did you mean "listen"?`,
+		upstream + "  pasword: hunter2":  `d.yaml:4: unknown key "upstreams[0].pasword"; did you mean "upstreams[0].password"?`,
+		upstream + "  password: ${GONE}": `d.yaml:4: upstreams[0].password: the environment variable GONE is not set`,
+		upstream + "  steer: refus":      `d.yaml:4: upstreams[0].steer: unknown value "refus"; did you mean "refuse"?`,
+		upstream + "  fallback: kodr":    `d.yaml:4: upstreams[0].fallback: there is no upstream named "kodr"; did you mean "koder"?`,
+		upstream + "  fallback: b\n- {name: b, dialect: kap, url: 'http://b', fallback: koder}": `d.yaml:4: upstreams[0].fallback: the fallbacks form a cycle: koder, b, koder`,
+		upstream + "  allow: {roles: []}":                                                         `d.yaml:4: upstreams[0].allow.roles: the list is empty`,
+		upstream + "  allow:\n    users:":                                                         `d.yaml:5: upstreams[0].allow.users: the list is empty`,
+		upstream + "  probe: {path: //other/up}":                                                  `d.yaml:4: upstreams[0].probe.path: "//other/up" is not a path`,
+		upstream + "  caller_headers: {A: '{name}'}":                                              `d.yaml:4: upstreams[0].caller_headers.A: unknown value "{name}"`,
+		upstream + "  headers: {a: b}\n  caller_headers: {A: '{user}'}":                           `d.yaml:5: upstreams[0].caller_headers.A: headers sets this one too`,
+		upstream + "  koder: {stream: /s}":                                                        `d.yaml:4: upstreams[0].koder.stream: "/s" must hold :id`,
+		upstream + "  koder: {create: s}":                                                         `d.yaml:4: upstreams[0].koder.create: "s" must start with /`,
+		upstream + `  headers: {A: "hunter2\nB: c"}`:                                              `d.yaml:4: upstreams[0].headers.A: the value holds a line break`,
+		upstream + `  headers: {"A B": c}`:                                                        `d.yaml:4: upstreams[0].headers.A B: not a valid header name`,
+		upstream + "- {dialect: koder, url: 'http://b'}":                                          `d.yaml:4: upstreams[1].name: another upstream is already named "koder"`,
+		"upstreams:\n- dialect: koder":                                                            `d.yaml:2: upstreams[0].url: missing or empty`,
+		"upstreams: [{dialect: a, url: 'htp://b'}]":                                               `d.yaml:1: upstreams[0].url: unknown URL scheme "htp"`,
+		"upstreams: [{dialect: a, url: 'u:hunter2@b:1'}]":                                         `d.yaml:1: upstreams[0].url: the URL must start with http://`,
+		"upstreams: {name: a}":                                                                    `d.yaml:1: upstreams: want a list`,
+		"auth: hunter2":                                                                           `d.yaml:1: auth: want keys with values`,
+		"auth:\n  tokens:\n  - {token: '', user: a}":                                              `d.yaml:3: auth.tokens[0].token: missing or empty`,
+		"auth: {tokens: [{token: hunter2 x, user: a}]}":                                           `d.yaml:1: auth.tokens[0].token: holds a space`,
+		"auth: {jwt: {issuer: 'https://a'}}":                                                      `d.yaml:1: auth.jwt.audience: missing`,
+		"auth: {jwt: {audience: a}}":                                                              `d.yaml:1: auth.jwt.issuer: missing`,
+		"auth: {jwt: {issuer: 'https://a', audience: a,\n algorithms: [HS256]}}":                  `d.yaml:2: auth.jwt.algorithms[0]: unknown value "HS256"`,
 		"auth:\n tokens: [{token: hunter2, user: a}]\n passwords: [{password: hunter2, user: b}]": `d.yaml:3: auth.passwords[0].password: the same secret as auth.tokens[0].token`,
 		"listen: 8080":                                  `d.yaml:1: listen: "8080" is not HOST:PORT`,
 		"listen: [a]":                                   `d.yaml:1: listen: want a single value`,

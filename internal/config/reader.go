@@ -72,6 +72,9 @@ func (r *reader) readBlock(node *yaml.Node, path string, block reflect.Value) {
 			r.fail(e.key, "", "unknown key %q%s", child(path, e.key.Value), hint)
 			continue
 		}
+		if keys[i].is("nonempty") && len(e.value.Content) == 0 && (isNull(e.value) || e.value.Kind == yaml.SequenceNode) {
+			r.fail(e.key, child(path, names[i]), "the list is empty; name someone, or leave it out to let everyone in")
+		}
 		if !isNull(e.value) {
 			r.config.sources[child(path, names[i])] = r.source(e.key)
 		}

@@ -26,6 +26,12 @@ type Upstream struct {
 	Koder        KoderPaths        `yaml:"koder" doc:"Paths of a Koder upstream that differ from the usual ones."`
 	KDCube       KDCube            `yaml:"kdcube" doc:"Where turns go in a KDCube upstream."`
 
+	Allow         Allow             `yaml:"allow" doc:"Who may use it; left out, everyone."`
+	Fallback      string            `yaml:"fallback" doc:"The upstream that takes a turn which this one certainly never received."`
+	Probe         Probe             `yaml:"probe" doc:"A request that tells its health between turns."`
+	Prices        Prices            `yaml:"prices" doc:"What its tokens cost, where it reports no cost itself."`
+	CallerHeaders map[string]string `yaml:"caller_headers" doc:"Headers that tell it who is calling. {tenant}, {user} and {roles} are filled in."`
+
 	Command      []string          `yaml:"command" doc:"The program of an acp agent, and its arguments."`
 	Cwd          string            `yaml:"cwd" is:"path" doc:"The folder that the program works in. {tenant} and {user} are filled in."`
 	Env          map[string]string `yaml:"env" doc:"The program's variables, beside PATH and HOME. {tenant} and {user} are filled in."`

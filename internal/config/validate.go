@@ -156,7 +156,8 @@ func (v *checker) checkUpstreams() {
 		taken[upstream.Name] = true
 		v.checkPlace(path, upstream)
 		v.checkPair(path+".tls", upstream.TLS.Cert, upstream.TLS.Key)
-		v.checkHeaders(path+".headers", upstream)
+		v.checkHeaders(path+".headers", upstream.Headers, upstream.ForwardToken)
+		v.checkRouting(path, upstream)
 		walk(reflect.ValueOf(upstream.Koder), path+".koder", v.checkKoderPath)
 	}
 }
@@ -183,14 +184,14 @@ func (v *checker) checkPlace(path string, upstream Upstream) {
 	}
 }
 
-func (v *checker) checkHeaders(path string, upstream Upstream) {
-	for name, value := range upstream.Headers {
+func (v *checker) checkHeaders(path string, headers map[string]string, forwardsToken bool) {
+	for name, value := range headers {
 		switch {
 		case !httpguts.ValidHeaderFieldName(name):
 			v.fail(child(path, name), "not a valid header name")
 		case !httpguts.ValidHeaderFieldValue(value):
 			v.fail(child(path, name), "the value holds a line break or a control character")
-		case upstream.ForwardToken && strings.EqualFold(name, "Authorization"):
+		case forwardsToken && strings.EqualFold(name, "Authorization"):
 			v.fail(child(path, name), "forward_token sets this header too; choose one")
 		}
 	}

@@ -23,6 +23,7 @@ import (
 	"github.com/dragoman/dragoman/internal/admission"
 	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/config"
+	"github.com/dragoman/dragoman/internal/server/admin"
 	"github.com/dragoman/dragoman/internal/server/console"
 	"github.com/dragoman/dragoman/internal/server/hosting"
 	"github.com/dragoman/dragoman/internal/server/telemetry"
@@ -142,6 +143,7 @@ func (s *Server) mount(engine *core.Engine) error {
 			dialect.Mount(s.host)
 		}
 	}
+	admin.Mount(s.host, o.Version)
 	limits, timeouts := o.Config.Limits, o.Config.Timeouts
 	webOptions := web.Options{
 		TLS: s.serverTLS(), GRPC: s.host.GRPC, BodyLimit: int(limits.BodySize), Logger: o.Log, ErrorHandler: s.router.Refuse,

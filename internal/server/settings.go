@@ -37,11 +37,11 @@ func (o *Options) settings(cfg *config.Config) (core.Settings, error) {
 	}
 	limits, timeouts := cfg.Limits, cfg.Timeouts
 	settings := core.Settings{
-		Pin: tables, Secrets: cfg.Secrets(),
+		Pin: tables, Secrets: cfg.Secrets(), Strict: cfg.Routing.Strict, Policies: map[string]core.Policy{},
 		Abandon: timeouts.Abandon, Question: timeouts.Question, Silence: timeouts.Silence, Busy: timeouts.Busy, Start: timeouts.Start,
 		RunSize: int64(limits.RunSize), Attachments: limits.Attachments, AttachmentSize: int(limits.AttachmentSize),
 		Followups: limits.Followups, Runs: limits.Runs, RunsPerUser: limits.RunsPerUser,
-		SessionsPerUser: limits.SessionsPerUser, UploadsPerUser: int64(limits.UploadsPerUser),
+		SessionsPerUser: limits.SessionsPerUser, UploadsPerUser: int64(limits.UploadsPerUser), TokensPerDay: int64(limits.TokensPerDay),
 		BreakerFailures: limits.Breaker.Failures, BreakerCooldown: limits.Breaker.Cooldown,
 		Retention:       core.Retention{Completed: cfg.Retention.Completed, Failed: cfg.Retention.Failed},
 		TenantRetention: map[string]core.Retention{},
@@ -52,6 +52,9 @@ func (o *Options) settings(cfg *config.Config) (core.Settings, error) {
 	var problems []error
 	for _, upstream := range cfg.Upstreams {
 		route, err := o.route(cfg, upstream, tables)
+		if err == nil {
+			settings.Policies[upstream.Name], err = policyOf(upstream)
+		}
 		if err != nil {
 			problems = append(problems, fmt.Errorf("%s: %w", upstream.Source, err))
 			continue
@@ -124,7 +127,8 @@ func (o *Options) route(cfg *config.Config, upstream config.Upstream, tables *ma
 	}
 	if len(upstream.Command) == 0 {
 		options.Client, err = remote.New(remote.Options{
-			URL: upstream.URL, Headers: upstream.Headers, ForwardToken: upstream.ForwardToken, TLS: clientTLS, EventSize: options.EventSize,
+			URL: upstream.URL, Headers: upstream.Headers, CallerHeaders: upstream.CallerHeaders,
+			ForwardToken: upstream.ForwardToken, TLS: clientTLS, EventSize: options.EventSize,
 		})
 		if err != nil {
 			return core.Route{}, err

@@ -42,7 +42,7 @@ func startAgent(o *upstreams.Options, who core.Principal) (*agent, error) {
 		started, err = startProcess(cmd)
 	}
 	if err != nil {
-		return nil, &core.Failure{Kind: core.FailureOutage, Message: "its program could not be started", Cause: err}
+		return nil, &core.Failure{Kind: core.FailureOutage, Message: "its program could not be started", Cause: fmt.Errorf("%w: %w", core.ErrUnreachable, err)}
 	}
 	return &agent{
 		process: started, eventSize: o.EventSize, ready: make(chan struct{}), exited: make(chan struct{}),

@@ -31,6 +31,7 @@ var (
 // Grant is what a credential proves.
 type Grant struct {
 	Principal core.Principal
+	Roles     []string
 	tenants   []string
 }
 
@@ -60,11 +61,11 @@ type secret struct {
 func New(settings config.Auth, previous *Authenticator, log zerolog.Logger) (*Authenticator, error) {
 	a := &Authenticator{}
 	for _, t := range settings.Tokens {
-		a.tokens = append(a.tokens, newSecret(t.Token, newGrant(t.Tenant, t.User, t.Tenants), settings.CookieSecret))
+		a.tokens = append(a.tokens, newSecret(t.Token, newGrant(t.Tenant, t.User, t.Roles, t.Tenants), settings.CookieSecret))
 	}
 	a.logins = slices.Clone(a.tokens)
 	for _, p := range settings.Passwords {
-		a.logins = append(a.logins, newSecret(p.Password, newGrant(p.Tenant, p.User, nil), settings.CookieSecret))
+		a.logins = append(a.logins, newSecret(p.Password, newGrant(p.Tenant, p.User, p.Roles, nil), settings.CookieSecret))
 	}
 	if !settings.JWT.Enabled() {
 		return a, nil
@@ -79,8 +80,8 @@ func New(settings config.Auth, previous *Authenticator, log zerolog.Logger) (*Au
 	return a, nil
 }
 
-func newGrant(tenant, user string, tenants []string) Grant {
-	return Grant{core.Principal{Tenant: cmp.Or(tenant, DefaultTenant), User: user}, tenants}
+func newGrant(tenant, user string, roles, tenants []string) Grant {
+	return Grant{core.Principal{Tenant: cmp.Or(tenant, DefaultTenant), User: user}, roles, tenants}
 }
 
 // Bearer checks an access token. With an identity provider, an ID token that comes along must be valid and the same

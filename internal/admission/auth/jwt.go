@@ -114,7 +114,7 @@ func (v *verifier) verify(token string, use purpose, into *verified) error {
 		return fmt.Errorf("it has no %q claim to name the tenant", v.settings.TenantClaim)
 	}
 	*into = verified{
-		grant:   newGrant(tenant, user, texts(claim(claims, v.settings.TenantsClaim))),
+		grant:   newGrant(tenant, user, texts(claim(claims, v.settings.RolesClaim)), texts(claim(claims, v.settings.TenantsClaim))),
 		subject: text(claims["sub"]),
 		until:   time.Now().Add(recheckAfter),
 	}

@@ -173,11 +173,16 @@ func TestClaimsAreSettable(t *testing.T) {
 	settings := p.settings()
 	settings.JWT.JWKSURL = p.URL + "/keys"
 	settings.JWT.UserClaim, settings.JWT.TenantClaim, settings.JWT.TenantsClaim = "account.id", "https://example.com/org", "orgs"
+	settings.JWT.RolesClaim = "realm.roles"
 	grant, err := mustNew(t, settings, nil).Bearer(p.token(t, key, jwt.MapClaims{
 		"account": map[string]int64{"id": 9007199254740993}, "https://example.com/org": "zeta", "orgs": []string{"beta"},
+		"realm": map[string][]string{"roles": {"hr", "night shift"}},
 	}), "")
 	if err != nil || grant.Principal != (core.Principal{Tenant: "zeta", User: "9007199254740993"}) || !grant.Allows("beta") || grant.Allows("acme") {
 		t.Errorf("got %+v, %v", grant, err)
+	}
+	if roles := strings.Join(grant.Roles, "|"); roles != "hr|night shift" {
+		t.Errorf("the roles are %s", roles)
 	}
 }
 

@@ -19,6 +19,9 @@ const (
 	KeepFailed    = 30 * 24 * time.Hour
 )
 
+// KeepUsage is how long what a run used is kept. It allows for a comparison with the same month of the last year.
+const KeepUsage = 400 * 24 * time.Hour
+
 // These are the keys of limits. Sizes are in bytes.
 const (
 	BodySize    = 32 << 20

@@ -17,6 +17,7 @@ import (
 type metrics struct {
 	registry             *prometheus.Registry
 	runs, refusals       *prometheus.CounterVec
+	tokens, cost         *prometheus.CounterVec
 	firstToken, duration *prometheus.HistogramVec
 }
 
@@ -35,6 +36,12 @@ func newMetrics(version string) *metrics {
 		refusals: add.NewCounterVec(prometheus.CounterOpts{
 			Name: "dragoman_refusals_total", Help: "HTTP requests answered with a status of 400 or more.",
 		}, []string{"status"}),
+		tokens: add.NewCounterVec(prometheus.CounterOpts{
+			Name: "dragoman_tokens_total", Help: "Tokens of the runs that ended on this replica.",
+		}, []string{"upstream", "direction"}),
+		cost: add.NewCounterVec(prometheus.CounterOpts{
+			Name: "dragoman_cost_dollars_total", Help: "What those runs cost.",
+		}, []string{"upstream"}),
 		firstToken: add.NewHistogramVec(prometheus.HistogramOpts{
 			Name: "dragoman_first_token_seconds", Help: "Time from a run's start to its first text or reasoning.",
 			Buckets: []float64{.01, .025, .05, .1, .25, .5, 1, 2.5, 5, 10, 30, 60},
@@ -53,6 +60,9 @@ func (m *metrics) countRun(run core.RunInfo, report core.Report) {
 	}
 	if report.State.Ended() {
 		m.duration.WithLabelValues(run.Upstream).Observe(report.Duration.Seconds())
+		m.tokens.WithLabelValues(run.Upstream, "input").Add(float64(report.Usage.Input))
+		m.tokens.WithLabelValues(run.Upstream, "output").Add(float64(report.Usage.Output))
+		m.cost.WithLabelValues(run.Upstream).Add(report.Usage.Cost)
 	}
 }
 

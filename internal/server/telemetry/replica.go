@@ -14,14 +14,24 @@ type Replica struct {
 	Tables   func() *mapping.Set
 	Health   func() error
 	Draining func() bool
+	// Upstreams is by name.
+	Upstreams func() map[string]core.UpstreamHealth
 }
 
 type replicaCollector struct{ Replica }
 
-var tableDrops = prometheus.NewDesc("dragoman_table_drops_total",
-	"Frames (decode) and events (encode) that a table's rules dropped.", []string{"dialect", "direction"}, nil)
+var (
+	tableDrops = prometheus.NewDesc("dragoman_table_drops_total",
+		"Frames (decode) and events (encode) that a table's rules dropped.", []string{"dialect", "direction"}, nil)
+	upstreamUp = prometheus.NewDesc("dragoman_upstream_up", "0 if the upstream's last start or probe failed by its own fault.", []string{"upstream"}, nil)
+	fallbacks  = prometheus.NewDesc("dragoman_fallbacks_total", "Turns for the upstream that its fallback took.", []string{"upstream"}, nil)
+)
 
-func (r replicaCollector) Describe(out chan<- *prometheus.Desc) { prometheus.DescribeByCollect(r, out) }
+func (r replicaCollector) Describe(out chan<- *prometheus.Desc) {
+	prometheus.DescribeByCollect(r, out)
+	out <- upstreamUp // a reload may bring the first upstream
+	out <- fallbacks
+}
 
 func (r replicaCollector) Collect(out chan<- prometheus.Metric) {
 	gauge := func(name, help string, value float64) {
@@ -48,6 +58,10 @@ func (r replicaCollector) Collect(out chan<- prometheus.Metric) {
 	counter("dragoman_takeovers_total", "Runs taken over from another replica or an earlier process.", stats.Takeovers)
 	counter("dragoman_journal_errors_total", "Calls to the store that failed.", stats.StoreErrors)
 
+	for name, health := range r.Upstreams() {
+		out <- prometheus.MustNewConstMetric(upstreamUp, prometheus.GaugeValue, oneIf(!health.Failing), name)
+		out <- prometheus.MustNewConstMetric(fallbacks, prometheus.CounterValue, float64(health.Fallbacks), name)
+	}
 	tables := r.Tables()
 	for _, dialect := range tables.Dialects() {
 		frames, events := tables.Table(dialect).Dropped()

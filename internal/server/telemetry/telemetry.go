@@ -5,6 +5,7 @@
 package telemetry
 
 import (
+	"cmp"
 	"context"
 	"strings"
 
@@ -44,6 +45,7 @@ func (t *Telemetry) Observe(run core.RunInfo, caller *core.Caller) func(core.Rep
 	span := t.tracer.start(run, caller)
 	return func(report core.Report) {
 		report.Code = shortCode(report.Code)
+		run.Upstream, run.UpstreamDialect = cmp.Or(report.Upstream, run.Upstream), cmp.Or(report.UpstreamDialect, run.UpstreamDialect)
 		t.metrics.countRun(run, report)
 		t.logRun(run, report, span.traceID())
 		span.end(report)

@@ -76,6 +76,7 @@ func TestMetrics(t *testing.T) {
 	telemetry.Handler(Replica{
 		Stats: func() core.Stats { return stats }, Tables: func() *mapping.Set { return tables },
 		Health: func() error { return errors.New("full") }, Draining: func() bool { return true },
+		Upstreams: func() map[string]core.UpstreamHealth { return nil },
 	}).ServeHTTP(scraped, httptest.NewRequest(http.MethodGet, "/metrics", nil))
 	for _, sample := range []string{
 		`runs_total{client="agui",ending="done",upstream="legacy",upstream_dialect="hermes"} 1`,

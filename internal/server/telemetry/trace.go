@@ -100,6 +100,9 @@ func (s *runSpan) end(report core.Report) {
 	s.span.SetAttributes(
 		attribute.String("dragoman.ending", ending(report)), attribute.Int64("dragoman.events", report.Events),
 		attribute.Int("dragoman.malformed", report.Malformed), attribute.Int("dragoman.reconnects", report.Reconnects))
+	if report.Upstream != "" { // which may be a fallback
+		s.span.SetAttributes(attribute.String("dragoman.upstream", report.Upstream), attribute.String("dragoman.upstream_dialect", report.UpstreamDialect))
+	}
 	if report.FirstToken > 0 {
 		s.span.AddEvent("first token", trace.WithTimestamp(s.began.Add(report.FirstToken)))
 	}

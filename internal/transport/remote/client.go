@@ -37,6 +37,8 @@ type Options struct {
 	URL string
 	// Headers go with every request.
 	Headers map[string]string
+	// CallerHeaders go with every request for a caller, with {tenant}, {user} and {roles} filled in.
+	CallerHeaders map[string]string
 	// ForwardToken passes the caller's tokens on, as Authorization and X-ID-Token.
 	ForwardToken bool
 	// TLS replaces the default settings for https and wss.
@@ -47,14 +49,15 @@ type Options struct {
 
 // Client talks to one agent. It is goroutine-safe and holds nothing to close.
 type Client struct {
-	base         *url.URL
-	headers      http.Header
-	forwardToken bool
-	tls          *tls.Config
-	eventSize    int
-	jars         *lru.Cache[User, *jar]
-	proxyFor     func(*url.URL) (*url.URL, error)
-	proxyTLS     *tls.Config // nil for the system's roots
+	base          *url.URL
+	headers       http.Header
+	callerHeaders map[string]string
+	forwardToken  bool
+	tls           *tls.Config
+	eventSize     int
+	jars          *lru.Cache[User, *jar]
+	proxyFor      func(*url.URL) (*url.URL, error)
+	proxyTLS      *tls.Config // nil for the system's roots
 }
 
 // New checks the options. It does not contact the agent.
@@ -65,13 +68,14 @@ func New(options Options) (*Client, error) {
 	}
 	jars, _ := lru.New[User, *jar](maxJars) // fails only for a size below 1
 	client := &Client{
-		base:         base,
-		headers:      http.Header{},
-		forwardToken: options.ForwardToken,
-		tls:          tlsFor(base, options.TLS),
-		eventSize:    cmp.Or(max(options.EventSize, 0), defaults.EventSize),
-		jars:         jars,
-		proxyFor:     httpproxy.FromEnvironment().ProxyFunc(),
+		base:          base,
+		headers:       http.Header{},
+		callerHeaders: options.CallerHeaders,
+		forwardToken:  options.ForwardToken,
+		tls:           tlsFor(base, options.TLS),
+		eventSize:     cmp.Or(max(options.EventSize, 0), defaults.EventSize),
+		jars:          jars,
+		proxyFor:      httpproxy.FromEnvironment().ProxyFunc(),
 	}
 	if base.User != nil {
 		client.headers.Set("Authorization", basicAuthorization(base.User))
@@ -156,6 +160,7 @@ func (c *Client) Header(caller *core.Caller) http.Header {
 			header.Set(name, value)
 		}
 	}
+	c.nameCaller(header, caller)
 	c.forwardTokens(header, caller)
 	return header
 }

@@ -24,11 +24,16 @@ type User struct {
 	principal core.Principal
 	// tokens is a digest of those that are forwarded. Without auth, they are all that sets callers apart.
 	tokens [sha256.Size]byte
+	// roles are set if the agent may be told them.
+	roles string
 }
 
 // User says who a caller is to this agent.
 func (c *Client) User(caller *core.Caller) User {
 	user := User{principal: caller.Principal}
+	if len(c.callerHeaders) > 0 {
+		user.roles = escapeNames(caller.Roles)
+	}
 	if c.forwardToken && caller.Token+caller.IDToken != "" {
 		user.tokens = sha256.Sum256([]byte(caller.Token + "\n" + caller.IDToken))
 	}

@@ -28,7 +28,7 @@ const (
 var (
 	// ErrUnreachable wraps a failure to dial or to agree on TLS. The agent has
 	// not taken the request, so it is safe to try again.
-	ErrUnreachable error = &core.Failure{Kind: core.FailureOutage, Message: "the agent is unreachable"}
+	ErrUnreachable = core.ErrUnreachable
 	// ErrCut wraps a connection that ended before its response did.
 	ErrCut error = &core.Failure{Kind: core.FailureOutage, Message: "the connection to the agent was cut"}
 	// ErrNotStream wraps a successful response that is not an event stream.

@@ -71,6 +71,9 @@ func (c *Client) prepare(request Request) (*outgoing, error) {
 	for name, values := range request.Header {
 		out.header[http.CanonicalHeaderKey(name)] = slices.Clone(values)
 	}
+	if len(request.Header) > 0 { // which may hold what a client sent
+		c.nameCaller(out.header, request.Caller)
+	}
 	if request.ContentType != "" {
 		out.header.Set("Content-Type", request.ContentType)
 	}

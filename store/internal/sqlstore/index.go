@@ -61,11 +61,11 @@ func indexRun(of document.Name, run *document.Run) []statement {
 	if !run.State.Ended() {
 		return derived
 	}
-	used := usageRow{name(of.Tenant), name(of.User), run.Finished.UnixMicro(), name(of.ID), name(run.Upstream), run.Usage.Input, run.Usage.Output, run.Usage.Cost}
+	used := usageRow{of.Tenant, of.User, run.Finished.UnixMicro(), of.ID, run.Upstream, run.Usage.Input, run.Usage.Output, run.Usage.Cost}
 	return append(derived, used.upsert())
 }
 
-// usageRow is a row of the table usage.
+// usageRow is a row of the table usage. Its JSON is that of the document which the core keeps in a store with no such table.
 type usageRow struct {
 	Tenant   string  `json:"tenant"`
 	User     string  `json:"user"`
@@ -78,7 +78,7 @@ type usageRow struct {
 }
 
 func (u *usageRow) upsert() statement {
-	return sql(upsertUsage, u.Tenant, u.User, u.Finished, u.Run, u.Upstream, u.Input, u.Output, u.Cost)
+	return sql(upsertUsage, name(u.Tenant), name(u.User), u.Finished, name(u.Run), name(u.Upstream), u.Input, u.Output, u.Cost)
 }
 
 func unindexDocument(key core.Key) []statement {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/internal/base/defaults"
 	"github.com/dragoman/dragoman/internal/base/search"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
 	"github.com/dragoman/dragoman/store/internal/document"
@@ -115,7 +116,7 @@ func TestUsageOutlivesItsRunForAWhile(t *testing.T) {
 		must(t, errors.Join(err, s.prune(ctx, now)))
 		want(usage, "acmealicerup3+4=0.5")
 		want(`SELECT key FROM documents WHERE key > '/s'`, "/transit/"+reference)
-		must(t, s.prune(ctx, now.Add(usageKept+time.Second)))
+		must(t, s.prune(ctx, now.Add(defaults.KeepUsage+time.Second)))
 		want(usage)
 		want(`SELECT key FROM documents WHERE key > '/s'`)
 	})

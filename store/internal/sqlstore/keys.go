@@ -91,6 +91,15 @@ func name(text string) string {
 	return shorten(escaped.String())
 }
 
+// unname turns what columns hold back into names. One that was shortened stays as it is.
+func unname(columns ...*string) {
+	for _, column := range columns {
+		if text, err := url.PathUnescape(*column); err == nil {
+			*column = text
+		}
+	}
+}
+
 // longestText is how much of a message the table messages holds, and so how much is searched.
 const longestText = 1 << 20
 

@@ -16,6 +16,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/internal/base/clock"
+	"github.com/dragoman/dragoman/internal/base/defaults"
 	"github.com/dragoman/dragoman/store/internal/backend"
 	"github.com/dragoman/dragoman/store/internal/bus"
 )
@@ -47,8 +48,6 @@ const (
 	// concurrentReads is the number of connections for reading, of which concurrentSearches may be slow.
 	concurrentReads    = 8
 	concurrentSearches = 3
-	// usageKept allows for a comparison with the same month of the last year.
-	usageKept = 400 * 24 * time.Hour
 )
 
 // Store is a journal with its index, and this process's place in its cluster.
@@ -133,7 +132,7 @@ func (s *Store) keepPruning() {
 func (s *Store) prune(ctx context.Context, now time.Time) error {
 	from, to := spell(core.Key{spaceTransit, ""}), spell(core.Key{spaceTransit, strconv.FormatInt(now.Add(-time.Hour).Unix(), 10)})
 	return s.writer.apply(ctx, []statement{
-		sql(`DELETE FROM usage WHERE finished_us < $1`, now.Add(-usageKept).UnixMicro()),
+		sql(`DELETE FROM usage WHERE finished_us < $1`, now.Add(-defaults.KeepUsage).UnixMicro()),
 		sql(`DELETE FROM documents WHERE key >= $1 AND key < $2`, from, to),
 	})
 }

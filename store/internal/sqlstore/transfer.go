@@ -71,6 +71,7 @@ func exportUsage(ctx context.Context, q querier, visit func(backend.Entry) error
 		if err := scan(&u.Tenant, &u.User, &u.Finished, &u.Run, &u.Upstream, &u.Input, &u.Output, &u.Cost); err != nil {
 			return err
 		}
+		unname(&u.Tenant, &u.User, &u.Run, &u.Upstream)
 		value, err := json.Marshal(u)
 		if err != nil {
 			return err
