@@ -213,3 +213,25 @@ func TestTheRoutesWorkBesideAUsersOwnAgentNamedA2A(t *testing.T) {
 	p := start(t, func(cfg *config.Config) { cfg.Mappings = []string{file} })
 	want(t, p.send("hello", ""), "COMPLETED", `"artifactId":"answer","parts":[{"text":"hello"}]`)
 }
+
+func TestAnUpstreamHasNoCardForThoseWhoMayNotUseIt(t *testing.T) {
+	p := start(t, func(cfg *config.Config) {
+		withUsers(cfg)
+		cfg.Upstreams = []config.Upstream{{Name: "payroll", Dialect: "koder", URL: "http://127.0.0.1:1", Allow: config.Allow{Users: []string{"alice"}}}}
+	})
+	for token, allowed := range map[string]bool{"alice": true, "bob": false, "": false} {
+		var headers []string
+		if token != "" {
+			headers = []string{"Authorization", "Bearer " + token}
+		}
+		for _, base := range []string{"", "/a2a/payroll"} {
+			got := webtest.Send(t, "GET", p.url+base+"/.well-known/agent-card.json", "", headers...)
+			if (at(got.Body, "name") == "payroll") != allowed || (got.Status == 404) != (!allowed && base != "") {
+				t.Errorf("%q at %q got %d %s", token, base, got.Status, got.Body)
+			}
+		}
+	}
+	if got := webtest.Send(t, "POST", p.url+"/a2a/payroll", request("SendMessage", message("hi", "")), "Authorization", "Bearer bob"); got.Status != 404 {
+		t.Errorf("got %d %s", got.Status, got.Body)
+	}
+}
