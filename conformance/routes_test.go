@@ -31,11 +31,26 @@ const (
 	consoleRun  = `{"run":"RUN","text":"go left","approved":true}`
 	uploadForm  = "--part\r\nContent-Disposition: form-data; name=\"session_id\"\r\n\r\nSESSION\r\n" +
 		"--part\r\nContent-Disposition: form-data; name=\"file\"; filename=\"a.txt\"\r\n\r\nhi\r\n--part--\r\n"
+
+	copilotAgent  = "/copilotkit/agent/default"
+	copilotThread = "/copilotkit/threads/SESSION"
+	copilotInput  = `{"threadId":"SESSION","messages":[{"id":"m","role":"user","content":"yes"}]}`
 )
 
 // private has every other route. A target that starts with ? is a query alone.
 var private = map[string]probe{
 	"POST /chat/agui/stream": {body: `{"threadId":"SESSION","runId":"RUN","messages":[{"id":"m","role":"user","content":"hi"}]}`},
+
+	"POST /copilotkit":                             {body: `{"method":"agent/connect","params":{"agentId":"default"},"body":` + copilotInput + `}`},
+	"GET /copilotkit/info":                         {general: true},
+	"POST /copilotkit/agent/{agent}/run":           {target: copilotAgent + "/run", body: copilotInput},
+	"POST /copilotkit/agent/{agent}/connect":       {target: copilotAgent + "/connect", body: copilotInput},
+	"POST /copilotkit/agent/{agent}/stop/{thread}": {target: copilotAgent + "/stop/SESSION", body: `{"runId":"RUN"}`},
+	"GET /copilotkit/threads":                      {},
+	"PATCH /copilotkit/threads/{thread}":           {target: copilotThread, body: `{"name":"mine"}`},
+	"DELETE /copilotkit/threads/{thread}":          {target: copilotThread},
+	"POST /copilotkit/threads/{thread}/archive":    {target: copilotThread + "/archive"},
+	"GET /copilotkit/threads/{thread}/messages":    {target: copilotThread + "/messages"},
 
 	"GET /api/projects":           {general: true},
 	"GET /api/profiles":           {general: true},
