@@ -23,7 +23,9 @@ type body struct {
 	left       int64  // bytes to come, chunked or untilClose
 	chunks     dechunker
 	backlogged bool
-	err        error
+	// endedExactly is true once the last byte has been read, with nothing behind it.
+	endedExactly bool
+	err          error
 }
 
 func (b *body) Close() error { return b.link.Close() }
@@ -39,7 +41,7 @@ func (b *body) Read(p []byte) (n int, err error) {
 			}
 		}
 	}
-	if n > 0 {
+	if b.link.returnIfDone(); n > 0 {
 		return n, nil
 	}
 	return 0, b.err
@@ -57,10 +59,12 @@ func (b *body) readOnce(p []byte) (int, error) {
 	if b.left == chunked {
 		var end error
 		if n, end = b.chunks.decode(p[:n]); end != nil {
+			b.endedExactly = b.chunks.endedExactly && err == nil && len(b.early) == 0
 			return n, end
 		}
 	} else if b.left > 0 {
 		if b.left -= int64(n); b.left == 0 {
+			b.endedExactly = err == nil && len(b.early) == 0
 			return n, io.EOF
 		}
 	}

@@ -27,6 +27,8 @@ type dechunker struct {
 	state chunkState
 	size  int64
 	seen  int // bytes of the size line so far
+	// endedExactly is true if the last chunk came with its closing line, and nothing else.
+	endedExactly bool
 }
 
 // decode moves the data within p to its front and returns its length. The
@@ -34,7 +36,9 @@ type dechunker struct {
 func (d *dechunker) decode(p []byte) (n int, err error) {
 	for i := 0; i < len(p) && err == nil; {
 		if d.state != inData {
-			err = d.step(p[i])
+			if err = d.step(p[i]); err != nil {
+				d.endedExactly = errors.Is(err, io.EOF) && string(p[i+1:]) == "\r\n"
+			}
 			i++
 			continue
 		}

@@ -1,7 +1,7 @@
 // Package remote is the HTTP/1.1 and WebSocket client toward agents.
 //
-// Every request dials its own connection, so a request is never sent twice and
-// never meets a connection that an earlier one spoiled. A stream is read on the
+// A request is never sent twice. A connection is reused only within a second
+// of a successful response that was read to its end. A stream is read on the
 // caller's goroutine, straight from the socket, without allocating per event.
 // Only the configured server is ever contacted, directly or through the proxy
 // that the environment names, and redirects elsewhere are not followed. Each user
@@ -47,7 +47,7 @@ type Options struct {
 	EventSize int
 }
 
-// Client talks to one agent. It is goroutine-safe and holds nothing to close.
+// Client talks to one agent. It is goroutine-safe, and its idle connections close by themselves.
 type Client struct {
 	base          *url.URL
 	headers       http.Header
@@ -58,6 +58,7 @@ type Client struct {
 	jars          *lru.Cache[User, *jar]
 	proxyFor      func(*url.URL) (*url.URL, error)
 	proxyTLS      *tls.Config // nil for the system's roots
+	pool          pool
 }
 
 // New checks the options. It does not contact the agent.

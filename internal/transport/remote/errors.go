@@ -127,7 +127,9 @@ func (r *Response) Err() error {
 
 // errorBody returns what arrives promptly: a refusal must not hang on its explanation.
 func (r *Response) errorBody() []byte {
-	_ = r.link.SetReadDeadline(time.Now().Add(errorBodyWait))
+	if !r.link.returned {
+		_ = r.link.SetReadDeadline(time.Now().Add(errorBodyWait))
+	}
 	body, _ := io.ReadAll(io.LimitReader(r.Body, maxErrorBody))
 	return body
 }

@@ -77,10 +77,14 @@ func (s *Stream) Next(frame *event.Frame) error {
 // returns at a large frame, which may have to wait for memory: call Next for that.
 func (s *Stream) WhileReady(step func() bool) {
 	conn, events, meter := s.link.socket.Conn, &s.events, &s.link.meter
-	if meter.NoWait = !s.gzipped; s.gzipped {
-		conn = &s.link.socket // which only waits
+	if meter.NoWait = !s.gzipped; s.gzipped || s.link.returned {
+		conn = &s.link.socket // which only waits, and keeps out of the shared loop
 	}
-	defer func() { meter.NoWait = false }()
+	s.link.serving = true
+	defer func() {
+		meter.NoWait, s.link.serving = false, false
+		s.link.returnIfDone()
+	}()
 	rawio.Serve(conn, func() bool {
 		for {
 			if err := events.Await(); err != nil {
@@ -95,9 +99,9 @@ func (s *Stream) WhileReady(step func() bool) {
 
 // BeforeRead sets a hook that Next and WhileReady call just before each read of
 // the socket, and only then: the moment to flush what earlier frames produced.
-func (s *Stream) BeforeRead(hook func()) { s.link.socket.beforeRead = hook }
+func (s *Stream) BeforeRead(hook func()) { s.link.beforeRead(hook) }
 
-// Close ends the connection and interrupts Next. It may be called again.
+// Close interrupts Next, and ends the connection unless the reply was read to its end. It may be called again.
 func (s *Stream) Close() error { return s.link.Close() }
 
 // checkFrames refuses a reply that holds no frames, such as a web page.
