@@ -6,10 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"slices"
 	"strings"
@@ -18,7 +18,6 @@ import (
 	"github.com/dragoman/dragoman/bench/internal/load"
 	"github.com/dragoman/dragoman/bench/internal/peer"
 	"github.com/dragoman/dragoman/bench/internal/report"
-	"github.com/dragoman/dragoman/internal/sim/wireagent"
 )
 
 //go:embed copilotkit/package.json copilotkit/server.mjs
@@ -30,8 +29,9 @@ type scenario struct {
 }
 
 var scenarios = []scenario{
+	{"turns", (*bench).wholeTurns}, {"ttft", (*bench).firstToken},
 	{"paced", (*bench).paced}, {"flat", (*bench).flat}, {"idle", (*bench).idleStreams}, {"live", (*bench).liveRuns},
-	{"fanout", (*bench).fanout}, {"scale", (*bench).scale}, {"starts", (*bench).starts}, {"ttft", (*bench).firstToken},
+	{"fanout", (*bench).fanout}, {"scale", (*bench).scale},
 	{"replay", (*bench).replay}, {"transports", (*bench).transports}, {"cluster", (*bench).cluster}, {"soak", (*bench).soakTest},
 }
 
@@ -49,7 +49,7 @@ type bench struct {
 	began    time.Time
 	scenario string // the one under way
 	dir      string // temporary
-	agent    *http.Server
+	agents   agents
 	speaker  load.Speaker
 	lateness load.Histogram // of the agent's writes
 	script   string         // CopilotKit's, once installed
@@ -92,11 +92,11 @@ func (b *bench) compare(ctx context.Context) (err error) {
 	if err := b.prepare(ctx); err != nil {
 		return err
 	}
-	b.speaker.Late = b.lateness.Record
-	if b.agent, err = wireagent.Serve("127.0.0.1:0", wireagent.New(b.speaker.Answer)); err != nil {
+	stop, err := b.startAgents()
+	if err != nil {
 		return err
 	}
-	defer b.agent.Close()
+	defer stop()
 	for _, s := range scenarios {
 		if b.scenario = s.name; !b.wants(s.name) || ctx.Err() != nil {
 			continue
@@ -125,11 +125,18 @@ func (b *bench) prepare(ctx context.Context) (err error) {
 	if err == nil {
 		err = b.addVersion(ctx, "", b.binary, "version")
 	}
+	if err == nil && b.against != "" {
+		if b.against, err = filepath.Abs(b.against); err == nil {
+			err = b.addVersion(ctx, other+": ", b.against, "version")
+		}
+	}
 	if err != nil {
 		return err
 	}
-	if b.has(nginx) {
-		b.skipOn(nginx, b.addVersion(ctx, "", "nginx", "-v"))
+	for _, program := range []struct{ name, label, flag string }{{nginx, "", "-v"}, {caddy, "Caddy ", "version"}, {haproxy, "", "-v"}} {
+		if b.has(program.name) {
+			b.skipOn(program.name, b.addVersion(ctx, program.label, program.name, program.flag))
+		}
 	}
 	if b.has(copilotKit) && b.wants("paced") {
 		b.skipOn(copilotKit, b.installCopilotKit(ctx))
@@ -149,18 +156,24 @@ func (b *bench) installCopilotKit(ctx context.Context) error {
 	return b.addVersion(ctx, "CopilotKit runtime ", "node", b.script, "--version")
 }
 
+// versionNoise is what programs print around their versions.
+var versionNoise = regexp.MustCompile(`^nginx version: | h1:.*| \d{4}/.*`)
+
 func (b *bench) addVersion(ctx context.Context, label, program string, args ...string) error {
 	output, err := exec.CommandContext(ctx, program, args...).CombinedOutput()
 	line, _, _ := strings.Cut(string(output), "\n")
 	if err != nil {
 		return fmt.Errorf("running %s: %w", program, err)
 	}
-	b.report.Versions = append(b.report.Versions, label+strings.TrimPrefix(line, "nginx version: "))
+	b.report.Versions = append(b.report.Versions, label+versionNoise.ReplaceAllString(line, ""))
 	return nil
 }
 
 // has tells whether a kind of subject takes part.
 func (b *bench) has(kind string) bool {
+	if kind == other {
+		return b.against != ""
+	}
 	return !slices.Contains(allPeers, kind) || slices.Contains(b.peers, kind)
 }
 

@@ -29,6 +29,18 @@ func (b *bench) compareCPU(measure string, all results, s, baseline subject, max
 	})
 }
 
+// targets holds the most that a ratio to a kind of subject may be.
+type targets map[string]float64
+
+// compareWith adds a figure in µs against each kind of subject that took part. A target against nginx always has its row.
+func (b *bench) compareWith(measure string, series func(subject, key) *report.Series, ours subject, k key, most targets, kinds ...string) {
+	for _, kind := range kinds {
+		if theirs := series(ours.as(kind), k); theirs != nil || most[kind] > 0 && kind == nginx {
+			b.report.Add(report.Figure{Measure: measure, Unit: "µs", Subject: series(ours, k), Baseline: theirs, MaxRatio: most[kind]})
+		}
+	}
+}
+
 func (b *bench) paced(ctx context.Context) error {
 	pairs, err := b.survey(ctx, b.steady((*held).addRuns, b.streams, b.warmup/2, b.duration/2))
 	if err != nil {
@@ -36,7 +48,8 @@ func (b *bench) paced(ctx context.Context) error {
 	}
 	var subjects []subject
 	for _, p := range pairs {
-		subjects = append(subjects, through(p), untranslated(nginx, p), untranslated(relay, p), untranslated(direct, p))
+		subjects = append(subjects, through(p), through(p).as(other), untranslated(nginx, p), untranslated(relay, p), untranslated(direct, p),
+			untranslated(caddy, p), untranslated(haproxy, p))
 	}
 	trials := each(b.pacedRuns(), subjects...)
 	// Its JIT compiler needs a longer warm-up.
@@ -50,6 +63,7 @@ func (b *bench) paced(ctx context.Context) error {
 	b.main = pairs[0]
 	for _, p := range pairs {
 		b.compareCPU(measure, all, through(p), untranslated(nginx, p), pacedToNginx)
+		b.compareWith(measure, all.series, through(p), cpuPerEvent, nil, caddy, haproxy, other)
 		b.compareCPU(measure, all, untranslated(relay, p), untranslated(nginx, p), 0)
 		if all.series(through(p), cpuPerEvent).Median > all.series(through(b.main), cpuPerEvent).Median {
 			b.main = p
@@ -66,6 +80,7 @@ func (b *bench) reportLatency(all results, p pair) {
 	ours, theirs, floor := through(p), untranslated(nginx, p), untranslated(relay, p)
 	added := func(measure string, k key, maxRatio float64) {
 		b.report.Add(report.Figure{Measure: measure, Unit: "µs", Subject: all.added(ours, k), Baseline: all.added(theirs, k), MaxRatio: maxRatio})
+		b.compareWith(measure, all.added, ours, k, nil, other)
 		b.report.Add(report.Figure{Measure: measure, Unit: "µs", Subject: all.added(floor, k), Baseline: all.added(theirs, k)})
 	}
 	added("Added latency, p50", latencyP50, addedP50ToNginx)
@@ -83,11 +98,12 @@ func (b *bench) flat(ctx context.Context) error {
 	}
 	var subjects []subject
 	for _, p := range pairs {
-		subjects = append(subjects, through(p), untranslated(nginx, p))
+		subjects = append(subjects, through(p), through(p).as(other), untranslated(nginx, p))
 	}
 	all, err := b.alternate(ctx, b.rounds, each(b.flatOut(b.streams, b.words), subjects...))
 	for _, p := range pairs {
-		b.compareCPU(fmt.Sprintf("CPU per event, %d streams flat out", b.streams), all, through(p), untranslated(nginx, p), flatToNginx)
+		measure := fmt.Sprintf("CPU per event, %d streams flat out", b.streams)
+		b.compareWith(measure, all.series, through(p), cpuPerEvent, targets{nginx: flatToNginx}, nginx, other)
 	}
 	return err
 }

@@ -1,4 +1,4 @@
-// Command bench measures dragoman beside nginx and CopilotKit's runtime, or measures a deployment.
+// Command bench measures dragoman beside other proxies and CopilotKit's runtime, or measures a deployment.
 // docs/performance.md describes the method.
 package main
 
@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/dragoman/dragoman/bench/internal/load"
+	"github.com/dragoman/dragoman/bench/internal/peer"
 	"github.com/dragoman/dragoman/internal/sim/client"
 	"github.com/dragoman/dragoman/internal/sim/wireagent"
 )
@@ -83,7 +84,7 @@ func serveAgent(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
-	fmt.Printf("Put it behind the proxy with: --upstream %s\n", upstreamFlag(*dialect, a.Addr))
+	fmt.Printf("Put it behind the proxy with: --upstream %s=%s\n", *dialect, upstreamURL(*dialect, peer.Agent{Address: a.Addr}))
 	<-ctx.Done()
 	return a.Close()
 }

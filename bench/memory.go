@@ -3,11 +3,8 @@ package main
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
-	"sync"
-	"time"
 
 	"github.com/dragoman/dragoman/bench/internal/load"
 	"github.com/dragoman/dragoman/bench/internal/report"
@@ -19,7 +16,6 @@ import (
 const (
 	idleStreamKB = 24
 	liveRunKB    = 64
-	soakGrowth   = 1.1
 )
 
 // liveWords is how much of its answer a live run has streamed when it is weighed.
@@ -99,94 +95,4 @@ func (b *bench) weighLive(ctx context.Context, r *rig) (sample, error) {
 		return nil, err
 	}
 	return s, h.finish()
-}
-
-var gauges = []struct {
-	name, unit, metric string
-	scale              float64
-}{
-	{"resident memory", "MB", "process_resident_memory_bytes", 1e6},
-	{"heap", "MB", "go_memstats_heap_inuse_bytes", 1e6},
-	{"goroutines", "", "go_goroutines", 1},
-}
-
-const soakSamples = 60
-
-// soakTest sets the last third of the samples against the middle one. In the first, the caches fill.
-func (b *bench) soakTest(ctx context.Context) error {
-	history, soaked := make([][]float64, len(gauges)), through(b.main)
-	if b.soakCluster {
-		soaked.kind = owner
-	}
-	_, err := b.alternate(ctx, 1, each(func(ctx context.Context, r *rig) (sample, error) {
-		ctx, cancel := context.WithCancel(ctx)
-		defer cancel()
-		var sampler sync.WaitGroup
-		var sampleErr error
-		sampler.Go(func() { sampleErr = b.watchGauges(ctx, r, history) })
-		runs, err := b.churnAllDialects(ctx, r)
-		if err != nil {
-			cancel()
-			sampler.Wait()
-			return nil, err
-		}
-		sampler.Wait()
-		b.note("The soak had %d runs in %v, from clients of all four dialects to a %s agent.", runs, b.soak, b.main.agent)
-		return sample{perSecond: float64(runs) / b.soak.Seconds()}, sampleErr
-	}, soaked))
-	if err != nil {
-		return err
-	}
-	for i, g := range gauges {
-		b.report.Add(report.Figure{
-			Measure: "Soak, " + g.name, Unit: g.unit, MaxRatio: soakGrowth,
-			Subject:  report.NewSeries("last third", history[i][2*soakSamples/3:]),
-			Baseline: report.NewSeries("middle third", history[i][soakSamples/3:2*soakSamples/3]),
-		})
-	}
-	return nil
-}
-
-// churnAllDialects keeps --streams paced runs of about two seconds going, each in a new session.
-func (b *bench) churnAllDialects(ctx context.Context, r *rig) (total int64, err error) {
-	runs, plan := make([]int64, len(dialects)), b.pacedPlan(2*time.Second)
-	err = load.Parallel(ctx, len(dialects), func(ctx context.Context, i int) (err error) {
-		c := client.New(client.Options{URL: r.front.URL(), Dialect: dialects[i]})
-		defer c.Close()
-		runs[i], err = churn(ctx, max(b.streams/len(dialects), 1), b.soak, func(ctx context.Context) error {
-			_, _, err := load.Turn(ctx, c, "", plan)
-			return err
-		})
-		return err
-	})
-	for _, n := range runs {
-		total += n
-	}
-	return total, err
-}
-
-func (b *bench) watchGauges(ctx context.Context, r *rig, history [][]float64) error {
-	var names []string
-	for _, g := range gauges {
-		names = append(names, g.metric)
-	}
-	began := time.Now()
-	for n := range soakSamples {
-		select {
-		case <-time.After(time.Until(began.Add(b.soak / soakSamples * time.Duration(n)))):
-		case <-ctx.Done():
-			return errors.New("the soak was cut short")
-		}
-		values, err := r.front.Metrics(ctx, names...)
-		if err != nil {
-			return err
-		}
-		line := ""
-		for i, g := range gauges {
-			history[i] = append(history[i], values[i]/g.scale)
-			line += fmt.Sprintf("  %s %s %s", g.name, report.Number(values[i]/g.scale), g.unit)
-		}
-		b.progress("soak %d/%d%s", n+1, soakSamples, line)
-	}
-	return nil
 }

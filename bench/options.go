@@ -27,15 +27,20 @@ type options struct {
 
 	streams, rate, words, idle, live, watchers, history int
 
-	binary, out, profile           string
+	binary, against, out, profile  string
 	target, dialect, token, prompt string
 	streamsGiven, soakCluster      bool
 }
 
-// quickValues stand in, under --quick, for the flags that are not given.
-var quickValues = map[string]string{
-	"only": "paced,flat,idle,live,fanout", "pairs": "kdcube:agui", "peers": "nginx", "rounds": "1", "duration": "2s", "warmup": "500ms",
-	"words": "1000", "idle": "2000", "live": "1000", "watchers": "200",
+// presets are flags that stand in for those that are not given.
+var presets = map[string]map[string]string{
+	"quick": {
+		"only": "paced,flat,idle,live,fanout", "pairs": "kdcube:agui", "peers": "nginx", "rounds": "1", "duration": "2s", "warmup": "500ms",
+		"words": "1000", "idle": "2000", "live": "1000", "watchers": "200",
+	},
+	"short": {
+		"only": "turns,ttft,paced", "pairs": "kdcube:kdcube", "peers": "nginx,caddy,haproxy", "rounds": "3", "duration": "1500ms", "warmup": "400ms",
+	},
 }
 
 func (o *options) declare(f *pflag.FlagSet) {
@@ -43,8 +48,9 @@ func (o *options) declare(f *pflag.FlagSet) {
 	f.StringSlice("pairs", nil, "`AGENT:CLIENT` dialects, such as kdcube:agui (default all 16)")
 	f.StringSliceVar(&o.peers, "peers", slices.Clone(allPeers), "`PEERS` to compare with; empty for none")
 	f.Bool("quick", false, "a few small scenarios, in under a minute")
+	f.Bool("short", false, "whole turns, the first token and the slowest paced pair, in about two minutes")
 	f.IntVar(&o.slowest, "slowest", 2, "how many of the survey's slowest pairs get full rounds")
-	f.IntVar(&o.rounds, "rounds", 5, "rounds of paced and flat; the other scenarios get half")
+	f.IntVar(&o.rounds, "rounds", 5, "rounds of turns, ttft, paced and flat; the other scenarios get half")
 	f.DurationVar(&o.duration, "duration", 3*time.Second, "the measured window of a round")
 	f.DurationVar(&o.warmup, "warmup", time.Second, "load before the window")
 	f.DurationVar(&o.soak, "soak", 10*time.Minute, "the length of the soak")
@@ -57,6 +63,7 @@ func (o *options) declare(f *pflag.FlagSet) {
 	f.IntVar(&o.watchers, "watchers", 1000, "watchers of one run")
 	f.IntVar(&o.history, "history", 10, "earlier turns of a session, set against ten times as many")
 	f.StringVar(&o.binary, "binary", "", "the dragoman `FILE` to measure (default: build it)")
+	f.StringVar(&o.against, "against", "", "another dragoman `FILE` to compare with in turns, ttft, paced and flat")
 	f.StringVar(&o.out, "out", "bench/results", "`DIR` for the report")
 	f.StringVar(&o.profile, "profile", "", "`DIR` for a CPU profile of each dragoman process")
 	f.StringVar(&o.target, "target", "", "base `URL` of a deployment to measure, in place of the comparison")
@@ -85,10 +92,12 @@ func parseOptions(args []string) (*options, error) {
 		return nil, err
 	}
 	var errs []error
-	quick, _ := flags.GetBool("quick")
-	for name, value := range quickValues {
-		if quick && !flags.Changed(name) {
-			errs = append(errs, flags.Set(name, value))
+	for _, preset := range []string{"quick", "short"} {
+		chosen, _ := flags.GetBool(preset)
+		for name, value := range presets[preset] {
+			if chosen && !flags.Changed(name) {
+				errs = append(errs, flags.Set(name, value))
+			}
 		}
 	}
 	flags.VisitAll(func(f *pflag.Flag) {

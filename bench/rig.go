@@ -17,6 +17,9 @@ import (
 const (
 	dragoman   = "dragoman"
 	nginx      = "nginx"
+	caddy      = "caddy"
+	haproxy    = "haproxy"
+	other      = "other binary" // the dragoman of --against
 	copilotKit = "copilotkit"
 	relay      = "relay" // bytes copied in Go, untouched
 	direct     = "direct"
@@ -24,13 +27,17 @@ const (
 	follower   = "cluster follower" // clients start the run on one replica and read it on another
 )
 
-var allPeers = []string{nginx, copilotKit, relay}
+var allPeers = []string{nginx, caddy, haproxy, copilotKit, relay}
+
+// mixed is in place of an agent's dialect when a proxy fronts them all.
+const mixed = "mixed"
 
 // subject is one arrangement to measure.
 type subject struct {
 	kind      string
 	pair      pair
 	transport string // the client's
+	tls       bool   // toward the agent
 	variant   string // tells apart different loads on one arrangement
 }
 
@@ -46,6 +53,14 @@ func (s subject) with(format string, args ...any) subject {
 	return s
 }
 
+// as is another kind of subject in the same place.
+func (s subject) as(kind string) subject {
+	if s.kind = kind; kind != other {
+		s.pair.client = s.pair.agent
+	}
+	return s
+}
+
 func (s subject) String() string {
 	name := s.kind + " " + s.pair.String()
 	if s.kind == direct || slices.Contains(allPeers, s.kind) {
@@ -54,17 +69,13 @@ func (s subject) String() string {
 	if s.transport != "" {
 		name += "+" + s.transport
 	}
+	if s.tls {
+		name += ", TLS"
+	}
 	if s.variant != "" {
 		name += ", " + s.variant
 	}
 	return name
-}
-
-func upstreamFlag(dialect, address string) string {
-	if dialect == client.AGUI {
-		address += client.AGUIPath
-	}
-	return dialect + "=http://" + address
 }
 
 // rig is a subject's processes, started afresh for one sample, and its client.
@@ -82,17 +93,21 @@ func (b *bench) setUp(ctx context.Context, r *rig) (err error) {
 	if r.dir, err = os.MkdirTemp(b.dir, ""); err != nil {
 		return err
 	}
-	switch r.subject.kind {
+	switch agent := b.agents.of(r.subject); r.subject.kind {
 	case direct:
-		r.client = client.New(client.Options{URL: "http://" + b.agent.Addr, Dialect: r.subject.pair.client})
+		r.client = client.New(client.Options{URL: agent.URL(), Dialect: r.subject.pair.client})
 		return nil
 	case nginx:
-		return r.put(peer.Nginx(ctx, r.dir, b.agent.Addr))
+		return r.put(peer.Nginx(ctx, r.dir, agent))
+	case caddy:
+		return r.put(peer.Caddy(ctx, r.dir, agent))
+	case haproxy:
+		return r.put(peer.HAProxy(ctx, r.dir, agent))
 	case relay:
-		return r.put(peer.Relay(ctx, r.dir, b.agent.Addr))
+		return r.put(peer.Relay(ctx, r.dir, agent.Address))
 	case copilotKit:
-		return r.put(peer.CopilotKit(ctx, r.dir, b.script, "http://"+b.agent.Addr+client.AGUIPath))
-	case dragoman:
+		return r.put(peer.CopilotKit(ctx, r.dir, b.script, upstreamURL(client.AGUI, agent)))
+	case dragoman, other:
 		return b.addProxy(ctx, r, "")
 	}
 	return b.setUpCluster(ctx, r)
@@ -114,7 +129,10 @@ func (b *bench) setUpCluster(ctx context.Context, r *rig) error {
 var inFileNames = strings.NewReplacer(", ", "-", " ", "-", ":", "-")
 
 func (b *bench) addProxy(ctx context.Context, r *rig, cluster string) error {
-	d := peer.Dragoman{Binary: b.binary, Upstream: upstreamFlag(r.subject.pair.agent, b.agent.Addr), Cluster: cluster}
+	d := peer.Dragoman{Binary: b.binary, Upstreams: b.agents.upstreams(r.subject), Cluster: cluster}
+	if r.subject.kind == other {
+		d.Binary = b.against
+	}
 	if r.front != nil {
 		r.label += "-second"
 	}

@@ -74,7 +74,7 @@ func (r results) added(s subject, k key) *report.Series {
 	return report.NewSeries(s.String(), values)
 }
 
-// fewRounds is the number of rounds of the scenarios besides paced and flat.
+// fewRounds is the number of rounds of the scenarios that take half of --rounds.
 func (b *bench) fewRounds() int { return (b.rounds + 1) / 2 }
 
 // alternate gives each trial a turn in each round, forwards and then backwards, so that a drift favours none.

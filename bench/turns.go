@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"math/rand/v2"
 	"time"
 
 	"github.com/dragoman/dragoman/bench/internal/load"
@@ -11,7 +12,32 @@ import (
 	"github.com/dragoman/dragoman/internal/sim/client"
 )
 
-const starters = 16
+// The targets for whole turns, as ratios.
+const (
+	shortTurnToNginx  = 6
+	chatTurnToNginx   = 1.5
+	chatTurnToCaddy   = 0.85
+	firstTokenToNginx = 2
+)
+
+const (
+	starters  = 16
+	chatWords = 200
+)
+
+// relays are what a whole turn is compared with.
+var relays = []string{nginx, caddy, haproxy, other}
+
+// aguiTurn is the pair for whole turns, since an AG-UI turn is one request for any proxy.
+var aguiTurn = through(pair{client.AGUI, client.AGUI})
+
+func besideRelays(ours subject) []subject {
+	all := []subject{ours}
+	for _, kind := range relays {
+		all = append(all, ours.as(kind))
+	}
+	return all
+}
 
 // shortTurns has each worker run one-word turns in new sessions, one after the other. Its latency is that of the word.
 func (b *bench) shortTurns(workers int) method {
@@ -35,22 +61,41 @@ func (b *bench) shortTurns(workers int) method {
 	}
 }
 
-func (b *bench) starts(ctx context.Context) error {
-	ours := through(b.main)
-	all, err := b.alternate(ctx, b.fewRounds(), each(b.shortTurns(starters), ours))
-	measure := fmt.Sprintf("Runs started and finished, %d at once", starters)
-	b.report.Add(report.Figure{Measure: measure, Unit: "a second", Subject: all.series(ours, perSecond)})
-	b.report.Add(report.Figure{Measure: "CPU per run of one event", Unit: "µs", Subject: all.series(ours, cpuPerEvent)})
+// chatTurns runs paced turns that begin within half a second of each other.
+func (b *bench) chatTurns(ctx context.Context, r *rig) (sample, error) {
+	talk := func(workers int, plan word.Plan, spread time.Duration) error {
+		return load.Parallel(ctx, workers, func(ctx context.Context, _ int) error {
+			time.Sleep(rand.N(spread))
+			_, _, err := load.Turn(ctx, r.client, "", plan)
+			return err
+		})
+	}
+	if err := talk(starters, word.Plan{Words: 1}, b.warmup/4+1); err != nil {
+		return nil, err
+	}
+	return r.cost(ctx, func() (int64, error) {
+		return int64(b.streams), talk(b.streams, word.Plan{Words: chatWords, Every: time.Second / time.Duration(b.rate)}, 500*time.Millisecond)
+	})
+}
+
+func (b *bench) wholeTurns(ctx context.Context) error {
+	secure, chat := aguiTurn, aguiTurn.with("%d words", chatWords)
+	secure.tls = true
+	trials := each(b.shortTurns(starters), append(besideRelays(aguiTurn), besideRelays(secure)...)...)
+	all, err := b.alternate(ctx, b.rounds, append(trials, each(b.chatTurns, besideRelays(chat)...)...))
+	b.compareWith("CPU per turn of 1 word", all.series, aguiTurn, cpuPerEvent, targets{nginx: shortTurnToNginx}, relays...)
+	b.compareWith("CPU per turn of 1 word, agent behind TLS", all.series, secure, cpuPerEvent, nil, relays...)
+	b.compareWith(fmt.Sprintf("CPU per turn of %d words at %d/s", chatWords, b.rate), all.series, chat, cpuPerEvent,
+		targets{nginx: chatTurnToNginx, caddy: chatTurnToCaddy}, relays...)
+	b.report.Add(report.Figure{Measure: fmt.Sprintf("Turns of 1 word, %d at once", starters), Unit: "a second", Subject: all.series(aguiTurn, perSecond)})
+	b.report.Add(report.Figure{Measure: "Allocations per turn of 1 word", Subject: all.series(aguiTurn, allocations)})
 	return err
 }
 
 func (b *bench) firstToken(ctx context.Context) error {
-	ours, theirs := through(b.main), untranslated(nginx, b.main)
-	all, err := b.alternate(ctx, b.fewRounds(), each(b.shortTurns(1), ours, theirs))
-	for i, k := range []key{latencyP50, latencyP99} {
-		measure := "Time to first token, " + []string{"p50", "p99"}[i]
-		b.report.Add(report.Figure{Measure: measure, Unit: "µs", Subject: all.series(ours, k), Baseline: all.series(theirs, k)})
-	}
+	all, err := b.alternate(ctx, b.rounds, each(b.shortTurns(1), besideRelays(aguiTurn)...))
+	b.compareWith("Time to first token, p50", all.series, aguiTurn, latencyP50, targets{nginx: firstTokenToNginx}, relays...)
+	b.compareWith("Time to first token, p99", all.series, aguiTurn, latencyP99, nil, relays...)
 	return err
 }
 

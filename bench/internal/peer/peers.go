@@ -3,6 +3,7 @@ package peer
 import (
 	"context"
 	"crypto/sha256"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -24,10 +25,19 @@ func Build(ctx context.Context, dir string) (string, error) {
 
 // Dragoman says how to run the proxy. All else is left at its defaults.
 type Dragoman struct {
-	Binary   string
-	Upstream string // DIALECT=URL
-	Cluster  string // a NATS URL, or empty for the embedded store
-	Profile  string // a file for the CPU profile, or empty
+	Binary    string
+	Upstreams []Upstream
+	Cluster   string // a NATS URL, or empty for the embedded store
+	Profile   string // a file for the CPU profile, or empty
+}
+
+// Upstream is an entry of the configuration.
+type Upstream struct {
+	Dialect string `json:"dialect"`
+	URL     string `json:"url"`
+	TLS     struct {
+		CA string `json:"ca"`
+	} `json:"tls,omitzero"`
 }
 
 // Start runs the proxy with its store in dir.
@@ -36,7 +46,12 @@ func (d Dragoman) Start(ctx context.Context, dir string) (*Process, error) {
 	if err != nil {
 		return nil, err
 	}
-	cmd := exec.Command(d.Binary, "serve", "--listen", address, "--upstream", d.Upstream, "--data", filepath.Join(dir, "data"))
+	config, err := json.Marshal(map[string][]Upstream{"upstreams": d.Upstreams}) // which is YAML too
+	file := filepath.Join(dir, "dragoman.yaml")
+	if err := errors.Join(err, os.WriteFile(file, config, 0o600)); err != nil {
+		return nil, err
+	}
+	cmd := exec.Command(d.Binary, "serve", "--listen", address, "--config", file, "--data", filepath.Join(dir, "data"))
 	if d.Cluster != "" {
 		cmd.Args = append(cmd.Args, "--cluster", d.Cluster)
 	}
@@ -45,42 +60,6 @@ func (d Dragoman) Start(ctx context.Context, dir string) (*Process, error) {
 		return nil, err
 	}
 	return p.await(ctx, func(ctx context.Context) error { return p.get(ctx, "/readyz", func(string) {}) })
-}
-
-// Without a master process, the one child is the one worker.
-const nginxConfig = `daemon off;
-master_process off;
-pid nginx.pid;
-error_log stderr;
-events { worker_connections 16384; }
-http {
-  access_log off;
-  client_body_temp_path temp; proxy_temp_path temp; fastcgi_temp_path temp; uwsgi_temp_path temp; scgi_temp_path temp;
-  upstream agent { server %s; keepalive 32; }
-  server {
-    listen %s;
-    location / {
-      proxy_pass http://agent;
-      proxy_http_version 1.1;
-      proxy_set_header Connection "";
-      proxy_buffering off;
-      proxy_read_timeout 1h;
-    }
-  }
-}
-`
-
-// Nginx relays, untouched, to the agent's address.
-func Nginx(ctx context.Context, dir, agent string) (*Process, error) {
-	address, err := freeAddress()
-	if err != nil {
-		return nil, err
-	}
-	config := filepath.Join(dir, "nginx.conf")
-	if err := os.WriteFile(config, fmt.Appendf(nil, nginxConfig, agent, address), 0o600); err != nil {
-		return nil, err
-	}
-	return start(ctx, dir, address, exec.Command("nginx", "-p", dir, "-c", config, "-e", "stderr"))
 }
 
 // Relay runs this program again, to copy bytes to and from the agent's address.

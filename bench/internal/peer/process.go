@@ -3,6 +3,7 @@ package peer
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"fmt"
 	"net"
@@ -96,6 +97,15 @@ func (p *Process) Stop() {
 		}
 	}
 	p.Kill()
+}
+
+// Reload asks the process to read its configuration again.
+func (p *Process) Reload() error { return p.cmd.Process.Signal(syscall.SIGHUP) }
+
+// Logged counts a text in the process's output.
+func (p *Process) Logged(text string) (int, error) {
+	output, err := os.ReadFile(p.log)
+	return bytes.Count(output, []byte(text)), err
 }
 
 // Kill ends the process at once, and waits for it.

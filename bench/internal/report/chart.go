@@ -10,7 +10,7 @@ import (
 const (
 	chartWidth = 860
 	barLeft    = 270
-	barWidth   = 400
+	barWidth   = 290
 	lineHeight = 20
 )
 
@@ -23,16 +23,24 @@ text{font:12px system-ui,sans-serif;fill:#1f2328;fill:var(--ink)}line{stroke:#1f
 .title,.missed{font-weight:600}.missed{fill:#bc4c00;fill:var(--missed)}
 </style>`
 
-// SVG draws the figures that have targets, or all if none has. Each has a scale of its own, from zero.
+// SVG draws the figures that have targets, or all if none has, and beside them the subject's other
+// baselines. Each group has a scale of its own, from zero.
 func (r *Report) SVG() string {
-	figures := slices.DeleteFunc(slices.Clone(r.Figures), func(f Figure) bool { return f.Verdict == "" })
-	if len(figures) == 0 {
-		figures = r.Figures
+	var groups [][]Figure
+	for _, f := range r.Figures {
+		i := slices.IndexFunc(groups, func(g []Figure) bool { return g[0].Measure == f.Measure && g[0].Subject.Name == f.Subject.Name })
+		if i < 0 {
+			i, groups = len(groups), append(groups, nil)
+		}
+		groups[i] = append(groups[i], f)
+	}
+	if slices.ContainsFunc(r.Figures, Figure.isJudged) {
+		groups = slices.DeleteFunc(groups, func(g []Figure) bool { return !slices.ContainsFunc(g, Figure.isJudged) })
 	}
 	c := &chart{y: 26}
 	c.text(16, "", "Bars are medians, thin lines span the rounds, and a dashed line is the target.")
-	for _, f := range figures {
-		c.figure(f)
+	for _, group := range groups {
+		c.group(group)
 	}
 	c.y += 2 * lineHeight
 	c.text(16, "", r.Hardware)
@@ -50,24 +58,40 @@ func (c *chart) text(x float64, class, text string) {
 	fmt.Fprintf(c, `<text x="%.1f" y="%d" class="%s">%s</text>`+"\n", x, c.y, class, html.EscapeString(text))
 }
 
-func (c *chart) figure(f Figure) {
-	c.y += lineHeight * 3 / 2
-	c.text(16, "title", f.Measure)
-	limit, most := f.MaxValue, f.Subject.Max
-	if f.Baseline != nil {
-		limit, most = max(limit, f.MaxRatio*f.Baseline.Median), max(most, f.Baseline.Max)
+func (f Figure) isJudged() bool { return f.Verdict != "" }
+
+// limit is the most that the subject's median may be, or 0.
+func (f Figure) limit() float64 {
+	if f.Baseline == nil {
+		return f.MaxValue
 	}
-	most = max(most, limit, 1e-9)
+	return max(f.MaxValue, f.MaxRatio*f.Baseline.Median)
+}
+
+// group draws figures of one measure and subject.
+func (c *chart) group(figures []Figure) {
+	first, most := figures[0], 1e-9
+	for _, f := range figures {
+		if most = max(most, f.Subject.Max, f.limit()); f.Baseline != nil {
+			most = max(most, f.Baseline.Max)
+		}
+	}
 	x := func(v float64) float64 { return barLeft + barWidth*max(v, 0)/most }
-	if f.Verdict != "" {
-		c.text(barLeft+barWidth-40, f.Verdict, strings.TrimSpace(fmt.Sprintf("%s (target %s): %s", f.ratio(), f.target(), f.Verdict)))
-	}
-	if limit > 0 {
-		fmt.Fprintf(c, `<line x1="%.1f" x2="%.1f" y1="%d" y2="%d" stroke-dasharray="3 2"/>`+"\n", x(limit), x(limit), c.y+4, c.y+lineHeight+8)
-	}
-	c.bar(f.Subject, "subject", f.Unit, x)
-	if f.Baseline != nil {
-		c.bar(f.Baseline, "baseline", f.Unit, x)
+	c.y += lineHeight * 3 / 2
+	c.text(16, "title", first.Measure)
+	c.bar(first.Subject, "subject", first.Unit, x)
+	top := c.y
+	for _, f := range figures {
+		if f.Baseline != nil {
+			c.bar(f.Baseline, "baseline", f.Unit, x)
+		}
+		verdict := f.ratio()
+		if f.isJudged() {
+			verdict = strings.TrimSpace(fmt.Sprintf("%s (target %s): %s", verdict, f.target(), f.Verdict))
+		}
+		if c.text(barLeft+barWidth+90, f.Verdict, verdict); f.limit() > 0 {
+			fmt.Fprintf(c, `<line x1="%.1f" x2="%.1f" y1="%d" y2="%d" stroke-dasharray="3 2"/>`+"\n", x(f.limit()), x(f.limit()), top-16, top+8)
+		}
 	}
 }
 

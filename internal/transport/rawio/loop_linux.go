@@ -63,8 +63,14 @@ var (
 	theLoop  *loop
 )
 
+// sharedLoop is set to "off" with the linker's -X, to measure what the loop saves.
+var sharedLoop = "on"
+
 // serve reports false, having done nothing, if the loop cannot take the connection.
 func (c *tcpConn) serve(turn func() bool) bool {
+	if sharedLoop == "off" {
+		return false
+	}
 	m, l := &c.member, join(c, turn)
 	if l == nil {
 		return false
