@@ -48,9 +48,10 @@ http {
 }
 `
 
+// Without full duplex, Caddy now and then cuts a response that comes at once.
 const caddyConfig = `{
   "admin": {"disabled": true, "config": {"persist": false}},
-  "apps": {"http": {"servers": {"relay": {"listen": [%[1]q], "automatic_https": {"disable": true}, "routes": [{"handle": [{
+  "apps": {"http": {"servers": {"relay": {"listen": [%[1]q], "automatic_https": {"disable": true}, "enable_full_duplex": true, "routes": [{"handle": [{
     "handler": "reverse_proxy", "flush_interval": -1, "upstreams": [{"dial": %[2]q}],
     "transport": {"protocol": "http", "versions": ["1.1"]%[3]s}
   }]}]}}}}
