@@ -137,6 +137,7 @@ func (c *connection) Malformed(err error) {
 	r.locked(func() {
 		c.reached = true
 		r.report.Malformed++
+		r.report.skipped = r.report.skipped.with(err, r.mask())
 		r.link.warn(err, "skipped a malformed frame")
 	})
 }

@@ -108,6 +108,8 @@ type RunInfo struct {
 	Finished    time.Time `json:"finished,omitzero"`
 	// Reason is the full cause of a failure, with secrets masked. It is for operators, never for the run's user.
 	Reason string `json:"reason,omitempty"`
+	// Skipped is set at the ending, if any frame was.
+	Skipped *SkippedFrames `json:"skipped,omitempty"`
 
 	// Alias is the name that was asked for, if [Engine.Answer] gave it to the
 	// run. Its stream starts after that many Prompts.

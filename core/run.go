@@ -50,6 +50,7 @@ type reporter struct {
 	Report
 	began   time.Time
 	deliver func(Report)
+	skipped *SkippedFrames
 }
 
 func newRun(e *Engine, doc *runDoc, settings *Settings, caller Caller) *run {

@@ -27,6 +27,7 @@ type settlement struct {
 	run *run
 	// These are the run's, as of its ending.
 	agentSession, reason string
+	skipped              *SkippedFrames
 
 	// These are kept between attempts.
 	final      runDoc
@@ -50,7 +51,7 @@ func (s *settlement) finish() {
 	}
 	err := r.log.awaitStored(r.ctx)
 	if size := r.log.end(); err == nil {
-		s.agentSession, s.reason = r.link.handle.Session, r.report.Reason
+		s.agentSession, s.reason, s.skipped = r.link.handle.Session, r.report.Reason, r.report.skipped
 		r.unlocked(func() {
 			defer holdForSettling(r.ctx, size, r.doc.Request).Close()
 			err = r.engine.persist(r.ctx, s.settle)
@@ -115,6 +116,7 @@ func (s *settlement) settle(ctx context.Context) error {
 func (s *settlement) storeFinal(ctx context.Context, o *outcome) error {
 	r, e, final := s.run, s.run.engine, &s.final
 	*final = r.doc.endedBy(r.ending, r.settings)
+	final.Skipped = s.skipped
 	final.Upstream, final.UpstreamDialect = r.info().Upstream, r.info().UpstreamDialect
 	if final.Aliases, final.Usage = o.aliases, r.settings.Policies[final.Upstream].priced(o.usage); r.ending.Kind == event.Error {
 		final.Code = r.ending.Text(event.FieldCode)

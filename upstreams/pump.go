@@ -117,7 +117,7 @@ func (p *Pump) step() (goesOn bool) {
 	if p.Accept == nil || p.Accept(&p.frame) {
 		err := p.decoder.Decode(&p.frame, p.emit)
 		if p.tally.Frame(&p.frame, err); err != nil {
-			p.sink.Malformed(err)
+			p.sink.Malformed(tally.Skip(&p.frame, err))
 		}
 	}
 	p.stopped = p.Until != nil && p.Until() || p.ended
