@@ -11,6 +11,9 @@ import (
 // applyAll runs the emissions whose conditions hold.
 func (s *scan) applyAll(rule *decodeRule, emissions []emission, emit func(*event.Event)) (err error) {
 	for i := 0; i < len(emissions) && err == nil; i++ {
+		if s.table.allowance != nil {
+			s.table.allowance.spend(0)
+		}
 		switch m := &emissions[i]; {
 		case !allHold(m.when, s):
 		case m.each != nil:
@@ -28,7 +31,9 @@ func (s *scan) applyToEach(rule *decodeRule, m *emission, emit func(*event.Event
 	if jsonscan.IsArray(list) {
 		used := len(s.scratch)
 		for items := jsonscan.Walk(list); items.Next(); s.scratch = s.scratch[:used] {
-			s.item = items.Value
+			if s.item = items.Value; s.table.allowance != nil {
+				s.table.allowance.spend(0)
+			}
 			err = cmp.Or(err, s.apply(rule, m, emit))
 		}
 	} else if !jsonscan.IsNull(list) {

@@ -28,6 +28,8 @@ type decoding struct {
 	keptNames keptNames
 	// keeps is false for a table without any keep, in which $kept is a path like any other.
 	keeps bool
+	// allowance is nil except in a trial.
+	allowance *allowance
 }
 
 type decodeRule struct {

@@ -18,7 +18,7 @@ func load(texts ...string) (*Set, error) {
 		}
 		sources = append(sources, s)
 	}
-	return compile(sources, func(string) bool { return false })
+	return compile(sources, func(string) bool { return false }, countsOf)
 }
 
 func mustLoad(t testing.TB, texts ...string) *Table {

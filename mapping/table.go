@@ -77,18 +77,18 @@ func LoadWith(texts []Text, files ...string) (*Set, error) {
 		}
 		problems = append(problems, err)
 	}
-	set, err := compile(sources, func(string) bool { return true })
+	set, err := compile(sources, func(string) bool { return true }, countsOf)
 	if err := errors.Join(append(problems, err)...); err != nil {
 		return nil, err
 	}
 	return set, nil
 }
 
-var loadBuiltIn = sync.OnceValues(func() (*Set, error) { return compile(nil, func(string) bool { return true }) })
+var loadBuiltIn = sync.OnceValues(func() (*Set, error) { return compile(nil, func(string) bool { return true }, countsOf) })
 
 // BuiltIn compiles one built-in table with no overlay. It panics on an unknown name.
 func BuiltIn(dialect string) *Table {
-	set, err := compile(nil, func(file string) bool { return file == dialect+".yaml" })
+	set, err := compile(nil, func(file string) bool { return file == dialect+".yaml" }, countsOf)
 	if err != nil || set.tables[dialect] == nil {
 		panic(fmt.Sprintf("mapping: no built-in table %q: %v", dialect, err))
 	}
@@ -112,7 +112,7 @@ func builtInFiles() []string {
 	return append(dialects, agents...)
 }
 
-func compile(users []*source, wanted func(builtInFile string) bool) (*Set, error) {
+func compile(users []*source, wanted func(builtInFile string) bool, countsFor func(dialect string) *counts) (*Set, error) {
 	layers := map[string][]*source{} // the last file first
 	for _, s := range users {
 		layers[s.dialect()] = slices.Insert(layers[s.dialect()], 0, s)
@@ -133,7 +133,7 @@ func compile(users []*source, wanted func(builtInFile string) bool) (*Set, error
 	}
 	set := &Set{tables: map[string]*Table{}}
 	for name, sources := range layers {
-		table := &Table{name: name, builtIn: hasCode[name], displaces: displaced[name], counts: countsOf(name)}
+		table := &Table{name: name, builtIn: hasCode[name], displaces: displaced[name], counts: countsFor(name)}
 		table.compileDecoding(sources)
 		table.compileEncoding(sources)
 		table.compileFraming(sources)

@@ -49,6 +49,8 @@ const (
 	opLast
 	// opFlat is only ever the whole of an outgoing frame.
 	opFlat
+	// opLimited wraps each template of a trial.
+	opLimited
 )
 
 // template is compiled JSON with holes. Where a path leads nowhere, its member
@@ -62,6 +64,8 @@ type template struct {
 	key   []byte
 	items []template
 	steps []step
+	// allowance is that of opLimited.
+	allowance *allowance
 }
 
 // appendTo appends the template's value, or nothing if it has none.
@@ -83,6 +87,10 @@ func (t *template) appendTo(dst []byte, s scope) []byte {
 	start := len(dst)
 	dst = t.items[0].appendTo(dst, s)
 	end := len(dst)
+	if t.op == opLimited {
+		t.allowance.spend(end - start)
+		return dst
+	}
 	if t.op == opOptional {
 		if value := dst[start:]; jsonscan.IsNull(value) || string(value) == "{}" || string(value) == "[]" || string(value) == `""` {
 			return dst[:start]

@@ -14,7 +14,7 @@ func complaints(t *testing.T, text string) (mistakes, warnings string) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	set, err := compile([]*source{s}, func(string) bool { return false })
+	set, err := compile([]*source{s}, func(string) bool { return false }, countsOf)
 	return fmt.Sprint(err), fmt.Sprint(errors.Join(set.Warnings()...))
 }
 
