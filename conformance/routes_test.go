@@ -169,4 +169,13 @@ var private = map[string]probe{
 	"POST /console/api/steer":  {body: consoleRun},
 	"POST /console/api/cancel": {body: consoleRun},
 	"POST /console/api/answer": {body: consoleRun},
+
+	"GET /console/api/conversations": {},
+	"GET /console/api/conversation":  {target: "?session=SESSION"},
+	"GET /console/api/file":          {target: "?session=SESSION&id=FILE"},
+	"GET /console/api/unmatched":     {target: "?run=RUN"},
+	"POST /console/api/rename":       {body: `{"session":"SESSION","text":"mine"}`},
+	"POST /console/api/delete":       {body: `{"session":"SESSION"}`},
+	"POST /console/api/draft":        {general: true, body: `{"recording":"data: {\"text\":\"Good morning to you.\"}\n\n"}`},
+	"POST /console/api/explain":      {general: true},
 }

@@ -25,7 +25,7 @@ func withUsers() *config.Config {
 		{Token: "token-of-bob", Tenant: "acme", User: "bob"},
 		{Token: "token-of-another-alice", Tenant: "globex", User: "alice"},
 	}
-	cfg.Auth.Passwords = []config.Password{{Password: "password-of-carol", Tenant: "acme", User: "carol"}}
+	cfg.Auth.Passwords = []config.Password{{Password: "password-of-carol", Tenant: "acme", User: "carol"}, {Password: "password of dan ", Tenant: "acme", User: "dan"}}
 	return cfg
 }
 
@@ -108,6 +108,18 @@ func TestSignInWithATokenOrAPassword(t *testing.T) {
 	proxy := serve(t, withUsers(), greet)
 	signInAndOut(t, browse(t, proxy), "wrong", "token-of-alice", "alice")
 	signInAndOut(t, browse(t, proxy), "", "password-of-carol", "carol")
+	signInAndOut(t, browse(t, proxy), " ", " token-of-alice \n", "alice")
+	signInAndOut(t, browse(t, serve(t, withUsers(), greet)), "password of dan", "password of dan ", "dan")
+}
+
+func TestAPageDoesNotActAsTheNextUser(t *testing.T) {
+	v := browse(t, serve(t, withUsers(), greet))
+	v.expect(http.StatusNoContent, "/login", object{"secret": "token-of-alice"})
+	text, _ := v.expect(http.StatusOK, "/api/setup", nil)
+	v.header.Set("Dragoman-Console-User", decode[struct{ Identity string }](t, text).Identity)
+	v.start(object{"message": "hi"})
+	v.expect(http.StatusNoContent, "/login", object{"secret": "token-of-another-alice"})
+	v.expect(http.StatusUnauthorized, "/api/start", object{"message": "hi"})
 }
 
 func TestSignInWithAJWT(t *testing.T) {
@@ -127,12 +139,18 @@ func TestSignInWithAJWT(t *testing.T) {
 	cfg.Auth.JWT.Issuer = "provider"
 	v := browse(t, serve(t, cfg, greet))
 	signInAndOut(t, v, sign("dave", -time.Hour), sign("dave", time.Hour), "dave")
+	admin := *v
+	admin.base = strings.TrimSuffix(v.base, "/console") + "/admin/v1"
+	v.expect(http.StatusNoContent, "/login", object{"secret": sign("dave", time.Hour)})
+	admin.expect(http.StatusOK, "/me", nil)
+	v.expect(http.StatusNoContent, "/logout", object{})
+	admin.expect(http.StatusUnauthorized, "/me", nil)
 	v.expect(http.StatusBadRequest, "/login", object{"secret": sign(strings.Repeat("d", 4000), time.Hour)})
 }
 
 func TestPagesLinkToTheirFilesUnderAnyPrefix(t *testing.T) {
 	proxy := serve(t, withUsers(), greet)
-	links := regexp.MustCompile(`(?:src|href)="([^"]*)"`)
+	links := regexp.MustCompile(`(?:src|href)="([^"#][^"]*)"`)
 	for token, status := range map[string]int{"": http.StatusUnauthorized, "token-of-alice": http.StatusOK} {
 		for _, slash := range []string{"", "/"} {
 			page, header := visit(t, proxy, token).expect(status, slash, nil)

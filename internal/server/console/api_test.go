@@ -172,7 +172,7 @@ func TestBadRequestsNameTheirCause(t *testing.T) {
 		{"/api/cancel", object{}, http.StatusNotFound, "run"},
 		{"/api/stream?run=r&after=-1", nil, http.StatusBadRequest, "after"},
 		{"/static/missing.js", nil, http.StatusNotFound, "no such file"},
-		{"/static/dialects", nil, http.StatusNotFound, "no such file"},
+		{"/static/wire", nil, http.StatusNotFound, "no such file"},
 	} {
 		text, _ := v.expect(c.status, c.path, c.body)
 		if got := decode[struct{ Error struct{ Message string } }](t, text); !strings.Contains(got.Error.Message, c.cause) {

@@ -1,5 +1,6 @@
-// Package console is the page at /console and the small API behind it. It shows
-// one run in four dialects side by side, with the table rules that made each frame.
+// Package console is the page at /console and the small API behind it: a chat
+// that can show any turn in four dialects, a workbench for mapping tables, and
+// an operator's view, which reads the admin routes.
 package console
 
 import (
@@ -21,11 +22,13 @@ type console struct {
 	*downstreams.Host
 	columns []plug.Dialect
 	config  func() *config.Config
+	// trials holds a token for each table that is being drafted or tried.
+	trials chan struct{}
 }
 
 // Mount adds the console's routes. Its columns are encoded by the given dialects.
 func Mount(host *downstreams.Host, dialects []plug.Dialect, inForce func() *config.Config) {
-	con := &console{Host: host, config: inForce}
+	con := &console{Host: host, config: inForce, trials: make(chan struct{}, trialsAtOnce)}
 	for _, dialect := range dialects {
 		if dialect.Encoder != nil && slices.Contains(columnNames, dialect.Name) {
 			con.columns = append(con.columns, dialect)
@@ -41,11 +44,24 @@ func Mount(host *downstreams.Host, dialects []plug.Dialect, inForce func() *conf
 		{Method: "POST", Path: "/console/logout", Handle: con.logout, Access: downstreams.Public, Summary: "Sign out"},
 		{Method: "GET", Path: "/console/api/setup", Handle: con.setup, Summary: "Describe the caller and their upstreams"},
 		{Method: "GET", Path: "/console/api/runs", Handle: con.recent, Summary: "List the caller's last runs"},
-		{Method: "GET", Path: "/console/api/stream", Handle: con.stream, Streams: true, Summary: "Stream a run in four dialects"},
+		{Method: "GET", Path: "/console/api/stream", Query: []string{"run", "after", "frames", "follow"}, Handle: con.stream, Streams: true, Summary: "Stream a run in four dialects"},
 		{Method: "POST", Path: "/console/api/start", Handle: con.start, Summary: "Start a run"},
 		{Method: "POST", Path: "/console/api/steer", Handle: con.steer, Summary: "Steer a run"},
 		{Method: "POST", Path: "/console/api/cancel", Handle: con.cancel, Summary: "Cancel a run"},
 		{Method: "POST", Path: "/console/api/answer", Handle: con.answer, Summary: "Answer a run's question"},
+		{Method: "GET", Path: "/console/api/conversations", Query: []string{"q", "cursor"}, Handle: con.conversations, Summary: "List or search the caller's conversations"},
+		{Method: "GET", Path: "/console/api/conversation", Query: []string{"session", "run"}, Handle: con.conversation, Summary: "Read a conversation, turn by turn"},
+		{Method: "GET", Path: "/console/api/file", Query: []string{"session", "id"}, Handle: con.file, Summary: "Download an attachment"},
+		{Method: "POST", Path: "/console/api/rename", Handle: con.rename, Summary: "Rename a conversation"},
+		{Method: "POST", Path: "/console/api/delete", Handle: con.delete, Summary: "Delete a conversation"},
+		{Method: "GET", Path: "/console/api/unmatched", Query: []string{"run"}, Handle: con.unmatched, Summary: "List the frames of a run that no rule matched"},
+		{Method: "POST", Path: "/console/api/draft", Handle: con.draft, Summary: "Draft a table from a recording"},
+		{Method: "POST", Path: "/console/api/explain", Handle: con.explain, Summary: "Say what a table makes of a recording"},
+	}
+	for i, route := range api.Routes {
+		if route.Access&downstreams.Public == 0 {
+			api.Routes[i].Handle = forSameUser(route.Handle)
+		}
 	}
 	host.Add(api)
 }

@@ -21,8 +21,10 @@ func (con *console) setup(c *downstreams.Call) error {
 	return c.JSON(struct {
 		core.Principal
 		Anonymous bool       `json:"anonymous"`
+		Identity  string     `json:"identity"`
+		Operator  bool       `json:"operator"`
 		Upstreams []upstream `json:"upstreams"`
-	}{c.Who.Principal, c.Who.Anonymous, upstreams})
+	}{c.Who.Principal, c.Who.Anonymous, identityOf(c), c.Who.HasRole(downstreams.Operator), upstreams})
 }
 
 func (con *console) start(c *downstreams.Call) error {
@@ -47,6 +49,7 @@ func (con *console) start(c *downstreams.Call) error {
 // command is the body of a control call. Each verb reads what it needs.
 type command struct {
 	Run      string `json:"run"`
+	Session  string `json:"session"`
 	Text     string `json:"text"`
 	Prompt   string `json:"prompt"`
 	Approved bool   `json:"approved"`

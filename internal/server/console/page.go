@@ -11,7 +11,7 @@ import (
 )
 
 var (
-	//go:embed static/*.css static/*.svg static/*.js static/dialects/*.js
+	//go:embed static/*.css static/*.svg static/*.js static/*/*.css static/*/*.js static/*/*/*.js
 	static embed.FS
 	//go:embed pages/index.html
 	indexPage []byte

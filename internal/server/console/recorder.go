@@ -5,6 +5,7 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/dialects/plug"
 	"github.com/dragoman/dragoman/internal/base/jsonscan"
 )
 
@@ -29,9 +30,9 @@ type column struct {
 	emit    func(*event.Frame)
 }
 
-func (con *console) newRecorder(info core.RunInfo, run *event.Run) *recorder {
+func (con *console) newRecorder(info core.RunInfo, run *event.Run, dialects []plug.Dialect) *recorder {
 	r := &recorder{run: run}
-	for _, dialect := range con.columns {
+	for _, dialect := range dialects {
 		col := &column{run: event.Run{ID: run.ID, Session: run.Session}}
 		col.encoder = dialect.Encoder(con.Table(dialect.Name, info), &col.run)
 		col.emit = func(frame *event.Frame) { r.addFrame(dialect.Name, frame) }

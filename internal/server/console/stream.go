@@ -13,6 +13,7 @@ import (
 )
 
 // stream sends a frame named run, and then one record for each event after the cursor.
+// With frames=false the records have no frames, and with follow=false it stops at what the log holds now.
 func (con *console) stream(c *downstreams.Call) error {
 	after, err := strconv.ParseUint(cmp.Or(c.Query("after"), "0"), 10, 53)
 	if err != nil {
@@ -27,9 +28,13 @@ func (con *console) stream(c *downstreams.Call) error {
 	if err != nil {
 		return err
 	}
+	columns := con.columns
+	if c.Query("frames") == "false" {
+		columns = nil
+	}
 	view := core.View{
-		After: int64(after), Summary: true,
-		Encoder: func(run *event.Run) event.Encoder { return con.newRecorder(info, run) },
+		After: int64(after), Summary: len(columns) > 0, Snapshot: c.Query("follow") == "false",
+		Encoder: func(run *event.Run) event.Encoder { return con.newRecorder(info, run, columns) },
 	}
 	return c.SSE(downstreams.SSEOptions{}, func(conn downstreams.Conn) func() {
 		conn.Send(&event.Frame{Name: []byte("run"), Data: heading})

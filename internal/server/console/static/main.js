@@ -1,85 +1,75 @@
-// Wires the page together. The URL's fragment says which run is on display.
-import { get, post } from "./api.js";
-import { Composer } from "./composer.js";
-import { dialects } from "./dialects/all.js";
-import { byId, element } from "./dom.js";
+// Wires the page together. The URL's fragment says what is on display.
+import { offerSignOut } from "./account.js";
+import { connection, get, identify } from "./api.js";
+import { Chat } from "./chat/chat.js";
+import { byId } from "./dom.js";
 import { attempt, complain } from "./feedback.js";
-import { linkedRun, markCurrent, refreshRecent } from "./recent.js";
-import { RunView } from "./runview.js";
+import { Operations } from "./operations/operations.js";
+import { Tables } from "./tables/tables.js";
 import { offerThemes } from "./theme.js";
 /** @import { Setup } from "./types.js" */
 
-const composer = new Composer();
-/** @type {RunView | undefined} */
-let view;
+/**
+ * @typedef {object} Job
+ * @property {(place: URLSearchParams) => Promise<void>} show
+ * @property {() => void} [hide]
+ * @property {() => Promise<void>} [refresh] Called every few seconds while it is in view.
+ */
 
-function showLinkedRun() {
-  complain("");
-  view?.close();
-  const shown = (view = new RunView(linkedRun(), () => {
-    composer.show(shown);
-    refreshRecent();
-  }));
-  composer.show(shown);
-  markCurrent();
-  applyLayout();
-}
+const refreshTime = 4000;
+const chat = new Chat();
+/** @type {Record<string, Job>} */
+const jobs = { chat, tables: new Tables(), operations: new Operations() };
+/** @type {Job | undefined} */
+let current;
+let timer = 0, refreshing = false;
 
-/** @param {string} group */
-function chosen(group) {
-  return byId(group).querySelector("input:checked")?.getAttribute("value") ?? "";
-}
-
-function applyLayout() {
-  byId("columns").dataset.mode = chosen("mode");
-  for (const column of byId("columns").children) column.classList.toggle("chosen", column.getAttribute("data-dialect") === chosen("only"));
-}
-
-function offerLayouts() {
-  byId("only").append(...dialects.map(({ name, label }, index) =>
-    element("label", {}, element("input", { type: "radio", name: "only", value: name, ...(index === 0 && { checked: "" }) }), label)));
-  for (const group of ["mode", "only"]) byId(group).addEventListener("change", applyLayout);
-  const narrow = matchMedia("(max-width: 1100px)"), fold = () => (byId("recent", HTMLDetailsElement).open = !narrow.matches);
-  narrow.addEventListener("change", fold);
-  addEventListener("hashchange", () => narrow.matches && fold());
-  fold();
-}
-
-function closeInspector() {
-  if (byId("inspector").contains(document.activeElement)) composer.focus();
-  view?.select(null);
-}
-
-/** @param {KeyboardEvent} event */
-function onShortcut(event) {
-  if (byId("unmatched", HTMLDialogElement).open || event.ctrlKey || event.metaKey || event.altKey) return;
-  const typing = event.target instanceof Element && event.target.matches("textarea, select, input:not([type=radio])");
-  if (event.key === "Escape") closeInspector();
-  if (event.key === "/" && !typing) {
-    event.preventDefault();
-    composer.focus();
+function showPlace() {
+  const place = new URLSearchParams(location.hash.slice(1));
+  const name = Object.keys(jobs).find((job) => place.has(job)) ?? "chat", job = jobs[name];
+  for (const other of Object.keys(jobs)) {
+    byId(other).hidden = other !== name;
+    byId(`to-${other}`).ariaCurrent = other === name ? "page" : null;
   }
+  if (job === chat) byId("to-chat").setAttribute("href", location.hash || "#");
+  if (job !== current) current?.hide?.();
+  current = job;
+  return attempt(() => job.show(place));
 }
 
 async function loadSetup() {
   /** @type {Setup} */
   const setup = await get("api/setup");
-  composer.offer(setup.upstreams);
+  identify(setup.identity);
+  chat.composer.offer(setup.upstreams);
   byId("user").textContent = setup.anonymous ? "" : `${setup.user} · ${setup.tenant}`;
   byId("signout").hidden = setup.anonymous;
+  byId("to-operations").hidden = !setup.operator;
 }
 
-offerThemes(byId("theme"));
-offerLayouts();
-addEventListener("hashchange", showLinkedRun);
-addEventListener("keydown", onShortcut);
-byId("close-inspector").addEventListener("click", closeInspector);
-byId("show-unmatched").addEventListener("click", () => view?.unmatched.open(view.run?.upstreamDialect ?? ""));
-byId("signout").addEventListener("click", () => attempt(() => post("logout", {}).then(() => location.reload())));
-byId("new-session").addEventListener("click", () => {
-  location.hash = "";
-  composer.focus();
+/** Also notices that the proxy is back, or that the sign-in has ended. */
+async function refresh() {
+  if (refreshing || connection.signedOut || (document.hidden && current)) return;
+  clearTimeout(timer);
+  refreshing = true;
+  try {
+    await loadSetup();
+    if (current) await current.refresh?.();
+    else showPlace();
+  } catch (error) {
+    if (!current) complain(error); // otherwise what is shown stays until a try succeeds
+  }
+  refreshing = false;
+  timer = setTimeout(refresh, refreshTime);
+}
+
+connection.addEventListener("change", () => {
+  byId("outage").hidden = connection.reachable;
+  if (connection.reachable && current) showPlace();
 });
-showLinkedRun();
-refreshRecent();
-attempt(loadSetup);
+offerThemes(byId("theme"));
+offerSignOut(byId("signout"));
+addEventListener("hashchange", () => current && showPlace());
+addEventListener("focus", refresh);
+document.addEventListener("visibilitychange", refresh);
+refresh();

@@ -1,14 +1,12 @@
-// The sign-in page. Reloading keeps the link to a run in the URL.
-import { post } from "./api.js";
+// The sign-in page. Reloading keeps the link in the URL.
+import { signIn } from "./account.js";
 import { byId } from "./dom.js";
-import { attempt } from "./feedback.js";
+import { sentence } from "./feedback.js";
 import { restoreTheme } from "./theme.js";
 
 restoreTheme();
 byId("signin").addEventListener("submit", (event) => {
   event.preventDefault();
-  attempt(async () => {
-    await post("login", { secret: byId("secret", HTMLInputElement).value });
-    location.reload();
-  });
+  byId("problem").textContent = "";
+  signIn(byId("secret", HTMLInputElement).value).catch((error) => (byId("problem").textContent = sentence(error)));
 });

@@ -1,6 +1,6 @@
 // Light, dark, or whichever the system prefers.
 
-const themes = ["auto", "light", "dark"];
+const themes = ["auto", "light", "dark"], symbols = ["◐", "☼", "☾"];
 const storageKey = "dragoman.theme";
 
 /** Applies the saved theme, and returns its name. */
@@ -17,10 +17,14 @@ export function restoreTheme() {
 /** @param {HTMLElement} trigger */
 export function offerThemes(trigger) {
   let theme = restoreTheme();
-  trigger.textContent = `Theme: ${theme}`;
+  const label = () => {
+    trigger.textContent = symbols[themes.indexOf(theme)];
+    trigger.title = trigger.ariaLabel = `Theme: ${theme}`;
+  };
+  label();
   trigger.addEventListener("click", () => {
     theme = document.documentElement.dataset.theme = themes[(themes.indexOf(theme) + 1) % themes.length];
-    trigger.textContent = `Theme: ${theme}`;
+    label();
     try {
       localStorage.setItem(storageKey, theme);
     } catch {

@@ -5,6 +5,8 @@
  * @property {string} tenant
  * @property {string} user
  * @property {boolean} anonymous
+ * @property {boolean} operator
+ * @property {string} identity
  * @property {{name: string, dialect: string}[]} upstreams
  */
 
@@ -17,8 +19,36 @@
  * @property {string} upstreamDialect
  * @property {string} state
  * @property {string} created
- * @property {string} [message]
  */
+
+/**
+ * @typedef {object} Conversation
+ * @property {string} id
+ * @property {string} title
+ * @property {string} upstream
+ * @property {string} updated
+ * @property {string} active The live run, if there is one.
+ * @property {string} [snippet] What a search matched.
+ * @property {StoredTurn[]} [turns]
+ */
+
+/** @typedef {{run: string, messages: Message[]}} StoredTurn Its run is empty for history that a client brought along. */
+
+/**
+ * @typedef {object} Message
+ * @property {string} [id]
+ * @property {string} role
+ * @property {string} [text]
+ * @property {string} [reasoning]
+ * @property {{id: string, name: string, args?: string}[]} [calls]
+ * @property {string} [call_id]
+ * @property {boolean} [failed]
+ * @property {boolean} [partial]
+ * @property {{id?: string, name?: string, url?: string}[]} [files]
+ * @property {Json[]} [citations]
+ */
+
+/** @typedef {{kind: string, fields: Json}} RunEvent */
 
 /**
  * One event of a run, with the frames that it became.
