@@ -38,6 +38,7 @@ func Mount(host *downstreams.Host, version string) {
 			api.Access, api.TokenCookie = other.Access, other.TokenCookie
 		}
 	}
+	api.Routes = r.unclaimed(api.Routes)
 	host.Add(api)
 	host.Add(downstreams.API{Name: "about", Access: downstreams.Public, Routes: r.unclaimed([]downstreams.Route{
 		{Method: "GET", Path: "/", Handle: toConsole, Summary: "Redirect to the console"},
