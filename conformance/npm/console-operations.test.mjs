@@ -34,7 +34,7 @@ test('an operator sees health, failures and usage, on a phone too', async (t) =>
   await shows(page.locator('#runs [data-label=User]'), ['acme/bob', 'acme/alice']);
   await page.getByLabel('Runs of').selectOption('acme');
   await shows(page.locator('#runs [data-label=User]'), ['acme/alice']);
-  assert.ok((await page.locator('#runs .reason').textContent()).includes(markup));
+  assert.ok((await page.locator('#runs td.reason').textContent()).includes(markup));
   await fitsItsWidth(page);
 });
 
