@@ -74,12 +74,19 @@ func (s *Settings) choose(routes []Route, session *Session, upstream, agent stri
 	if _, isRoute := findRoute(routes, agent); isRoute {
 		agent = ""
 	}
-	switch {
-	case !s.Strict || upstream != "":
-	case agent != "" && !slices.Contains(s.Policies[route.Name].Models, agent):
-		return Route{}, "", noUpstream(agent)
-	case !named && session.Upstream != "":
+	if err := s.CheckModel(route, agent); err != nil && upstream == "" {
+		return Route{}, "", err
+	}
+	if s.Strict && !named && session.Upstream != "" {
 		return Route{}, "", noUpstream(session.Upstream)
 	}
 	return route, agent, nil
+}
+
+// CheckModel refuses, under [Settings.Strict], to pass a name that is no route's on to a default route.
+func (s *Settings) CheckModel(route Route, name string) error {
+	if s.Strict && name != "" && !slices.Contains(s.Policies[route.Name].Models, name) {
+		return noUpstream(name)
+	}
+	return nil
 }

@@ -129,6 +129,9 @@ func (s *server) integratorFor(who caller, named, bundle string) (core.Route, er
 	if at < 0 || !integrates(routes[at]) {
 		return core.Route{}, downstreams.Refuse(http.StatusNotFound, "integration routes need a KDCube upstream, and this agent speaks another dialect")
 	}
+	if named == "" && routes[at].Name != bundle {
+		return routes[at], s.Engine.Settings().CheckModel(routes[at], bundle)
+	}
 	return routes[at], nil
 }
 

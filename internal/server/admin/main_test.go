@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -88,6 +89,9 @@ type model struct {
 	heard record
 }
 
+// A cancelled turn's prompt may be joined to the next one.
+var endsInHang = regexp.MustCompile(`HANG \w+"`)
+
 func newModel(t *testing.T, name string) *model {
 	m := new(model)
 	s := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -99,7 +103,7 @@ func newModel(t *testing.T, name string) *model {
 		}
 		w.Header().Set("Content-Type", "text/event-stream")
 		fmt.Fprintf(w, `data: {"choices":[{"index":0,"delta":{"content":%q}}]}`+"\n\n", name)
-		if w.(http.Flusher).Flush(); bytes.Contains(body, []byte("HANG")) {
+		if w.(http.Flusher).Flush(); endsInHang.Match(body) {
 			<-r.Context().Done()
 			return
 		}

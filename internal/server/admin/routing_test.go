@@ -35,12 +35,13 @@ func TestAClosedUpstreamLooksLikeNone(t *testing.T) {
 			return p.expect(http.StatusBadRequest, token, `POST /v1/agent/runs {"prompt":"hi"}`, "Dragoman-Upstream", name)
 		}
 		want(t, named("payroll"), strings.ReplaceAll(named("nothing"), "nothing", "payroll"))
-		for _, list := range []string{"/v1/models", "/api/models", "/api/cp-frontend-config", "/.well-known/agent-card.json", "/console/api/setup"} {
+		for _, list := range []string{"/v1/models", "/api/models", "/api/cp-frontend-config", "/.well-known/agent-card.json", "/console/api/setup", "/copilotkit/info"} {
 			want(t, strings.Contains(p.expect(http.StatusOK, token, "GET "+list), "payroll"), false)
 		}
 		p.expect(http.StatusNotFound, token, "GET /v1/models/payroll")
 		p.expect(http.StatusNotFound, token, "GET /a2a/payroll/.well-known/agent-card.json")
 	}
+	want(t, strings.Contains(p.expect(http.StatusOK, "", "GET /.well-known/agent-card.json"), "payroll"), false)
 	want(t, payroll.heard.String(), "")
 	want(t, p.ask("alice", "", "s", "hi"), "payroll")
 }
@@ -82,6 +83,24 @@ func TestStrictRoutingTakesOnlyConfiguredNames(t *testing.T) {
 	must(t, p.Reload(configOf(t, "routing: {strict: true}", open.entry)))
 	wantIn(t, p.ask("alice", "", "s", "hi"), "there is no upstream named", "payroll")
 	want(t, p.ask("alice", "open", "s", "hi"), "open")
+}
+
+func TestTheRelayFollowsTheSameRules(t *testing.T) {
+	t.Parallel()
+	var heard record
+	ingress := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { fmt.Fprint(&heard, r.Header.Get("X-Who"), " ") }))
+	t.Cleanup(ingress.Close)
+	entry := fmt.Sprintf(`name: payroll, dialect: kdcube, url: %q, kdcube: {bundle: pay}, caller_headers: {X-Who: "{user}"}`, ingress.URL)
+	p := start(t, configOf(t, "routing: {strict: true}", entry+closed), nil)
+	call := func(bundle string) string {
+		return "GET /api/integrations/bundles/acme/default/" + bundle + "/public/a"
+	}
+	p.expect(http.StatusNotFound, "amir", call("payroll"))
+	p.expect(http.StatusBadRequest, "amir", call("pay"), "Dragoman-Upstream", "payroll")
+	p.expect(http.StatusBadRequest, "alice", call("payrol"))
+	p.expect(http.StatusOK, "alice", call("payroll"))
+	p.expect(http.StatusOK, "alice", call("pay"), "X-Who", "forged")
+	want(t, heard.String(), "alice alice ")
 }
 
 func TestEveryKindOfUpstreamFallsBack(t *testing.T) {

@@ -12,8 +12,11 @@ import (
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
+	"github.com/dragoman/dragoman/dialects"
 	"github.com/dragoman/dragoman/internal/server"
+	"github.com/dragoman/dragoman/internal/sim/scripted"
 	"github.com/dragoman/dragoman/internal/testkit/pgtest"
+	"github.com/dragoman/dragoman/internal/testkit/servertest"
 	"github.com/dragoman/dragoman/store"
 )
 
@@ -50,6 +53,22 @@ func (p proxy) sums(query string) string {
 		Cost                float64
 	}
 	return fmt.Sprint(decode[struct{ Usage []usage }](p.t, p.admin("/usage?"+query)).Usage)
+}
+
+func TestAnAgentsOwnCostCountsWithinBounds(t *testing.T) {
+	t.Parallel()
+	agent := scripted.New(func(s *scripted.Stage) {
+		s.Emit(event.New(event.Usage).Set(event.FieldInput, []byte("4000000000000000")).Set(event.FieldCost, []byte("0.25")))
+		s.Done()
+	})
+	p := proxy{Proxy: servertest.Start(t, server.Options{Dialects: dialects.All(), Store: open(t, store.Options{Dir: t.TempDir()})}), t: t}
+	settings := *p.Host().Engine.Settings()
+	settings.Routes, settings.Policies = []core.Route{agent.Route("main")}, map[string]core.Policy{"main": {InputPrice: 1}}
+	p.Host().Engine.Configure(settings)
+	for range 3 {
+		p.ask("", "", "", "hi")
+	}
+	want(t, p.sums("by=upstream"), "[{main 3 30000000000 0 0.75}]")
 }
 
 func TestUsageAndBudgetsOutliveDeletionAndRestart(t *testing.T) {

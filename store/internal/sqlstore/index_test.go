@@ -129,15 +129,16 @@ func TestQueriesUseIndexes(t *testing.T) {
 	list := func(filter core.SessionFilter) statement {
 		return s.sessionsQuery(core.Principal{}, filter, search.Parse(filter.Text), after, 50)
 	}
+	place := core.RunPlace{Created: after.Updated, ID: "r"}
 	for index, query := range map[string]statement{
 		"sessions_listed (tenant=? AND user_id=? AND updated_us<?)": list(core.SessionFilter{Text: "word", Used: true, Agents: []string{"a"}}),
 		"sessions_archived":               list(core.SessionFilter{Archived: &yes}),
 		"sessions_pinned":                 list(core.SessionFilter{Pinned: &yes}),
 		"(key=? AND follows>?)":           sql(readBatches, "k", int64(0), int64(1)),
-		"runs_live":                       sql(`SELECT id FROM runs WHERE finished_us IS NULL AND created_us < 9 ORDER BY created_us DESC`),
-		"runs_failed":                     sql(`SELECT reason FROM runs WHERE state = 'error' AND created_us < 9 ORDER BY created_us DESC`),
+		"runs_live":                       runsQuery(core.RunFilter{}, place, 10),
+		"runs_failed":                     runsQuery(core.RunFilter{Failed: true}, place, 10),
 		"usage_by_time":                   sql(`SELECT SUM(cost) FROM usage WHERE finished_us BETWEEN 1 AND 2`),
-		"AND user_id=? AND finished_us>?": sql(`SELECT SUM(input) FROM usage WHERE tenant = 'a' AND user_id = 'b' AND finished_us > 1`),
+		"AND user_id=? AND finished_us>?": usageQuery(core.UsageQuery{RunScope: core.RunScope{Tenant: "a", User: "b"}, From: after.Updated, By: core.ByUser}),
 	} {
 		var plan string
 		must(t, s.driver.query(testContext(t), statement{"EXPLAIN QUERY PLAN " + query.sql, query.args}, func(scan scanner) error {
@@ -147,7 +148,7 @@ func TestQueriesUseIndexes(t *testing.T) {
 			plan += step + "\n"
 			return err
 		}))
-		if !strings.Contains(plan, index) || strings.Contains(plan, "SCAN") || strings.Contains(plan, "TEMP B-TREE") {
+		if !strings.Contains(plan, index) || strings.Contains(plan, "SCAN") || strings.Contains(plan, "TEMP B-TREE FOR ORDER") { // ties may be sorted
 			t.Errorf("want %s, and got\n%s", index, plan)
 		}
 	}
