@@ -137,13 +137,14 @@ func (s *Server) mount(engine *core.Engine) error {
 	})
 	s.mountProbes()
 	console.Mount(s.host, o.Dialects, s.Config)
+	admin.Mount(s.host)
 	sessions.Mount(s.host)
 	for _, dialect := range o.Dialects {
 		if dialect.Mount != nil {
 			dialect.Mount(s.host)
 		}
 	}
-	admin.Mount(s.host, o.Version)
+	admin.MountAbout(s.host, o.Version)
 	limits, timeouts := o.Config.Limits, o.Config.Timeouts
 	webOptions := web.Options{
 		TLS: s.serverTLS(), GRPC: s.host.GRPC, BodyLimit: int(limits.BodySize), Logger: o.Log, ErrorHandler: s.router.Refuse,

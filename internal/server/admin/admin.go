@@ -15,8 +15,8 @@ import (
 
 type routes struct{ *downstreams.Host }
 
-// Mount adds the routes. It comes after the console and the dialects.
-func Mount(host *downstreams.Host, version string) {
+// Mount adds the operators' routes. It comes after the console, and before the dialects, which may take any path.
+func Mount(host *downstreams.Host) {
 	r := routes{host}
 	scope := []string{"tenant", "user", "upstream"}
 	api := downstreams.API{Name: "admin", Header: map[string]string{"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}}
@@ -40,6 +40,11 @@ func Mount(host *downstreams.Host, version string) {
 	}
 	api.Routes = r.unclaimed(api.Routes)
 	host.Add(api)
+}
+
+// MountAbout adds the root and /openapi.json. It comes after the dialects.
+func MountAbout(host *downstreams.Host, version string) {
+	r := routes{host}
 	host.Add(downstreams.API{Name: "about", Access: downstreams.Public, Routes: r.unclaimed([]downstreams.Route{
 		{Method: "GET", Path: "/", Handle: toConsole, Summary: "Redirect to the console"},
 		{Method: "GET", Path: "/openapi.json", Summary: "Describe every route in OpenAPI 3", Handle: func(c *downstreams.Call) error {

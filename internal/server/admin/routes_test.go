@@ -79,7 +79,7 @@ func TestTheRootLeadsToTheConsoleUnlessADialectHasIt(t *testing.T) {
 	status, header, _ := start(t, config.Default(), nil).call("", "GET /")
 	want(t, status == http.StatusFound && header.Get("Location") == "/console", true)
 	site := plug.Dialect{Mount: func(h *downstreams.Host) {
-		h.Add(downstreams.API{Routes: []downstreams.Route{{Method: "GET", Path: "/", Handle: (*downstreams.Call).NoContent}}})
+		h.Add(downstreams.API{Routes: []downstreams.Route{{Method: downstreams.AnyMethod, Path: "/{path...}", Handle: (*downstreams.Call).NoContent}}})
 	}}
 	proxy{Proxy: servertest.Start(t, server.Options{Dialects: []plug.Dialect{site}}), t: t}.expect(http.StatusNoContent, "", "GET /")
 }
