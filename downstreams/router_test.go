@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/dragoman/dragoman/dialects/plug"
 	"github.com/dragoman/dragoman/downstreams"
@@ -15,6 +16,7 @@ import (
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/internal/testkit/webtest"
 	"github.com/dragoman/dragoman/mapping"
 	"github.com/dragoman/dragoman/store/memory"
 )
@@ -97,6 +99,20 @@ func TestARouteTakesOnlyTheCredentialsThatItDeclares(t *testing.T) {
 	want(t, proxy, "405", "HEAD /changes", cookie)
 	want(t, proxy, "200 |", "POST /public", bearer)
 	want(t, proxy, "403 ours: forbidden_origin", "POST /public", foreign)
+}
+
+func TestARefusalCarriesItsHeaders(t *testing.T) {
+	proxy := servertest.Start(t, server.Options{Config: withAuth(), Dialects: dialectOf(
+		downstreams.Route{Method: "GET", Path: "/wait", Handle: func(*downstreams.Call) error {
+			return &downstreams.Refusal{Status: http.StatusTooManyRequests, RetryAfter: time.Second / 2}
+		}},
+	)})
+	if got := webtest.Send(t, "GET", proxy.URL+"/wait", "").Header.Get("WWW-Authenticate"); got != "Bearer" {
+		t.Errorf("WWW-Authenticate is %q", got)
+	}
+	if got := webtest.Send(t, "GET", proxy.URL+"/wait", "", "Authorization", "Bearer "+token).Header.Get("Retry-After"); got != "1" {
+		t.Errorf("Retry-After is %q", got)
+	}
 }
 
 func TestOnlyAProbeAnswersAnyHost(t *testing.T) {

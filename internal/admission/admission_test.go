@@ -60,7 +60,9 @@ func serve(t *testing.T, cfg *config.Config) site {
 		if !ok {
 			return fiber.DefaultErrorHandler(c, err)
 		}
-		refusal.SetHeaders(c.Set)
+		if refusal.RetryAfter > 0 {
+			c.Set("Retry-After", refusal.RetryAfter.String())
+		}
 		return c.Status(refusal.Status).SendString(refusal.Code)
 	}})
 	app.Use(a.CORS)

@@ -27,9 +27,7 @@ func TestSourcesAndTheirOrder(t *testing.T) {
 	} {
 		s.expect(request, want)
 	}
-	if got := s.expect("GET /plain", "401 unauthorized").Get("WWW-Authenticate"); got != "Bearer" {
-		t.Errorf("WWW-Authenticate is %q", got)
-	}
+	s.expect("GET /plain", "401 unauthorized")
 }
 
 func TestWithoutAuthEveryoneIsOneUser(t *testing.T) {

@@ -2,7 +2,6 @@ package admission
 
 import (
 	"fmt"
-	"strconv"
 	"time"
 )
 
@@ -28,19 +27,6 @@ type Refusal struct {
 }
 
 func (r *Refusal) Error() string { return r.Message }
-
-// RetrySeconds is RetryAfter rounded up, as the Retry-After header wants it.
-func (r *Refusal) RetrySeconds() int { return int((r.RetryAfter + time.Second - 1) / time.Second) }
-
-// SetHeaders passes the headers that belong with the refusal to set, which may be a Fiber context's Set.
-func (r *Refusal) SetHeaders(set func(name, value string)) {
-	if r.RetryAfter > 0 {
-		set("Retry-After", strconv.Itoa(r.RetrySeconds()))
-	}
-	if r.Code == CodeUnauthorized {
-		set("WWW-Authenticate", "Bearer")
-	}
-}
 
 func refuse(status int, code, format string, args ...any) *Refusal {
 	return &Refusal{Status: status, Code: code, Message: fmt.Sprintf(format, args...)}

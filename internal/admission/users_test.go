@@ -61,7 +61,7 @@ func TestStartsPerSecond(t *testing.T) {
 			t.Fatal(err)
 		}
 		refusal := refusalOf(a.AllowStart(alice))
-		if refusal.Status != 429 || refusal.RetryAfter != time.Second/2 || refusal.RetrySeconds() != 1 {
+		if refusal.Status != 429 || refusal.RetryAfter != time.Second/2 {
 			t.Fatalf("got %+v", refusal)
 		}
 		time.Sleep(refusal.RetryAfter)
