@@ -100,6 +100,9 @@ func TestEachDefectOfAProxyIsCounted(t *testing.T) {
 			close(healed)
 			newUser(2, o, []string{proxy.URL + "/replica"}, agent, found, func() {}).chat(t.Context(), healed)
 			found.doubleStarts = agent.doubleStarts()
+			if !c.busy && agent.turns["s2a1"].reader != "replica" {
+				t.Errorf("the agent takes %q for its reader", agent.turns["s2a1"].reader)
+			}
 			got := counts{found.lost, found.repeated, found.doubleStarts, found.stuckOnes, found.interrupted}
 			if err := found.verdict(); got != c.want || (err != nil) != c.fails {
 				t.Errorf("got %+v and the verdict %v, want %+v and failure %v", got, err, c.want, c.fails)

@@ -31,7 +31,7 @@ func (p Program) loadTables(files ...string) (*mapping.Set, error) {
 	return server.LoadTables(p.Dialects, files...)
 }
 
-// ServerOptions gives a configuration the program's dialects.
+// ServerOptions gives a configuration the program's dialects and stores.
 func (p Program) ServerOptions(cfg *config.Config, log zerolog.Logger) server.Options {
-	return server.Options{Config: cfg, Dialects: p.allDialects(), TableUpstream: table.New, Version: p.build().version, Log: log}
+	return server.Options{Config: cfg, Dialects: p.allDialects(), TableUpstream: table.New, OpenStore: openStore, Version: p.build().version, Log: log}
 }

@@ -15,7 +15,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/dragoman/dragoman/internal/config"
-	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/server/telemetry"
 	"github.com/dragoman/dragoman/store"
 )
@@ -39,7 +38,7 @@ func runStore(env environment, configFile string, args []string) error {
 	if err != nil {
 		return err
 	}
-	settings, err := server.StoreOptions(cfg, telemetry.NewLogger(env.err, cfg.Log.Format).Level(zerolog.WarnLevel))
+	settings, err := storeOptions(cfg, telemetry.NewLogger(env.err, cfg.Log.Format).Level(zerolog.WarnLevel))
 	if err != nil {
 		return err
 	}

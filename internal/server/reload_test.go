@@ -21,6 +21,7 @@ import (
 	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
+	"github.com/dragoman/dragoman/store/memory"
 	"github.com/dragoman/dragoman/upstreams"
 )
 
@@ -109,7 +110,9 @@ func TestEveryUpstreamIsClosedOnce(t *testing.T) {
 		}
 	}
 	want("a check", false, server.Check(options(good)), 0)
-	_, err := server.New(t.Context(), options(bad))
+	refused := options(bad)
+	refused.Store = memory.New().Join()
+	_, err := server.New(t.Context(), refused)
 	want("a failed start", true, err, 0)
 	proxy := servertest.Start(t, options(good))
 	want("a failed reload", true, proxy.Reload(bad), 1)

@@ -1,5 +1,5 @@
 // Package server puts the proxy together: store, engine, admission, the dialects'
-// routes and the port. It is given its dialects and imports none.
+// routes and the port. It is given its dialects and its store, and imports none.
 package server
 
 import (
@@ -48,6 +48,8 @@ type Options struct {
 	Routes []core.Route
 	// Store, if set, replaces the one that Config describes. The server closes it.
 	Store Store
+	// OpenStore opens the one that Config describes. It is given, so that a test need not link every database.
+	OpenStore func(context.Context, *config.Config, zerolog.Logger) (Store, error)
 	// OnRunEnd, if set, hears of each run that has ended on this replica or left it. It must not block.
 	OnRunEnd func(core.RunInfo)
 	// Version goes into metrics and traces.
@@ -99,7 +101,7 @@ func (s *Server) build(ctx context.Context) error {
 		return err
 	}
 	if s.store == nil {
-		if s.store, err = openStore(ctx, o.Config, o.Log); err != nil {
+		if s.store, err = o.OpenStore(ctx, o.Config, o.Log); err != nil {
 			return err
 		}
 	}

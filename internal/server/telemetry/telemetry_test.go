@@ -14,17 +14,17 @@ import (
 
 	collector "go.opentelemetry.io/proto/otlp/collector/trace/v1"
 	spans "go.opentelemetry.io/proto/otlp/trace/v1"
-	"go.uber.org/goleak"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/dragoman/dragoman/core"
 	"github.com/dragoman/dragoman/core/event"
 	"github.com/dragoman/dragoman/internal/base/budget"
 	"github.com/dragoman/dragoman/internal/config"
+	"github.com/dragoman/dragoman/internal/testkit/leaks"
 	"github.com/dragoman/dragoman/mapping"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { leaks.Main(m) }
 
 const (
 	traceID = "4bf92f3577b34da6a3ce929d0e0e4736"

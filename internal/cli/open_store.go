@@ -1,18 +1,24 @@
-package server
+package cli
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 
 	"github.com/rs/zerolog"
 
 	"github.com/dragoman/dragoman/internal/config"
+	"github.com/dragoman/dragoman/internal/server"
 	"github.com/dragoman/dragoman/store"
 )
 
-// StoreOptions is the store that a configuration describes.
-func StoreOptions(cfg *config.Config, log zerolog.Logger) (store.Options, error) {
+// storeOptions is the store that a configuration describes.
+func storeOptions(cfg *config.Config, log zerolog.Logger) (store.Options, error) {
 	cluster := cfg.Cluster
 	clusterTLS, err := cluster.TLS.Build()
+	if err != nil {
+		return store.Options{}, fmt.Errorf("%s: cluster.tls: %w", cmp.Or(cfg.Source("cluster.tls"), "configuration"), err)
+	}
 	return store.Options{
 		Dir: cfg.Data, Database: cfg.Storage.URL, Name: cluster.Name,
 		NATS: store.NATS{
@@ -20,11 +26,11 @@ func StoreOptions(cfg *config.Config, log zerolog.Logger) (store.Options, error)
 			Token: cluster.Token, TLS: clusterTLS, Replicas: cluster.Replicas,
 		},
 		SyncInterval: cfg.Storage.SyncInterval, MaxBytes: int64(cfg.Storage.MaxSize), Log: log,
-	}, atKey(cfg, "cluster.tls", err)
+	}, nil
 }
 
-func openStore(ctx context.Context, cfg *config.Config, log zerolog.Logger) (Store, error) {
-	options, err := StoreOptions(cfg, log)
+func openStore(ctx context.Context, cfg *config.Config, log zerolog.Logger) (server.Store, error) {
+	options, err := storeOptions(cfg, log)
 	if err != nil {
 		return nil, err
 	}
