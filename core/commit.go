@@ -24,9 +24,11 @@ type commits struct {
 	// due is when the next commit is wanted, if scheduled is true.
 	due                   int64
 	scheduled, committing bool
-	lastCommit            int64
-	unstoredSince         int64
-	uncounted             int64
+	// postponed keeps new commits back while the ending may be stored with the rest.
+	postponed     bool
+	lastCommit    int64
+	unstoredSince int64
+	uncounted     int64
 	// urgent marks an unstored event that shaping must not delay.
 	urgent bool
 }
@@ -45,6 +47,7 @@ func (l *runLog) commitBy(millis int64) {
 
 func (l *runLog) armCommit() {
 	switch wait := time.Duration(l.due-l.tick()) * time.Millisecond; {
+	case l.postponed:
 	case l.due <= l.clock:
 		if l.commitTimer != nil {
 			l.commitTimer.Stop()
@@ -76,27 +79,54 @@ func (l *runLog) commit() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	r := l.run
-	if l.committing || !l.scheduled || l.broken {
+	if l.committing || l.postponed || !l.scheduled || l.broken {
 		return
 	}
 	l.committing = true
 	r.link.awaitParking()
 	r.link.saveHandle()
 	l.scheduled, l.urgent = r.link.handleChanged, false
-	cut, events := l.tick(), l.uncounted
-	b := batch{offset: l.stored, consumed: r.intake.consumed, records: l.window[l.stored-l.base:]}
-	l.lastCommit, l.uncounted = cut, 0
-	position, err := l.store(b)
+	c := l.cut()
+	position, err := l.store(c.batch)
 	if err != nil {
 		r.giveUp()
 		return
 	}
-	r.engine.counts.events.Add(events)
-	r.report.Events += events
-	l.stored, l.storedPosition, l.horizon, l.unstoredSince = b.end(), position, cut, cut
+	l.noteStored(c, position)
+	l.publish()
+	l.trim(l.fold)
+	if l.committing = false; l.scheduled && !l.broken {
+		l.armCommit()
+	}
+	if r.stage == stageParked || l.postponed {
+		l.broadcast() // to a replica that is leaving, or to the settlement
+	}
+}
+
+// unstoredPart is what the journal lacks of a log at one time.
+type unstoredPart struct {
+	batch
+	at, events int64
+}
+
+func (l *runLog) cut() unstoredPart {
+	l.lastCommit = l.tick()
+	return unstoredPart{batch{offset: l.stored, consumed: l.run.intake.consumed, records: l.window[l.stored-l.base:]}, l.lastCommit, l.uncounted}
+}
+
+func (l *runLog) noteStored(c unstoredPart, position uint64) {
+	l.run.engine.counts.events.Add(c.events)
+	l.run.report.Events += c.events
+	l.uncounted -= c.events
+	l.stored, l.storedPosition, l.horizon, l.unstoredSince = c.end(), position, c.at, c.at
 	for len(l.withheld) > 0 && l.withheld[0] < l.stored {
 		l.withheld = l.withheld[1:]
 	}
+}
+
+// publish gives up the lock to tell everyone of what has been stored.
+func (l *runLog) publish() {
+	r := l.run
 	questionsChanged := r.prompts.takeChange()
 	l.broadcast()
 	r.unlocked(func() {
@@ -105,12 +135,6 @@ func (l *runLog) commit() {
 		}
 		l.wake()
 	})
-	l.trim(l.fold)
-	if l.committing = false; l.scheduled && !l.broken {
-		l.armCommit()
-	} else if r.stage == stageParked {
-		l.broadcast() // to a replica that is leaving
-	}
 }
 
 // store gives up the lock while it appends a batch.

@@ -16,8 +16,14 @@ type documents struct {
 	failed func(error)
 }
 
-// errUnchanged makes an update write nothing.
-var errUnchanged = errors.New("unchanged")
+var (
+	// errUnchanged makes an update write nothing.
+	errUnchanged = errors.New("unchanged")
+	// errStepwise reports that a transaction did not suit, and that nothing of it was stored.
+	errStepwise = errors.New("it takes one write at a time")
+	// indexEntry is the value of a document whose key is all that it says.
+	indexEntry = []byte("{}")
+)
 
 // isVerdict tells an answer from the store from a failure to reach it.
 func isVerdict(err error) bool {
@@ -43,16 +49,24 @@ func (d *documents) get(ctx context.Context, key Key, into any) (revision uint64
 }
 
 func (d *documents) put(ctx context.Context, key Key, doc any, revision uint64) (uint64, error) {
-	data, err := codec.Marshal(doc)
+	data, err := marshalDocument(doc)
 	if err != nil {
-		return 0, refuse(CodeInvalid, "the request holds malformed JSON")
+		return 0, err
 	}
 	return d.journal.Put(ctx, key, data, revision)
 }
 
-// mark writes an index entry, whose key is all that it says.
+func marshalDocument(doc any) ([]byte, error) {
+	data, err := codec.Marshal(doc)
+	if err != nil {
+		return nil, refuse(CodeInvalid, "the request holds malformed JSON")
+	}
+	return data, nil
+}
+
+// mark writes an index entry.
 func (d *documents) mark(ctx context.Context, key Key) error {
-	if _, err := d.journal.Put(ctx, key, []byte("{}"), 0); !errors.Is(err, ErrConflict) {
+	if _, err := d.journal.Put(ctx, key, indexEntry, 0); !errors.Is(err, ErrConflict) {
 		return err
 	}
 	return nil

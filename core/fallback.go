@@ -40,9 +40,9 @@ func (d *runDoc) reroute(to Route) {
 }
 
 // mayChangeDialect reports whether a fallback could bring events of another dialect than the run began with.
-func (r *run) mayChangeDialect() bool {
-	for _, route := range r.settings.fallbacks(r.doc, r.route.Name) {
-		if route.Dialect != r.route.Dialect {
+func (d *runDoc) mayChangeDialect(settings *Settings) bool {
+	for _, route := range settings.fallbacks(d, d.Upstream) {
+		if route.Dialect != d.UpstreamDialect {
 			return true
 		}
 	}

@@ -40,6 +40,9 @@ func (l *agentLink) saveHandle() {
 	l.handleChanged = false
 	r, lost := l.run, false
 	change := func(s *sessionDoc) error {
+		if !s.exists() {
+			return ErrNotFound
+		}
 		var handle Handle
 		var upstream string
 		r.locked(func() { handle, upstream = l.handle, r.route.Name }) // the latest, should two writes overlap
@@ -57,7 +60,11 @@ func (l *agentLink) saveHandle() {
 	}
 	r.unlocked(func() {
 		_ = r.engine.persist(r.ctx, func(ctx context.Context) error { // fails only once the session or the run is gone
-			_, err := r.engine.changeSession(ctx, r.doc.sessionKey(), change)
+			known := cmp.Or(r.session.Load(), &sessionDoc{})
+			session, err := r.engine.updateLoaded(ctx, r.doc.sessionKey(), known.clone(), change)
+			if err == nil && !lost {
+				r.session.Store(session)
+			}
 			return err
 		})
 	})

@@ -32,6 +32,8 @@ type run struct {
 	route Route
 	// rerouted takes the place of doc's RunInfo, which is read without the lock, once a fallback has the run.
 	rerouted atomic.Pointer[RunInfo]
+	// session is the session as the run last read or wrote it. It is replaced, not changed.
+	session atomic.Pointer[sessionDoc]
 	// ctx ends when the run is lost to another replica or the engine closes,
 	// and otherwise once the run has ended and its link has closed.
 	ctx    context.Context
@@ -85,18 +87,24 @@ func (r *run) unlocked(step func()) {
 // spawn runs a task on a goroutine of its own, with the lock held.
 func (r *run) spawn(task func()) { r.engine.spawn(func() { r.locked(task) }) }
 
-// begin logs the start of a new run, and calls the agent once that is stored.
+// begin logs the start of a new run if it must, and calls the agent once that is stored.
 func (r *run) begin(session *sessionDoc) {
-	start := r.doc.startEvent()
-	if r.mayChangeDialect() {
-		start.Set(event.FieldDialect, nil) // or clients would pass on as their own what another dialect sent
+	if r.log.end() == 0 {
+		r.log.addOwn(r.doc.liveStartEvent(r.settings))
 	}
-	r.log.addOwn(start)
 	r.goLive()
 	r.unlocked(func() { r.engine.announce(Activity{Change: ChangeStarted, Run: r.doc.RunInfo}) })
 	if r.stage == stageNew && !r.prompts.askPlanGate() {
 		r.link.open(startTurn, session)
 	}
+}
+
+func (d *runDoc) liveStartEvent(settings *Settings) *event.Event {
+	start := d.startEvent()
+	if d.mayChangeDialect(settings) {
+		start.Set(event.FieldDialect, nil) // or clients would pass on as their own what another dialect sent
+	}
+	return start
 }
 
 func (d *runDoc) startEvent() *event.Event {

@@ -35,6 +35,8 @@ type settlement struct {
 	session    *sessionDoc
 	title      string
 	highlights []*event.Event
+	// atOnce is true if one transaction has stored it all, and removed the run's index entry.
+	atOnce bool
 	// next is the queued run that takes the session, and unclaim gives up this replica's claim on it.
 	next    *runDoc
 	unclaim func()
@@ -45,9 +47,14 @@ type settlement struct {
 func (s *settlement) finish() {
 	r := s.run
 	defer s.releaseClaim()
-	if r.log.endingAt == nowhere {
+	tx := r.engine.begin()
+	if r.log.postponed = tx != nil; r.log.endingAt == nowhere {
 		r.steers.returnHeld()
 		r.intake.end(r.ending)
+	}
+	if tx != nil && s.settleAtOnce(tx) {
+		s.show()
+		return
 	}
 	err := r.log.awaitStored(r.ctx)
 	if size := r.log.end(); err == nil {
@@ -113,8 +120,8 @@ func (s *settlement) settle(ctx context.Context) error {
 	return err
 }
 
-func (s *settlement) storeFinal(ctx context.Context, o *outcome) error {
-	r, e, final := s.run, s.run.engine, &s.final
+func (s *settlement) makeFinal(o *outcome) {
+	r, final := s.run, &s.final
 	*final = r.doc.endedBy(r.ending, r.settings)
 	final.Skipped = s.skipped
 	final.Upstream, final.UpstreamDialect = r.info().Upstream, r.info().UpstreamDialect
@@ -122,6 +129,11 @@ func (s *settlement) storeFinal(ctx context.Context, o *outcome) error {
 		final.Code = r.ending.Text(event.FieldCode)
 		final.Reason = cmp.Or(s.reason, shortened(r.ending.Text(event.FieldMessage), maxReason))
 	}
+}
+
+func (s *settlement) storeFinal(ctx context.Context, o *outcome) error {
+	r, e, final := s.run, s.run.engine, &s.final
+	s.makeFinal(o)
 	if err := e.mark(ctx, expiryKey(final.Expires, spaceRun, final.key())); err != nil {
 		return err
 	}
@@ -242,6 +254,9 @@ func (s *settlement) handOver(caller Caller) {
 	if e.announce(ended); ended.Next != "" {
 		next := newRun(e, s.next, e.Settings(), caller)
 		next.locked(func() { next.begin(s.session) })
+	}
+	if s.atOnce {
+		return
 	}
 	ctx, cancel := context.WithTimeout(e.ctx, storeTimeout)
 	defer cancel()

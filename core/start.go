@@ -49,7 +49,8 @@ type admission struct {
 	doc      *runDoc
 	route    Route
 	// agent is the session's choice from now on.
-	agent string
+	agent  string
+	stored storedStart
 }
 
 func (a *admission) start(ctx context.Context) (RunInfo, error) {
@@ -99,7 +100,12 @@ func (a *admission) start(ctx context.Context) (RunInfo, error) {
 		return info, nil
 	}
 	r := newRun(e, doc, settings, request.Caller)
-	r.locked(func() { r.begin(session) })
+	r.locked(func() {
+		if a.stored.event != nil {
+			r.log.addStored(a.stored)
+		}
+		r.begin(session)
+	})
 	return info, nil
 }
 
@@ -170,7 +176,10 @@ func (a *admission) enter(ctx context.Context, loaded *sessionDoc) (session *ses
 			a.withdraw(ctx, added, stored, isVerdict(err))
 		}
 	}()
-	if !loaded.exists() || loaded.ID != doc.Session {
+	if loaded.ID != doc.Session { // the run is in a hidden session, which is new
+		loaded = &sessionDoc{Session: Session{ID: doc.Session}}
+	}
+	if !loaded.exists() {
 		if err = e.countSession(ctx, doc.sessionKey(), settings); err != nil {
 			return nil, err
 		}
@@ -179,6 +188,10 @@ func (a *admission) enter(ctx context.Context, loaded *sessionDoc) (session *ses
 				e.sessions.release(doc.Principal, nil)
 			}
 		}()
+	}
+	if session, err = a.enterAtOnce(ctx, loaded); !errors.Is(err, errStepwise) {
+		stored = !isVerdict(err)
+		return session, err
 	}
 	if err = e.mark(ctx, doc.key().ownedKey(e.self)); err != nil {
 		return nil, err
@@ -192,9 +205,6 @@ func (a *admission) enter(ctx context.Context, loaded *sessionDoc) (session *ses
 		return nil, err
 	}
 	stored = true
-	if loaded.ID != doc.Session { // the run is in a hidden session, which is new
-		loaded = &sessionDoc{Session: Session{ID: doc.Session}}
-	}
 	session, err = e.updateLoaded(ctx, doc.sessionKey(), loaded, a.place)
 	if err == nil && session.Active != doc.ID {
 		e.reaper.doubt(doc.key()) // whoever starts a queued run indexes it; this entry can go

@@ -2,6 +2,8 @@ package core
 
 import (
 	"encoding/json"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/bytedance/sonic"
@@ -69,6 +71,16 @@ type sessionDoc struct {
 }
 
 func (s *sessionDoc) exists() bool { return s.revision != 0 }
+
+// clone is a copy that can be changed.
+func (s *sessionDoc) clone() *sessionDoc {
+	c := *s
+	c.Queue, c.Withdrawn, c.Upstreams = slices.Clone(s.Queue), slices.Clone(s.Withdrawn), maps.Clone(s.Upstreams)
+	if s.Goal != nil {
+		c.Goal = new(*s.Goal)
+	}
+	return &c
+}
 
 // isDriving reports whether a run is the active one, and a replica's.
 func (s *sessionDoc) isDriving(run, replica string) bool {

@@ -114,10 +114,15 @@ func (s *transcriptStore) append(ctx context.Context, key scoped, session *sessi
 	if err != nil {
 		return c, err
 	}
-	c.log.add(batch, len(data), position)
+	return s.extend(key, session, c, batch, len(data), position), nil
+}
+
+// extend adds to c, and to the cache, a batch that has been stored behind it.
+func (s *transcriptStore) extend(key scoped, session *sessionDoc, c conversation, batch transcriptBatch, bytes int, position uint64) conversation {
+	c.log.add(batch, bytes, position)
 	c = c.log.snapshot(session)
 	s.keep(key, c.log)
-	return c, nil
+	return c
 }
 
 // summary is the conversation as of a run's ending, or the latest if the run is not in it. With turnOnly it may lack the earlier turns.

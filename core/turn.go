@@ -34,6 +34,7 @@ func (l *agentLink) prepare(why purpose, session *sessionDoc) (turn *Turn, err e
 					return err
 				}
 			}
+			r.session.Store(session)
 			if earlier, err = e.transcripts.knownIDs(ctx, r.doc, session); err == nil {
 				turn, err = turnSource{r}.turn(ctx, session)
 			}
@@ -107,12 +108,10 @@ func (d *runDoc) stateAtStart(session *sessionDoc) json.RawMessage {
 	return session.State
 }
 
+// soFar reads no session: its conversation and state stand still while the run has it.
 func (s turnSource) soFar(ctx context.Context) (*sessionDoc, *outcome, error) {
 	r := s.run
-	session, err := r.engine.loadSession(ctx, r.doc.sessionKey())
-	if err != nil {
-		return nil, nil, err
-	}
+	session := r.session.Load()
 	o, err := r.log.readOutcome(ctx, r.doc.stateAtStart(session))
 	return session, o, err
 }

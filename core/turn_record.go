@@ -70,10 +70,7 @@ type recordedTurn struct {
 
 // record appends a run's turn to the transcript, unless an earlier attempt has.
 func (s *transcriptStore) record(ctx context.Context, doc *runDoc, session *sessionDoc, o *outcome, ending *event.Event) (recordedTurn, error) {
-	output := o.attachments.attachTo(o.transcript.Messages(), ending.Time)
-	reached := len(output) > 0 || ending.Kind == event.Done
-	batch := batchOf(doc, output, ending)
-	batch.Title, batch.Agent = session.titleAfter(doc, o), cmp.Or(session.Agent, doc.Upstream)
+	batch, reached := turnBatch(doc, session, o, ending)
 	key, load := doc.sessionKey(), s.outline
 	if len(doc.Request.History) > 0 {
 		load = s.whole
@@ -88,11 +85,25 @@ func (s *transcriptStore) record(ctx context.Context, doc *runDoc, session *sess
 	if err != nil {
 		return recordedTurn{}, err
 	}
-	turn := recordedTurn{summary: c.summary(), whole: !c.outline, reached: reached, position: c.position, messages: len(c.messages)}
-	if c.outline {
-		turn.summary.Earlier, turn.summary.Turn = nil, batch.Messages[len(batch.Messages)-batch.Own:]
+	return recorded(c, batch, reached), nil
+}
+
+func turnBatch(doc *runDoc, session *sessionDoc, o *outcome, ending *event.Event) (batch transcriptBatch, reached bool) {
+	output := o.attachments.attachTo(o.transcript.Messages(), ending.Time)
+	batch = batchOf(doc, output, ending)
+	batch.Title, batch.Agent = session.titleAfter(doc, o), cmp.Or(session.Agent, doc.Upstream)
+	return batch, len(output) > 0 || ending.Kind == event.Done
+}
+
+// recorded describes a turn in a conversation that has its batch, and perhaps a later one.
+func recorded(c conversation, batch transcriptBatch, reached bool) recordedTurn {
+	turn := recordedTurn{whole: !c.outline && c.turn.run == batch.Run && c.turn.end == len(c.messages), reached: reached, position: c.position, messages: len(c.messages)}
+	if turn.whole {
+		turn.summary = c.summary()
+	} else {
+		turn.summary = event.Summary{Turn: batch.Messages[len(batch.Messages)-batch.Own:], Title: batch.Title, Agent: batch.Agent}
 	}
-	return turn, nil
+	return turn
 }
 
 // batchOf holds a run's messages. Those of a refused turn are marked, and the history that came with it is left out.

@@ -147,6 +147,9 @@ func (o *Options) closers(settings core.Settings) (all []io.Closer) {
 		if closer, ok := route.Upstream.(io.Closer); ok {
 			all = append(all, closer)
 		}
+		if client, ok := route.Files.(*remote.Client); ok {
+			all = append(all, client)
+		}
 	}
 	return all
 }

@@ -57,10 +57,18 @@ func (s *Store) Get(ctx context.Context, key core.Key) (value []byte, revision u
 
 // Put implements [core.Journal].
 func (s *Store) Put(ctx context.Context, key core.Key, value []byte, revision uint64) (uint64, error) {
-	row, next := keyOf(key), newRevision()
+	w, next := putWrite(key, value, revision)
 	if full := s.driver.full(); full != nil && len(key) > 0 && key[0] == document.SpaceFile {
-		return 0, backend.Failed("put "+row.short, full)
+		return 0, backend.Failed("put "+w.key, full)
 	}
+	if err := s.writer.submit(ctx, w); err != nil {
+		return 0, backend.Failed("put "+w.key, err)
+	}
+	return next, nil
+}
+
+func putWrite(key core.Key, value []byte, revision uint64) (*write, uint64) {
+	row, next := keyOf(key), newRevision()
 	w := &write{key: row.short, bytes: len(value), conditional: true, derived: func() []statement { return indexDocument(key, value) }}
 	switch revision {
 	case 0:
@@ -71,20 +79,22 @@ func (s *Store) Put(ctx context.Context, key core.Key, value []byte, revision ui
 		w.change = sql(`UPDATE documents SET revision = $3, checksum = $4, value = $5 WHERE key = $1 AND revision = $2`,
 			row.short, signed(revision), next, checksum(value), value)
 	}
-	if err := s.writer.submit(ctx, w); err != nil {
-		return 0, backend.Failed("put "+row.short, err)
-	}
-	return uint64(next), nil
+	return w, uint64(next)
 }
 
 // Delete implements [core.Journal].
 func (s *Store) Delete(ctx context.Context, key core.Key) error {
+	w := deleteWrite(key)
+	return backend.Failed("delete "+w.key, s.writer.submit(ctx, w))
+}
+
+func deleteWrite(key core.Key) *write {
 	row := keyOf(key).short
-	return backend.Failed("delete "+row, s.writer.submit(ctx, &write{
+	return &write{
 		key: row, change: sql(`DELETE FROM documents WHERE key = $1`, row),
 		derived: func() []statement { return unindexDocument(key) },
 		erases:  document.NameOf(key).Space == document.SpaceSession, // which is the last of a conversation to go
-	}))
+	}
 }
 
 // List implements [core.Journal]. With an error, it returns the keys that it could read.

@@ -62,8 +62,8 @@ type transaction struct {
 	// keys are those that nobody else may write meanwhile.
 	keys  []string
 	first []statement
-	// then makes the second round from the number of rows that each of the first changed.
-	then  func(changed []int64) []statement
+	// then makes the second round from the number of rows that each of the first changed. Its error rolls all back.
+	then  func(changed []int64) ([]statement, error)
 	bytes int
 	// erases is true if a conversation is deleted, and should leave no trace.
 	erases bool

@@ -16,7 +16,9 @@ import (
 const (
 	upsertSession = `INSERT INTO sessions (tenant, user_id, id, document, title, agent, listed, pinned, archived, messages, active_run, created_us, updated_us)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13) ON CONFLICT (tenant, user_id, id) DO UPDATE
-		SET title = $5, agent = $6, listed = $7, pinned = $8, archived = $9, messages = $10, active_run = $11, created_us = $12, updated_us = $13`
+		SET title = $5, agent = $6, listed = $7, pinned = $8, archived = $9, messages = $10, active_run = $11, created_us = $12, updated_us = $13
+		WHERE (sessions.title, sessions.agent, sessions.listed, sessions.pinned, sessions.archived, sessions.messages, sessions.active_run,
+			sessions.created_us, sessions.updated_us) <> ($5, $6, $7, $8, $9, $10, $11, $12, $13)`
 	upsertRun = `INSERT INTO runs (tenant, user_id, id, session, upstream, dialect, mode, state, code, reason, created_us, finished_us, expires_us)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13) ON CONFLICT (tenant, user_id, id) DO UPDATE
 		SET session = $4, upstream = $5, dialect = $6, mode = $7, state = $8, code = $9, reason = $10, created_us = $11, finished_us = $12, expires_us = $13`

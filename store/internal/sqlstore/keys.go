@@ -16,7 +16,12 @@ const longestName = 800
 
 // escape makes any bytes into text that both engines store, without giving two inputs one form.
 func escape(out *strings.Builder, text string, alsoSlash bool) {
-	for len(text) > 0 {
+	plain := 0
+	for plain < len(text) && text[plain] >= ' ' && text[plain] < utf8.RuneSelf && text[plain] != '%' && text[plain] != '/' {
+		plain++
+	}
+	out.WriteString(text[:plain])
+	for text = text[plain:]; len(text) > 0; {
 		r, size := utf8.DecodeRuneInString(text)
 		if r < ' ' || r == '%' || r == '/' && alsoSlash || r == utf8.RuneError && size == 1 {
 			fmt.Fprintf(out, "%%%02X", text[0])

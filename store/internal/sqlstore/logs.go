@@ -27,20 +27,24 @@ const (
 // [core.ErrConflict] the batch may be stored or not. Repeating the same call
 // stores it once and returns its position.
 func (s *Store) Append(ctx context.Context, log core.Key, batch []byte, after uint64) (uint64, error) {
+	w := appendWrite(log, batch, after)
+	if err := s.writer.submit(ctx, w); err != nil {
+		return 0, backend.Failed("append to "+w.key, err)
+	}
+	return w.position, nil
+}
+
+func appendWrite(log core.Key, batch []byte, after uint64) *write {
 	// Positions follow the clock, so that a log that was dropped and begun again does not repeat them.
 	position := max(time.Now().UnixMicro(), signed(after)%(1<<62)+1+rand.Int64N(1000))
 	row, sum := keyOf(log), checksum(batch)
-	w := &write{
+	return &write{
 		key: row.short, bytes: len(batch), conditional: true,
 		change:   sql(appendBatch, row.short, row.long, position, sum, batch, signed(after)),
 		derived:  func() []statement { return indexBatch(log, batch) },
 		append:   appendID{row.short, after, len(batch), sum},
 		position: uint64(position),
 	}
-	if err := s.writer.submit(ctx, w); err != nil {
-		return 0, backend.Failed("append to "+row.short, err)
-	}
-	return w.position, nil
 }
 
 // Drop implements [core.Journal].

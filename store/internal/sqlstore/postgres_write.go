@@ -155,8 +155,12 @@ func (db *postgres) transact(ctx context.Context, t *transaction) error {
 	db.commits++
 	opening := []statement{sql(`BEGIN`), sql(`SELECT pg_advisory_xact_lock(id) FROM unnest(CAST($1 AS BIGINT[])) id`, locks)}
 	changed, err := db.send(ctx, append(opening, t.first...))
+	var second []statement
 	if err == nil {
-		_, err = db.send(ctx, append(t.then(changed[len(opening):]), db.countCommit(), sql(`COMMIT`)))
+		second, err = t.then(changed[len(opening):])
+	}
+	if err == nil {
+		_, err = db.send(ctx, append(second, db.countCommit(), sql(`COMMIT`)))
 	}
 	switch {
 	case err == nil && t.erases:

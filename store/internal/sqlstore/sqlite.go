@@ -187,7 +187,11 @@ func (db *sqlite) commit(t *transaction) (err error) {
 			return err
 		}
 	}
-	for _, s := range append(t.then(changed), sql("COMMIT")) {
+	second, err := t.then(changed)
+	if err != nil {
+		return err
+	}
+	for _, s := range append(second, sql("COMMIT")) {
 		if _, err := c.exec(s); err != nil {
 			return err
 		}

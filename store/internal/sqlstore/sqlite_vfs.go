@@ -34,6 +34,9 @@ func (w wipingVFS) OpenFilename(name *vfs.Filename, flags vfs.OpenFlag) (vfs.Fil
 	if err != nil {
 		return nil, granted, err
 	}
+	if flags&vfs.OPEN_WAL != 0 {
+		return &joiningFile{File: wipingFile{file, false}}, granted, nil
+	}
 	return wipingFile{file, flags&vfs.OPEN_MAIN_DB != 0}, granted, nil
 }
 

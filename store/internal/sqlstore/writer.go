@@ -26,12 +26,25 @@ type write struct {
 	// append and position are set for a batch of a log.
 	append   appendID
 	position uint64
+	// batched, if set, has the changes in place of this write.
+	batched *batchedWrites
 
 	// mu is held while the writer uses the caller's bytes.
 	mu         sync.Mutex
 	abandoned  bool
 	conflicted bool
 	done       chan error
+}
+
+// parts are the writes that have the changes. A repeated commit has none if the first got through.
+func (w *write) parts() []*write {
+	switch {
+	case w.batched == nil:
+		return []*write{w}
+	case w.batched.committed:
+		return nil
+	}
+	return w.batched.parts
 }
 
 // appendID is what a repeated Append has in common with the first.
@@ -162,21 +175,28 @@ func (w *writer) attempt(group []*write) (tried []*write, err error) {
 	for _, next := range group {
 		next.mu.Lock()
 		defer next.mu.Unlock()
-		if !next.abandoned {
-			tried, t.keys, t.first = append(tried, next), append(t.keys, next.key), append(t.first, next.change)
-			t.bytes, t.erases = t.bytes+next.bytes, t.erases || next.erases
+		if next.abandoned {
+			continue
+		}
+		tried, t.bytes, t.erases = append(tried, next), t.bytes+next.bytes, t.erases || next.erases
+		for _, part := range next.parts() {
+			t.keys, t.first = append(t.keys, part.key), append(t.first, part.change)
 		}
 	}
 	if len(tried) == 0 {
 		return nil, nil
 	}
-	t.then = func(changed []int64) (derived []statement) {
-		for i, next := range tried {
-			if next.conflicted = next.conditional && changed[i] == 0; !next.conflicted {
-				derived = append(derived, next.derived()...)
+	t.then = func(changed []int64) (derived []statement, err error) {
+		for _, next := range tried {
+			for _, part := range next.parts() {
+				if next.conflicted, changed = part.conditional && changed[0] == 0, changed[1:]; !next.conflicted {
+					derived = append(derived, part.derived()...)
+				} else if next.batched != nil {
+					return nil, core.ErrConflict // its other parts must be undone
+				}
 			}
 		}
-		return derived
+		return derived, nil
 	}
 	return tried, w.driver.transact(w.life, &t)
 }
@@ -203,6 +223,9 @@ func (w *writer) report(finished *write, err error) {
 		} else {
 			err = core.ErrConflict
 		}
+	}
+	if err == nil && finished.batched != nil {
+		finished.batched.committed = true
 	}
 	if err == nil && finished.abandoned && finished.position != 0 {
 		w.unreported.Add(finished.append, finished.position)
