@@ -127,7 +127,7 @@ func (r *runtimeCall) stop() error {
 	}{stopped})
 }
 
-// cancel ends the thread's live run. If the page names a run it must be that one, so that a late stop spares the next.
+// cancel ends the thread's live run. If the page names a run it must be that one, so that a late stop leaves the next alone.
 func (r *runtimeCall) cancel(named string) (stopped bool, err error) {
 	ctx, engine, who := r.c.Context(), r.host.Engine, r.c.Who.Principal
 	thread, err := engine.Session(ctx, who, r.thread)

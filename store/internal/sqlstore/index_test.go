@@ -16,6 +16,7 @@ import (
 	"github.com/dragoman/dragoman/internal/base/defaults"
 	"github.com/dragoman/dragoman/internal/base/search"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
+	"github.com/dragoman/dragoman/internal/testkit/slow"
 	"github.com/dragoman/dragoman/store/internal/document"
 	"github.com/dragoman/dragoman/store/memory"
 )
@@ -71,7 +72,7 @@ func TestIndexAgreesWithScan(t *testing.T) {
 			put(t, s, name.In("session"), toJSON(t, doc), put(t, s, name.In("session"), []byte(`{"title":"Tromsø"}`), 0))
 		}
 		indexed, scanned, hits := engineOn(t, s), engineOn(t, unindexed{s}), 0
-		for range 200 {
+		for range slow.Size(30, 200) {
 			who, flags := users[random.IntN(len(users))], []*bool{nil, nil, nil, &yes, &no}
 			query := core.SessionQuery{Limit: random.IntN(6), SessionFilter: core.SessionFilter{
 				Text: phrase(2), Agents: agents[:random.IntN(3)], Archived: flags[random.IntN(5)], Pinned: flags[random.IntN(5)], Used: random.IntN(3) == 0,
@@ -86,7 +87,7 @@ func TestIndexAgreesWithScan(t *testing.T) {
 				query.Cursor, hits = got.Next, hits+len(got.Sessions)
 			}
 		}
-		if hits < 300 {
+		if hits < slow.Size(30, 300) {
 			t.Errorf("only %d sessions were found", hits)
 		}
 	})
