@@ -24,6 +24,7 @@ test('a sample is drafted and explained, by keyboard on a phone', async (t) => {
   await verdicts(page).first().press('Enter');
   assert.match(await box(page, 'Table').evaluate((area) => area.value.slice(area.selectionStart, area.selectionEnd)), /frame: chunk/);
   await shows(page.locator('#steps .related header b'), ['chunk', 'chunk', 'chunk', 'chunk']);
+  assert.equal(await box(page, 'Table').evaluate((area) => area.scrollHeight - area.clientHeight), 0, 'the text box and its visible copy wrap alike');
   await fitsItsWidth(page);
 });
 

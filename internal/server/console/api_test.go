@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/dragoman/dragoman/core"
+	"github.com/dragoman/dragoman/internal/config"
 	"github.com/dragoman/dragoman/internal/sim/scripted"
 	"github.com/dragoman/dragoman/internal/testkit/servertest"
 )
@@ -128,6 +129,15 @@ decode:
   - {frame: bye, emit: title, set: {text: $title}, also: [{emit: done}]}
 `
 
+func withAcme(t *testing.T, url string) *config.Config {
+	cfg := servertest.Config(t, "acme="+url)
+	cfg.Mappings = []string{filepath.Join(t.TempDir(), "acme.yaml")}
+	if err := os.WriteFile(cfg.Mappings[0], []byte(acmeTable), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return cfg
+}
+
 func TestEachEventNamesTheRuleThatDecodedIt(t *testing.T) {
 	agent := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "text/event-stream")
@@ -135,11 +145,7 @@ func TestEachEventNamesTheRuleThatDecodedIt(t *testing.T) {
 		_, _ = io.WriteString(w, chunk+chunk+odd+odd+chunk+"event: bye\ndata: {\"title\":\"t\"}\n\n")
 	}))
 	defer agent.Close()
-	cfg := servertest.Config(t, "acme="+agent.URL)
-	cfg.Mappings = []string{filepath.Join(t.TempDir(), "acme.yaml")}
-	if err := os.WriteFile(cfg.Mappings[0], []byte(acmeTable), 0o600); err != nil {
-		t.Fatal(err)
-	}
+	cfg := withAcme(t, agent.URL)
 	v := visit(t, serve(t, cfg, greet), "")
 	s := v.watch(v.start(object{"message": "go"}).ID, 0)
 	s.until("done")

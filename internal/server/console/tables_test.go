@@ -1,7 +1,9 @@
 package console_test
 
 import (
+	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"slices"
 	"strings"
 	"testing"
@@ -44,5 +46,30 @@ func TestATrialIsBounded(t *testing.T) {
 	}
 	for _, path := range []string{"/api/draft", "/api/explain"} {
 		v.expect(http.StatusRequestEntityTooLarge, path, object{"table": acmeTable, "recording": strings.Repeat("x", 256<<10+1)})
+	}
+}
+
+func TestSkippedFramesAreCountedAndSampledWithoutSecrets(t *testing.T) {
+	agent := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "text/event-stream")
+		fmt.Fprint(w, "event: chunk\ndata: {\"body\":\"a\"}\n\n")
+		for n := range 8 {
+			fmt.Fprintf(w, "data: ping %d token-of-the-agent\n\n", max(n, 1))
+		}
+		fmt.Fprint(w, "event: bye\ndata: {\"title\":\"t\"}\n\n")
+	}))
+	defer agent.Close()
+	cfg := withAcme(t, agent.URL)
+	cfg.Upstreams[0].Token = "token-of-the-agent"
+	v := visit(t, serve(t, cfg, greet), "")
+	id := v.start(object{"message": "go"}).ID
+	v.watch(id, 0).until("done")
+	text, _ := v.expect(http.StatusOK, "/api/unmatched?run="+id, nil)
+	got := decode[struct {
+		Skipped int
+		Samples []struct{ Data string }
+	}](t, text)
+	if got.Skipped != 8 || len(got.Samples) != 5 || got.Samples[1].Data != "ping 2 [hidden]" {
+		t.Errorf("got %s", text)
 	}
 }
