@@ -57,7 +57,7 @@ export async function startConsole({ streams = {}, upstreams = [] } = {}) {
 
   // Opens a page that fails its test by logging an error that is not expected, or by asking anything outside the proxy.
   async function open(t, { base = proxy.url, fragment = '', user = 'alice', expected = /^$/, ...options } = {}) {
-    const context = await browser.newContext({ viewport: { width: 1440, height: 900 }, ...options }), problems = [];
+    const context = await browser.newContext({ viewport: { width: 1440, height: 900 }, reducedMotion: 'reduce', ...options }), problems = [];
     context.setDefaultTimeout(60_000);
     context.on('weberror', (failure) => problems.push(failure.error().stack));
     context.on('console', (message) => message.type() === 'error' && !expected.test(message.text()) && problems.push(message.text()));

@@ -60,7 +60,7 @@ func TestSkippedFramesAreCountedAndSampledWithoutSecrets(t *testing.T) {
 	}))
 	defer agent.Close()
 	cfg := withAcme(t, agent.URL)
-	cfg.Upstreams[0].Token = "token-of-the-agent"
+	cfg.Upstreams[0].Headers = map[string]string{"Authorization": "Bearer token-of-the-agent"}
 	v := visit(t, serve(t, cfg, greet), "")
 	id := v.start(object{"message": "go"}).ID
 	v.watch(id, 0).until("done")
