@@ -123,7 +123,7 @@ func (s server) approve(c *downstreams.Call) error {
 	}
 	answer, err := body.answer()
 	if err == nil {
-		_, err = s.Host.Answer(c.Context(), c.Who, c.Param("id"), "", answer)
+		_, err = s.Answer(c.Context(), c.Who, c.Param("id"), "", answer)
 	}
 	return acknowledge(c, err)
 }

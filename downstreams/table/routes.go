@@ -79,7 +79,7 @@ func (r routes) answer(c *downstreams.Call, request core.Request) (run core.RunI
 		answers[i] = core.Reply(request.Prompt)
 		answers[i].Prompt = status.Questions[i].Text(event.FieldID)
 	}
-	run, err = r.Host.Answer(c.Context(), c.Who, active, cmp.Or(request.Run, "run_"+ulid.Make().String()), answers...)
+	run, err = r.Answer(c.Context(), c.Who, active, cmp.Or(request.Run, "run_"+ulid.Make().String()), answers...)
 	return run, true, err
 }
 

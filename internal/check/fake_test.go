@@ -74,7 +74,7 @@ func (f *fake) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	id := cmp.Or(r.URL.Query().Get("stream_id"), strings.Split(strings.TrimPrefix(r.URL.Path, client.KoderRuns+"/"), "/")[0])
 	switch path := r.URL.Path; {
 	case path == "/api/auth/login" && body.Password == "sesame":
-		w.Header().Set("Set-Cookie", "pass=yes; HttpOnly")
+		w.Header().Set("Set-Cookie", "pass=yes; Path=/; HttpOnly")
 	case f.fault == "locked" && r.Header.Get("Cookie") != "pass=yes" && r.Header.Get("Authorization") != "Bearer sesame":
 		w.WriteHeader(http.StatusUnauthorized)
 	case path == "/profile":

@@ -31,7 +31,7 @@ func init() {
 			flags.StringVar(&f.cluster, "cluster", "", "`NATS_URL` through which replicas talk; without --database, its JetStream holds the history")
 			flags.StringVar(&f.database, "database", "", "`POSTGRES_URL` of a database for the history, in place of the embedded store")
 			flags.StringArrayVar(&f.origins, "origin", nil, "`URL` of a page on another origin that may call the proxy, such as http://localhost:5173")
-			flags.BoolVar(&f.demo, "demo", false, "add a simulated agent of each dialect")
+			flags.BoolVar(&f.demo, "demo", false, "add simulated agents")
 			return f.serve
 		},
 	}

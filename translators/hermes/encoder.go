@@ -168,7 +168,12 @@ func todos(plan []byte) []byte {
 	}
 	var list []todo
 	for steps := translators.Walk(translators.Get(plan, "steps")); steps.Next(); {
-		list = append(list, todo{translators.Text(translators.Get(steps.Value, "id")), translators.Text(translators.Get(steps.Value, "title")), "pending"})
+		text := func(name string) string { return translators.Text(translators.Get(steps.Value, name)) }
+		status := text("status")
+		if status != "in_progress" && status != "completed" {
+			status = "pending"
+		}
+		list = append(list, todo{text("id"), text("title"), status})
 	}
 	if list == nil {
 		return nil

@@ -82,7 +82,7 @@ func (con *console) cancel(c *downstreams.Call) error {
 func (con *console) answer(c *downstreams.Call) error {
 	return con.control(c, func(body command) error {
 		answer := core.Answer{Prompt: body.Prompt, Approved: body.Approved, Text: body.Text, Choice: body.Choice}
-		_, err := con.Host.Answer(c.Context(), c.Who, body.Run, "", answer)
+		_, err := con.Answer(c.Context(), c.Who, body.Run, "", answer)
 		return err
 	})
 }

@@ -49,7 +49,7 @@ func (r replicaCollector) Collect(out chan<- prometheus.Metric) {
 	gauge("dragoman_memory_held_bytes", "What large bodies and frames hold of limits.memory.", float64(memory.Used))
 	gauge("dragoman_memory_limit_bytes", "The setting limits.memory.", float64(memory.Limit))
 	gauge("dragoman_memory_waiting", "Requests and streams that wait for room within limits.memory.", float64(memory.Waiting))
-	gauge("dragoman_store_up", "1 while the store takes writes.", oneIf(r.Health() == nil))
+	gauge("dragoman_store_up", "1 while the store takes new turns.", oneIf(r.Health() == nil))
 	gauge("dragoman_draining", "1 once the replica is shutting down.", oneIf(r.Draining()))
 	counter("dragoman_events_total", "Events that were stored.", stats.Events)
 	counter("dragoman_lag_drops_total", "Frames that lagging clients lost.", stats.Dropped)

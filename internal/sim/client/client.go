@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/http/cookiejar"
 	"sync"
 )
 
@@ -91,7 +92,8 @@ func New(o Options) *Client {
 	transport := &http.Transport{MaxIdleConnsPerHost: 32, DisableCompression: true, DisableKeepAlives: o.Redial, Protocols: new(http.Protocols)}
 	transport.Protocols.SetHTTP1(o.Transport != H2C)
 	transport.Protocols.SetUnencryptedHTTP2(o.Transport == H2C)
-	return &Client{Options: o, dialect: dialects[o.Dialect], http: &http.Client{Transport: transport, CheckRedirect: sameOrigin}}
+	jar, _ := cookiejar.New(nil) // for a login, and a load balancer's affinity; it never fails
+	return &Client{Options: o, dialect: dialects[o.Dialect], http: &http.Client{Transport: transport, Jar: jar, CheckRedirect: sameOrigin}}
 }
 
 // Close ends the connections that no stream uses.

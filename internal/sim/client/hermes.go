@@ -10,32 +10,25 @@ import (
 	"github.com/bytedance/sonic"
 )
 
-// hermesLogin returns the cookie that the password gives, if there is a password.
-func (c *Client) hermesLogin(ctx context.Context) (http.Header, error) {
-	return c.logIn(func() (http.Header, error) {
-		if c.Password == "" {
-			return http.Header{}, nil
-		}
-		response, err := c.send(ctx, request{path: "/api/auth/login", body: map[string]string{"password": c.Password}}, "application/json")
-		if err != nil {
-			return nil, err
-		}
-		var pairs []string
-		for _, cookie := range response.Cookies() {
-			pairs = append(pairs, cookie.Name+"="+cookie.Value)
-		}
-		return http.Header{"Cookie": {strings.Join(pairs, "; ")}}, response.Body.Close()
+// hermesLogin earns the jar a cookie, if there is a password.
+func (c *Client) hermesLogin(ctx context.Context) error {
+	if c.Password == "" {
+		return nil
+	}
+	_, err := c.logIn(func() (http.Header, error) {
+		_, err := c.call(ctx, request{path: "/api/auth/login", body: map[string]string{"password": c.Password}})
+		return http.Header{}, err
 	})
+	return err
 }
 
 func submitHermes(ctx context.Context, c *Client, session, prompt string) (Run, *Stream, error) {
 	run := Run{Session: session}
-	login, err := c.hermesLogin(ctx)
-	if err != nil {
+	if err := c.hermesLogin(ctx); err != nil {
 		return run, nil, err
 	}
 	if session == "" {
-		made, err := c.fetch(ctx, request{path: "/api/session/new", header: login, body: struct{}{}}, "session_id")
+		made, err := c.fetch(ctx, request{path: "/api/session/new", body: struct{}{}}, "session_id")
 		if err != nil {
 			return run, nil, err
 		}
@@ -46,7 +39,7 @@ func submitHermes(ctx context.Context, c *Client, session, prompt string) (Run, 
 		Message string `json:"message"`
 		Model   string `json:"model,omitempty"`
 	}{run.Session, prompt, c.Agent}
-	started, err := c.fetch(ctx, request{path: "/api/chat/start", header: login, body: body}, "stream_id")
+	started, err := c.fetch(ctx, request{path: "/api/chat/start", body: body}, "stream_id")
 	if err == nil {
 		run.ID = started[0]
 	}
@@ -55,11 +48,10 @@ func submitHermes(ctx context.Context, c *Client, session, prompt string) (Run, 
 
 // watchHermes takes a frame's id as the cursor, or its sequence number alone, as the web page sends it.
 func watchHermes(ctx context.Context, c *Client, run Run, cursor string) (*Stream, error) {
-	login, err := c.hermesLogin(ctx)
-	if err != nil {
+	if err := c.hermesLogin(ctx); err != nil {
 		return nil, err
 	}
-	r := request{path: "/api/chat/stream", query: url.Values{"stream_id": {run.ID}}, header: login.Clone()}
+	r := request{path: "/api/chat/stream", query: url.Values{"stream_id": {run.ID}}, header: http.Header{}}
 	if strings.Contains(cursor, ":") {
 		r.header.Set("Last-Event-ID", cursor)
 	} else if cursor != "" {
@@ -69,11 +61,10 @@ func watchHermes(ctx context.Context, c *Client, run Run, cursor string) (*Strea
 }
 
 func cancelHermes(ctx context.Context, c *Client, run Run) (bool, error) {
-	login, err := c.hermesLogin(ctx)
-	if err != nil {
+	if err := c.hermesLogin(ctx); err != nil {
 		return false, err
 	}
-	data, err := c.call(ctx, request{path: "/api/chat/cancel", query: url.Values{"stream_id": {run.ID}}, header: login})
+	data, err := c.call(ctx, request{path: "/api/chat/cancel", query: url.Values{"stream_id": {run.ID}}})
 	if err != nil {
 		return false, err
 	}
