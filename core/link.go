@@ -57,6 +57,7 @@ func (l *agentLink) open(why purpose, session *sessionDoc) {
 	l.drivers++
 	last := r.engine.runs.swapLink(r.doc.sessionKey(), closed)
 	r.engine.spawn(func() {
+		growStack()
 		defer holdRequest(r.doc.Principal, r.doc.Request).Close()
 		// The cancel of the session's last turn must reach the agent first, and may change the session.
 		if last != nil {

@@ -46,6 +46,7 @@ type settlement struct {
 // A new owner repeats whatever of this a crash cut short.
 func (s *settlement) finish() {
 	r := s.run
+	growStack()
 	defer s.releaseClaim()
 	tx := r.engine.begin()
 	if r.log.postponed = tx != nil; r.log.endingAt == nowhere {

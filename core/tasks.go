@@ -3,6 +3,7 @@ package core
 import (
 	"context"
 	"math/rand/v2"
+	"runtime"
 	"sync"
 	"time"
 )
@@ -25,6 +26,15 @@ func (t *tasks) spawn(task func()) {
 	} else {
 		t.running.Go(task)
 	}
+}
+
+// growStack comes first on a goroutine that will go deep. Growing a stack costs
+// by its frames, so one step now is cheaper than several on the way down.
+//
+//go:noinline
+func growStack() {
+	var frame [10 << 10]byte
+	runtime.KeepAlive(&frame)
 }
 
 func (t *tasks) stopTasks() {
