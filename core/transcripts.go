@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"sync"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
@@ -13,8 +12,10 @@ import (
 )
 
 const (
-	// transcriptCache bounds the bytes of all cached transcripts.
+	// transcriptCache bounds the bytes of all cached transcripts, and cachedSessions
+	// their number, so that short ones, which are cheap to read again, do not fill it.
 	transcriptCache = 64 << 20
+	cachedSessions  = 4096
 	// wholeTranscript is the largest one that is cached with its texts. Of a larger one the outline is.
 	wholeTranscript = 2 << 20
 )
@@ -37,7 +38,7 @@ type cachedTranscript struct {
 func newTranscriptStore(journal Journal) *transcriptStore {
 	s := &transcriptStore{journal: journal}
 	// The size is above 0, which is all that NewLRU checks.
-	s.cache, _ = simplelru.NewLRU(math.MaxInt, func(_ scoped, gone cachedTranscript) { s.bytes -= gone.bytes })
+	s.cache, _ = simplelru.NewLRU(cachedSessions, func(_ scoped, gone cachedTranscript) { s.bytes -= gone.bytes })
 	return s
 }
 
