@@ -59,7 +59,7 @@ func (s *settlement) finish() {
 	}
 	err := r.log.awaitStored(r.ctx)
 	if size := r.log.end(); err == nil {
-		s.agentSession, s.reason, s.skipped = r.link.handle.Session, r.report.Reason, r.report.skipped
+		s.noteRun()
 		r.unlocked(func() {
 			defer holdForSettling(r.ctx, size, r.doc.Request).Close()
 			err = r.engine.persist(r.ctx, s.settle)
@@ -73,6 +73,11 @@ func (s *settlement) finish() {
 		r.engine.log.Error().Str("run", r.doc.ID).Err(err).Msg("cannot finish a run")
 	}
 	r.giveUp()
+}
+
+// noteRun copies what the ending needs of the run, before the lock is given up.
+func (s *settlement) noteRun() {
+	s.agentSession, s.reason, s.skipped = s.run.link.handle.Session, s.run.report.Reason, s.run.report.skipped
 }
 
 func (s *settlement) releaseClaim() {

@@ -21,7 +21,7 @@ func (s *settlement) settleAtOnce(tx Transaction) bool {
 	}
 	rest := l.cut()
 	position := tx.Append(r.doc.key().key(spaceLog), rest.appendTo(nil), l.storedPosition)
-	s.agentSession, s.reason = r.link.handle.Session, r.report.Reason
+	s.noteRun()
 	if r.unlocked(func() { s.atOnce = s.commit(tx, known.clone()) == nil }); s.atOnce {
 		l.noteStored(rest, position)
 		l.scheduled = l.stored < l.end()
