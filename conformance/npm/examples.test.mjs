@@ -19,6 +19,8 @@ const examples = {
     approve: (page) => page.getByRole('button', { name: 'Approve' }).click(),
   },
   copilotkit: {
+    // Its page rests on hundreds of packages that no version here pins. copilotkit.test.mjs has its client.
+    skip: !process.env.COPILOTKIT_PAGE && 'COPILOTKIT_PAGE is not set',
     asked: '[data-testid=copilot-user-message]',
     async edit(page) {
       await page.getByTestId('copilot-user-message').last().hover();
@@ -64,7 +66,7 @@ async function say(page, text) {
 
 describe('the example pages', { concurrency: true }, () => {
   for (const [name, example] of Object.entries(examples)) {
-    test(`${name}: chat, reload, edit, approve and the page's tool`, async (t) => {
+    test(`${name}: chat, reload, edit, approve and the page's tool`, { skip: example.skip }, async (t) => {
       const origin = await serveExample(t, name);
       const page = await browser.newPage({ viewport: { width: 1100, height: 1100 } });
       const errors = [];

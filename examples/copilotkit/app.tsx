@@ -61,7 +61,8 @@ function Chat() {
           threadId={threadId}
           labels={{ chatInputPlaceholder: 'Try: hello, paint it gold, approval' }}
           messageView={{
-            assistantMessage: { onRegenerate: (message) => sendAgain(message) },
+            // The Markdown renderer's own paragraph is memoised by its place in the source, and can miss text that streams in.
+            assistantMessage: { markdownRenderer: { components: { p: 'p' } }, onRegenerate: (message) => sendAgain(message) },
             userMessage: {
               onEditMessage({ message }) {
                 const text = prompt('Edit your message', typeof message.content === 'string' ? message.content : '');

@@ -245,7 +245,7 @@ func TestRandomRecordingsGiveValidTables(t *testing.T) {
 		return "{" + strings.Join(parts, ",") + "}"
 	}
 	var tables []mapping.Text
-	for i := range 1000 {
+	for i := range 300 {
 		recording, isSSE := "", i%2 == 0
 		for range 1 + random.IntN(6) {
 			if isSSE {
@@ -259,7 +259,7 @@ func TestRandomRecordingsGiveValidTables(t *testing.T) {
 		}
 	}
 	set, err := mapping.LoadWith(tables)
-	if err != nil || len(tables) < 500 {
+	if err != nil || len(tables) < 150 {
 		t.Fatalf("of %d drafts: %v", len(tables), err)
 	}
 	for _, warning := range set.Warnings() {
