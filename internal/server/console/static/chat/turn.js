@@ -33,7 +33,8 @@ export class Turn {
     this.#session = session;
     const replyAt = messages.findIndex((message) => message.role !== "user"), asked = new Lane();
     for (const message of replyAt < 0 ? messages : messages.slice(0, replyAt)) this.#showMessage(asked, message);
-    for (const message of replyAt < 0 ? [] : messages.slice(replyAt)) this.#showReply(message);
+    // A run that is just ending may have stored its reply already, and its log will bring that again.
+    for (const message of replyAt < 0 || live ? [] : messages.slice(replyAt)) this.#showReply(message);
     this.#reply.thread.abandonTools();
     this.node = element("article", { class: "turn thread" }, asked.node, this.#reply.node,
       element("footer", {}, this.#facts, run && element("a", { href: linkTo(session, run) }, "Wire view of this turn")));
